@@ -1,0 +1,51 @@
+"""Lagrangian relaxation: proven bounds for huge LPs and structured integer programs."""
+
+from lagrelax.arrays import BoolArray, FloatArray, IndexArray
+from lagrelax.components import Driver, Format, OracleFactory, Pricer
+from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
+from lagrelax.hookspecs import hookimpl
+from lagrelax.lagrangian import Lagrangian
+from lagrelax.matrix import Matrix
+from lagrelax.options import option
+from lagrelax.oracle import Answer, Budget, Column, Oracle
+from lagrelax.point import Evaluation, Point, Share
+from lagrelax.problem import Block, Problem
+from lagrelax.reading import read
+from lagrelax.result import Incumbent, Relaxed, Result
+from lagrelax.run import Run
+from lagrelax.solving import solve
+from lagrelax.source import Source
+
+__all__ = [
+    "Answer",
+    "Block",
+    "BoolArray",
+    "Budget",
+    "Column",
+    "Driver",
+    "Evaluation",
+    "FloatArray",
+    "Format",
+    "Incumbent",
+    "IndexArray",
+    "InputError",
+    "Lagrangian",
+    "LagrelaxError",
+    "Matrix",
+    "Oracle",
+    "OracleError",
+    "OracleFactory",
+    "PluginError",
+    "Point",
+    "Pricer",
+    "Problem",
+    "Relaxed",
+    "Result",
+    "Run",
+    "Share",
+    "Source",
+    "hookimpl",
+    "option",
+    "read",
+    "solve",
+]

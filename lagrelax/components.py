@@ -1,0 +1,82 @@
+"""The kinds of component that plugins hand out.
+
+A component is a frozen dataclass: its fields are its options, and its docstring describes it.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+from lagrelax.arrays import FloatArray
+from lagrelax.options import Validated
+from lagrelax.oracle import Oracle
+from lagrelax.problem import Block, Problem
+from lagrelax.source import Source
+
+if TYPE_CHECKING:
+    from lagrelax.run import Run
+
+
+@dataclass(frozen=True)
+class Component(Validated, ABC):
+    name: ClassVar[str]
+    """What users type to choose it."""
+    kind: ClassVar[str]
+
+
+class Driver(Component):
+    """The outer loop of one method."""
+
+    kind = "method"
+    default_gap: ClassVar[float] = 1e-4
+    default_feasibility: ClassVar[float] = 1e-4
+    patience: ClassVar[int | None] = 500
+    """The fewest iterations without progress that end a run as stalled; None for never."""
+
+    @abstractmethod
+    def solve(self, run: "Run") -> None:
+        """Minimise ``run.problem``, iterating while ``run.proceed()``."""
+
+
+class OracleFactory(Component):
+    """Builds the oracle of a block."""
+
+    kind = "oracle"
+    priority: ClassVar[int] = 0
+    """Among the oracles that fit a block, the highest is chosen."""
+
+    def fits(self, problem: Problem, block: Block) -> bool:
+        """Whether it is exact on a block that names no oracle."""
+        return False
+
+    @abstractmethod
+    def build(self, problem: Problem, block: Block) -> Oracle:
+        """The function to call in each iteration."""
+
+
+class Format(Component):
+    """Turns a file into a Problem."""
+
+    kind = "format"
+
+    def matches_content(self, source: Source) -> bool:
+        """Whether the content could be in this format."""
+        return False
+
+    def matches_name(self, name: str) -> bool:
+        """Whether a file's name (in lower case, less any compression suffix) suggests it."""
+        return name.startswith(self.name) or name.endswith(f".{self.name}")
+
+    @abstractmethod
+    def read(self, source: Source) -> Problem:
+        """The problem in the file. Raise ``source.error(...)`` for bad content."""
+
+
+class Pricer(Protocol):
+    """The two products with the relaxed rows that every evaluation needs."""
+
+    def reduced_costs(self, costs: FloatArray, multipliers: FloatArray) -> FloatArray:
+        """c − Aᵀy, as a new array."""
+
+    def activity(self, x: FloatArray) -> FloatArray:
+        """Ax, as a new array."""

@@ -1,0 +1,29 @@
+"""The errors that lagrelax raises on purpose. Each message is one line."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LagrelaxError(Exception):
+    """The base of every error that lagrelax raises on purpose."""
+
+
+class InputError(LagrelaxError, ValueError):
+    """Bad data, a bad file or a bad option. The command exits with status 2."""
+
+
+class PluginError(LagrelaxError):
+    """A plugin broke its contract. The command exits with status 1."""
+
+
+class OracleError(PluginError):
+    """An oracle raised, or gave an answer that cannot be right."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    choices = sorted(set(known))
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+    listing = f" (choose from {', '.join(choices)})" if choices else " (there are none)"
+    return InputError(f"unknown {kind} {name!r}{hint}{listing}")

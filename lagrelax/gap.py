@@ -1,0 +1,28 @@
+"""The relative gap."""
+
+import math
+
+import numpy as np
+
+from lagrelax.problem import Problem
+
+
+def cost_unit(problem: Problem) -> float:
+    """The smallest nonzero magnitude of a cost: the scale on which an optimum is called zero."""
+    magnitudes = np.abs(problem.costs)
+    smallest = float(magnitudes.min(where=magnitudes > 0, initial=math.inf))
+    return smallest if math.isfinite(smallest) else 0.0
+
+
+def relative_gap(objective: float, bound: float, unit: float, tolerance: float) -> float:
+    """|objective − bound| / max(|objective|, |bound|).
+
+    That ratio never falls when the optimum is zero. So where both numbers are within
+    `tolerance` · `unit` of zero, the difference is measured in units instead.
+    """
+    if not (math.isfinite(objective) and math.isfinite(bound)):
+        return math.inf
+    if objective == bound:
+        return 0.0
+    size = max(abs(objective), abs(bound))
+    return abs(objective - bound) / (unit if size <= tolerance * unit else size)

@@ -1,0 +1,42 @@
+"""Every hook. Each is called at set-up, never inside an iteration."""
+
+from collections.abc import Iterable
+
+import pluggy
+
+from lagrelax.components import Component, Driver, Format, OracleFactory, Pricer
+from lagrelax.matrix import Matrix
+
+hookspec = pluggy.HookspecMarker("lagrelax")
+hookimpl = pluggy.HookimplMarker("lagrelax")
+"""Marks a function of a plugin as the implementation of the hook of the same name."""
+
+
+@hookspec
+def lagrelax_drivers() -> Iterable[type[Driver]]:
+    """Return `Driver` classes, which users choose with ``--method``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_oracles() -> Iterable[type[OracleFactory]]:
+    """Return `OracleFactory` classes, which blocks name or users choose with ``--oracle``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_formats() -> Iterable[type[Format]]:
+    """Return `Format` classes, which users choose with ``--format``."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
+    """Return faster products with `matrix` than NumPy's, or None to pass."""
+
+
+HOOK_OF_KIND: dict[type[Component], str] = {
+    Driver: "lagrelax_drivers",
+    OracleFactory: "lagrelax_oracles",
+    Format: "lagrelax_formats",
+}

@@ -1,0 +1,252 @@
+"""L(y) = y·b + Σ over blocks of min (c − Aᵀy)·x: the one place where such a bound is made."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lagrelax.arrays import FloatArray, frozen
+from lagrelax.components import Pricer
+from lagrelax.errors import InputError, PluginError
+from lagrelax.matrix import Matrix
+from lagrelax.oracle import Budget, Column
+from lagrelax.point import Evaluation, Point, Share
+from lagrelax.problem import Problem, amended
+from lagrelax.rounding import Rounding
+from lagrelax.subproblem import Request, Subproblem, add_activity
+
+_MOST_SHARES = 64
+
+
+class _NumpyPricer:
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+
+    def reduced_costs(self, costs: FloatArray, multipliers: FloatArray) -> FloatArray:
+        return costs - self._matrix.transpose_dot(multipliers)
+
+    def activity(self, x: FloatArray) -> FloatArray:
+        return self._matrix.dot(x)
+
+
+class Lagrangian:
+    """Evaluates L(y) over all blocks. All that goes in or out is in the minimising form."""
+
+    problem: Problem
+    """The problem as a minimisation."""
+
+    def __init__(
+        self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer | None
+    ) -> None:
+        self.sign = 1.0 if problem.sense == "min" else -1.0
+        self.problem = problem
+        if problem.sense == "max":
+            negated = frozen(-problem.costs)
+            self.problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
+        self.subproblems = subproblems
+        self.pricer = pricer or _NumpyPricer(problem.matrix)
+        self.oracle_calls = 0
+        self._rounding = Rounding(self.problem)
+        has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
+        self._least = np.where(has_upper, -np.inf, 0.0)
+        self._most = np.where(has_lower, np.inf, 0.0)
+        self._lower_side = np.where(has_lower, problem.row_lower, 0.0)
+        self._upper_side = np.where(has_upper, problem.row_upper, 0.0)
+
+    def project(self, multipliers: FloatArray) -> FloatArray:
+        """The nearest multipliers with the signs that the rows allow."""
+        return np.minimum(np.maximum(multipliers, self._least), self._most)
+
+    def residual(self, multipliers: FloatArray, activity: FloatArray) -> FloatArray:
+        """b − Ax, less what a sign constraint blocks: the steepest subgradient at a minimiser."""
+        problem = self.problem
+        nearest = np.minimum(np.maximum(activity, problem.row_lower), problem.row_upper)
+        sides = np.where(multipliers < 0, problem.row_upper, nearest)
+        return np.where(multipliers > 0, problem.row_lower, sides) - activity
+
+    def accepts(self, ability: str) -> bool:
+        """Whether every oracle takes "bounds", or the only oracle takes a "budget"."""
+        return self._lack(ability) is None
+
+    def require(self, ability: str, user: str) -> None:
+        """Raise an error that names `user` and the oracle, unless `accepts` holds."""
+        if lack := self._lack(ability):
+            raise InputError(f"{user} needs an oracle that accepts {lack}")
+
+    def _lack(self, ability: str) -> str | None:
+        wanted = "variable bounds" if ability == "bounds" else "a budget"
+        if ability == "budget" and len(self.subproblems) > 1:
+            return f"{wanted} over all variables, but there are {len(self.subproblems)} blocks"
+        lacking = [each.title for each in self.subproblems if not each.accepts(ability)]
+        return f"{wanted}, which {lacking[0]} does not" if lacking else None
+
+    def evaluate(
+        self,
+        multipliers: FloatArray,
+        *,
+        bounds: tuple[FloatArray, FloatArray] | None = None,
+        time_limit: float = math.inf,
+    ) -> Evaluation:
+        """L at the projected `multipliers`, within tighter variable `bounds` where given."""
+        return self._evaluate(multipliers, 1.0, bounds, None, time_limit)
+
+    def evaluate_ray(
+        self,
+        multipliers: FloatArray,
+        *,
+        bounds: tuple[FloatArray, FloatArray] | None = None,
+        budget: float | None = None,
+        time_limit: float = math.inf,
+    ) -> Evaluation:
+        """min y·(b − Ax) over P, or over its points whose objective is at most `budget`.
+
+        A positive bound proves that none of those points satisfies the relaxed rows.
+        """
+        problem = self.problem
+        limit = None if budget is None else Budget(problem.costs, budget - problem.constant)
+        if limit is None and any(block.implicit for block in problem.blocks):
+            limit = Budget(problem.costs, math.inf)
+        return self._evaluate(multipliers, 0.0, bounds, limit, time_limit)
+
+    def _evaluate(
+        self,
+        multipliers: FloatArray,
+        cost_weight: float,
+        bounds: tuple[FloatArray, FloatArray] | None,
+        budget: Budget | None,
+        time_limit: float,
+    ) -> Evaluation:
+        problem = self.problem
+        if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
+            raise PluginError(f"the method must give {self._least.size} finite multipliers")
+        if bounds is not None:
+            self.require("bounds", "branching")
+        if budget is not None:
+            self.require("budget", "a proof without costs")
+        y = frozen(self.project(multipliers))
+        largest = float(np.abs(y).max(initial=0.0))
+        costs = problem.costs if cost_weight else np.zeros_like(problem.costs)
+        reduced_costs = self.pricer.reduced_costs(costs, y)
+        self._rounding.clean(reduced_costs, cost_weight, largest)
+        frozen(reduced_costs)
+
+        solutions = [
+            subproblem.solve(_request(subproblem, y, reduced_costs, bounds, budget, time_limit))
+            for subproblem in self.subproblems
+        ]
+        self.oracle_calls += len(solutions)
+        point = self._assemble([solution.points for solution in solutions])
+
+        row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
+        offset = float(row_terms.sum()) + cost_weight * problem.constant
+        block_bounds = [solution.bound for solution in solutions]
+        bound = math.inf if math.inf in block_bounds else math.fsum([offset, *block_bounds])
+        if math.isfinite(bound):
+            other_terms = float(np.abs(row_terms).sum())
+            other_terms += sum(_terms_of(share.column, largest) for share in point.shares)
+            if bound != cost_weight * problem.constant:
+                other_terms += cost_weight * abs(problem.constant)
+            bound -= self._rounding.allowance(
+                reduced_costs, point.x, cost_weight, largest, other_terms, bound
+            )
+        return Evaluation(
+            multipliers=y,
+            bound=-math.inf if math.isnan(bound) else bound,
+            point=point,
+            value=offset + sum(solution.value for solution in solutions),
+            reduced_costs=reduced_costs,
+            answers=[solution.points for solution in solutions[: len(problem.blocks)]],
+            unbounded=next((each.unbounded for each in solutions if each.unbounded), None),
+        )
+
+    def _assemble(self, answers: Sequence[Sequence[Any]]) -> Point:
+        x = np.zeros(self.problem.costs.size)
+        shares = []
+        for position, (subproblem, points) in enumerate(
+            zip(self.subproblems, answers, strict=True)
+        ):
+            if points and subproblem.block.implicit:
+                shares.append(Share(position, 1.0, points[0]))
+            elif points:
+                x[subproblem.selection] = points[0]
+        return self.point(x, shares)
+
+    def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
+        """The point with these variables and implicit columns. It keeps `x` without a copy."""
+        shares = tuple(shares)
+        objective = float(self.problem.costs @ x) + self.problem.constant
+        activity = self.pricer.activity(x)
+        for _, weight, column in shares:
+            objective += weight * column.cost
+            add_activity(activity, column, weight)
+        return Point(x, objective, activity, shares)
+
+    def blend(self, old: Point, new: Point, weight: float) -> Point:
+        """(1 − `weight`) · `old` + `weight` · `new`."""
+        rest = 1.0 - weight
+        shares = [Share(block, rest * own, column) for block, own, column in old.shares]
+        shares += [Share(block, weight * own, column) for block, own, column in new.shares]
+        if len(shares) > _MOST_SHARES * len(self.subproblems):
+            shares = self.merge(shares)
+        return Point(
+            rest * old.x + weight * new.x,
+            rest * old.objective + weight * new.objective,
+            rest * old.activity + weight * new.activity,
+            tuple(shares),
+        )
+
+    def merge(self, shares: Sequence[Share]) -> list[Share]:
+        """One share of weight 1 for each implicit block, holding the block's weighted sum."""
+        merged = []
+        for block in sorted({share.block for share in shares}):
+            members = [share for share in shares if share.block == block and share.weight > 0]
+            activity = np.zeros(self._least.size)
+            for _, weight, column in members:
+                add_activity(activity, column, weight)
+            cost = math.fsum(weight * column.cost for _, weight, column in members)
+            combine = getattr(self.subproblems[block].oracle, "combine", _combine_by_name)
+            payloads = [share.column.payload for share in members]
+            payload = combine(payloads, [share.weight for share in members])
+            merged.append(Share(block, 1.0, Column(cost, activity, None, payload)))
+        return merged
+
+    def implicit_variables(self, point: Point) -> dict[str, float]:
+        """The values, by name, that the implicit blocks give to their own variables."""
+        values: dict[str, float] = {}
+        for block, _, column in self.merge(point.shares):
+            describe = getattr(self.subproblems[block].oracle, "variables", dict)
+            values.update(describe(column.payload))
+        return values
+
+
+def _request(
+    subproblem: Subproblem,
+    multipliers: FloatArray,
+    reduced_costs: FloatArray,
+    bounds: tuple[FloatArray, FloatArray] | None,
+    budget: Budget | None,
+    time_limit: float,
+) -> Request:
+    own = subproblem.selection
+    return Request(
+        multipliers if subproblem.block.implicit else reduced_costs[own],
+        None if bounds is None else (bounds[0][own], bounds[1][own]),
+        None if budget is None else Budget(budget.costs[own], budget.limit),
+        time_limit,
+    )
+
+
+def _terms_of(column: Column, largest: float) -> float:
+    return abs(column.cost) + largest * float(np.abs(np.asarray(column.activity)).sum())
+
+
+def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for payload, weight in zip(payloads, weights, strict=True):
+        if payload is None:
+            continue
+        values = payload if isinstance(payload, Mapping) else {str(payload): 1.0}
+        for name, value in values.items():
+            total[str(name)] = total.get(str(name), 0.0) + weight * float(value)
+    return total

@@ -1,0 +1,208 @@
+"""One run of a method: its limits, its stop test and the best that it has found."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lagrelax.arrays import FloatArray
+from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.lagrangian import Lagrangian
+from lagrelax.options import Validated, option
+from lagrelax.point import Evaluation, Point
+from lagrelax.problem import Problem
+from lagrelax.result import Status
+
+# An error must fall to this share of its last record to count as progress.
+_PROGRESS = 0.9
+
+
+@dataclass(frozen=True)
+class Settings(Validated):
+    """What the user asked of a run."""
+
+    gap: float = option(1e-4, "relative gap to stop at", at_least=0, below=1)
+    feasibility: float = option(1e-4, "relative violation to stop at", at_least=0, below=math.inf)
+    time_limit: float | None = option(None, "seconds", at_least=0)
+    max_iterations: int | None = option(None, "iterations", at_least=0)
+    threads: int = option(1, "threads", at_least=1, at_most=1024)
+    seed: int = option(0, "seed of every random choice", at_least=0)
+
+
+class Clock:
+    """The time and the interrupt flag, shared by a run and the runs inside it."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter()
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+
+class Run:
+    """What a driver works through. All that goes in or out is in the minimising form."""
+
+    problem: Problem
+    """The problem as a minimisation."""
+    lagrangian: Lagrangian
+    settings: Settings
+    random: np.random.Generator
+    """The only source of randomness that keeps a run repeatable."""
+    bound: float
+    """The best proven bound so far."""
+    best: Evaluation | None
+    """The evaluation with the best bound so far."""
+    point: Point | None
+    """The offered point that is nearest to passing the stop test."""
+    details: dict[str, Any]
+    """The method's own figures, copied into the result."""
+
+    def __init__(
+        self, lagrangian: Lagrangian, settings: Settings, clock: Clock, patience: int | None
+    ) -> None:
+        self.lagrangian = lagrangian
+        self.problem = lagrangian.problem
+        self.settings = settings
+        self.random = np.random.default_rng(settings.seed)
+        self.iterations = 0
+        self.bound = -math.inf
+        self.best = None
+        self.point = None
+        self.violation = math.inf
+        self.ray: FloatArray | None = None
+        self.status: Status | None = None
+        self.notes: list[str] = []
+        self.details = {}
+        self.unbounded: str | None = None
+        self._clock = clock
+        self._deadline = math.inf if settings.time_limit is None else settings.time_limit
+        self._unit = cost_unit(self.problem)
+        self._stall = _StallTest(patience)
+
+    @property
+    def time_left(self) -> float:
+        """Seconds until the time limit, to pass on to a solver; 0 after an interrupt."""
+        return 0.0 if self._clock.interrupted else max(0.0, self._deadline - self._clock.elapsed)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap between `bound` and `point`."""
+        return math.inf if self.point is None else self._gap_of(self.point.objective)
+
+    def proceed(self) -> bool:
+        """Begin an iteration, unless the run has converged, stalled or met a limit."""
+        self.status = self.status or self._reason_to_stop()
+        if self.status is None:
+            self.iterations += 1
+        return self.status is None
+
+    def evaluate(self, multipliers: FloatArray) -> Evaluation:
+        """Evaluate the Lagrangian, and keep its bound if it is the best."""
+        evaluation = self.lagrangian.evaluate(multipliers, time_limit=self.time_left)
+        self.unbounded = evaluation.unbounded or self.unbounded
+        if evaluation.bound == math.inf:
+            self._infeasible(np.zeros_like(multipliers), "A block has no feasible point.")
+        elif evaluation.bound > self.bound:
+            self.bound, self.best = evaluation.bound, evaluation
+        return evaluation
+
+    def offer(self, point: Point) -> None:
+        """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
+        violation = self.problem.max_violation(point.activity)
+        if not (math.isfinite(violation) and math.isfinite(point.objective)):
+            return
+        if self.point is None or self._error(point, violation) <= self._error(
+            self.point, self.violation
+        ):
+            self.point, self.violation = point, violation
+
+    def refute(self, multipliers: FloatArray) -> bool:
+        """End the run as infeasible if the direction of `multipliers` proves that it is."""
+        largest = np.abs(multipliers).max(initial=0.0)
+        implicit = any(block.implicit for block in self.problem.blocks)
+        if largest == 0 or (implicit and not self.lagrangian.accepts("budget")):
+            return False
+        ray = self.lagrangian.evaluate_ray(multipliers / largest, time_limit=self.time_left)
+        if ray.bound <= 0:
+            return False
+        rows = np.flatnonzero(ray.multipliers)
+        heaviest = rows[np.argsort(-np.abs(ray.multipliers[rows]), kind="stable")[:5]]
+        names = ", ".join(self.problem.row_names[row] for row in heaviest)
+        if rows.size == 1:
+            reason = f"Row {names} cannot be satisfied."
+        else:
+            reason = f"The multipliers combine {rows.size} rows, chiefly {names}, into one that "
+            reason += "cannot be satisfied."
+        self._infeasible(ray.multipliers, reason)
+        return True
+
+    def note(self, sentence: str) -> None:
+        """Add a sentence for the user to the result."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def conclude(self) -> Status:
+        """Why the run ended. A driver that returns with no reason to has stalled."""
+        self._recompute_point()
+        self.status = self.status or self._reason_to_stop() or "stalled"
+        return self.status
+
+    def _infeasible(self, ray: FloatArray, reason: str) -> None:
+        self.ray, self.status = ray, "infeasible"
+        self.note(reason)
+
+    def _reason_to_stop(self) -> Status | None:
+        if self._converged():
+            # A driver may have updated the point's activity step by step, which drifts.
+            self._recompute_point()
+            if self._converged():
+                return "converged"
+        if self._clock.interrupted:
+            return "interrupted"
+        if self.time_left == 0:
+            return "time_limit"
+        limit = self.settings.max_iterations
+        if limit is not None and self.iterations >= limit:
+            return "iteration_limit"
+        error = math.inf if self.point is None else self._error(self.point, self.violation)
+        return "stalled" if self._stall.stalled(self.iterations, error) else None
+
+    def _converged(self) -> bool:
+        return self.violation <= self.settings.feasibility and self.gap <= self.settings.gap
+
+    def _recompute_point(self) -> None:
+        if self.point is not None:
+            self.point = self.lagrangian.point(self.point.x, self.point.shares)
+            self.violation = self.problem.max_violation(self.point.activity)
+
+    def _gap_of(self, objective: float) -> float:
+        return relative_gap(objective, self.bound, self._unit, self.settings.gap)
+
+    def _error(self, point: Point, violation: float) -> float:
+        """How many times its tolerance the worse of the gap and the violation is."""
+        tiny = 1e-15
+        error = violation / max(self.settings.feasibility, tiny)
+        if self.bound == -math.inf:
+            return error
+        return max(error, self._gap_of(point.objective) / max(self.settings.gap, tiny))
+
+
+class _StallTest:
+    """Stalled means no progress for `patience` iterations and for three quarters of the run."""
+
+    def __init__(self, patience: int | None) -> None:
+        self._patience = patience
+        self._record = math.inf
+        self._record_at = 0
+
+    def stalled(self, iteration: int, error: float) -> bool:
+        # The error rises when a better bound shows that the point is less good than it looked.
+        if error < _PROGRESS * self._record or error > 2 * self._record:
+            self._record, self._record_at = error, iteration
+        if self._patience is None:
+            return False
+        return iteration - self._record_at > max(self._patience, 3 * self._record_at)

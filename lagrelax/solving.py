@@ -1,0 +1,143 @@
+"""`solve`: wires a problem, its oracles and a driver together."""
+
+import dataclasses
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lagrelax.assembly import assemble
+from lagrelax.components import Driver, OracleFactory
+from lagrelax.errors import InputError
+from lagrelax.names import NamedVector
+from lagrelax.options import OptionValues, specs_of
+from lagrelax.problem import OracleChoice, Problem
+from lagrelax.registry import installed
+from lagrelax.result import Relaxed, Result
+from lagrelax.run import Clock, Run, Settings
+
+
+def solve(
+    problem: Problem,
+    method: str | Driver = "penalty",
+    *,
+    oracle: OracleChoice = None,
+    gap: float | None = None,
+    feasibility: float | None = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    threads: int = 1,
+    seed: int = 0,
+    **options: object,
+) -> Result:
+    """Solve `problem`. Ctrl-C ends the run with the best result so far.
+
+    :param oracle: Replaces the oracle of every block.
+    :param gap: The relative gap to stop at; by default the method's own.
+    :param feasibility: The relative violation to stop at; by default the method's own.
+    :param options: Options of the method and the oracles, as ``lagrelax plugins`` lists them.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
+    clock = Clock()
+    registry, values = installed(), OptionValues(options)
+    driver: Driver = registry.create(Driver, method, values)
+    owners = [type(driver), *registry.classes(OracleFactory)]
+    values.require_known(
+        ((owner.name, owner) for owner in owners), (spec.name for spec in specs_of(Settings))
+    )
+    settings = Settings(
+        gap=driver.default_gap if gap is None else gap,
+        feasibility=driver.default_feasibility if feasibility is None else feasibility,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        threads=threads,
+        seed=seed,
+    )
+    with _catching_interrupts(clock):
+        pricer = registry.pricer(problem.matrix, settings.threads)
+        lagrangian = assemble(problem, registry, values, oracle, pricer)
+        run = Run(lagrangian, settings, clock, driver.patience)
+        if not _refute_empty_row(run):
+            driver.solve(run)
+    setup = {
+        **dataclasses.asdict(settings),
+        "format": problem.origin and problem.origin.format,
+        "format_options": problem.origin.options if problem.origin else {},
+        "oracle": oracle if isinstance(oracle, str) else None,
+        "options": values.values,
+    }
+    return _result_of(run, problem, driver.name, setup, clock)
+
+
+@contextmanager
+def _catching_interrupts(clock: Clock) -> Iterator[None]:
+    """The first Ctrl-C asks the run to stop; a second one raises as usual."""
+    usual = signal.default_int_handler
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+
+    def ask_to_stop(*_: object) -> None:
+        clock.interrupted = True
+        signal.signal(signal.SIGINT, usual)
+
+    signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def _refute_empty_row(run: Run) -> bool:
+    problem = run.problem
+    if any(block.implicit for block in problem.blocks):
+        return False
+    needs = (problem.row_lower > 0).astype(np.float64) - (problem.row_upper < 0)
+    needs[problem.matrix.rows] = 0.0
+    if not needs.any():
+        return False
+    row = int(np.abs(needs).argmax())
+    needs[row + 1 :] = 0.0
+    run.note(f"No column covers row {problem.row_names[row]}.")
+    return run.refute(needs)
+
+
+def _result_of(
+    run: Run, problem: Problem, method: str, setup: dict[str, Any], clock: Clock
+) -> Result:
+    """The one place where the minimising form is undone."""
+    status, sign = run.conclude(), run.lagrangian.sign
+    best, point = (None, None) if status == "infeasible" else (run.best, run.point)
+    multipliers = run.ray if best is None else best.multipliers
+    if multipliers is None:
+        multipliers = np.zeros(len(problem.row_names))
+    if best is None and status != "infeasible" and run.unbounded:
+        run.note(f"No finite bound was proved: {run.unbounded}.")
+    relaxed = None
+    if point is not None:
+        x = NamedVector(problem.variable_names, point.x, run.lagrangian.implicit_variables(point))
+        relaxed = Relaxed(sign * point.objective + 0.0, run.violation, x)
+    return Result(
+        method=method,
+        status=status,
+        sense=problem.sense,
+        bound=None if best is None else sign * run.bound + 0.0,
+        gap=run.gap if best is not None and math.isfinite(run.gap) else None,
+        multipliers=NamedVector(problem.row_names, sign * multipliers + 0.0),
+        relaxed=relaxed,
+        incumbent=None,
+        iterations=run.iterations,
+        oracle_calls=run.lagrangian.oracle_calls,
+        read_seconds=problem.origin.seconds if problem.origin else None,
+        solve_seconds=clock.elapsed,
+        oracle_slack=0.0 if best is None else best.value - best.bound,
+        notes=tuple(run.notes),
+        details=run.details,
+        setup=setup,
+    )

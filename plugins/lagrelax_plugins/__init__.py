@@ -1,0 +1,1 @@
+"""The components that ship with lagrelax, registered like any other plugin."""
