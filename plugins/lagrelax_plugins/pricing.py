@@ -1,1 +1,28 @@
+"""The products with the relaxed rows, on compiled kernels."""
 
+from lagrelax import FloatArray, Matrix, hookimpl
+from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.pricing import SlicedColumns
+
+
+def columns_of(matrix: Matrix) -> Columns:
+    """`matrix` as the kernels take it, without a copy."""
+    return Columns(matrix.shape[0], matrix.starts, matrix.rows, matrix.values)
+
+
+class KernelPricer:
+    def __init__(self, matrix: Matrix, threads: int) -> None:
+        self._columns = columns_of(matrix)
+        self._sliced = SlicedColumns(self._columns)
+        self._threads = threads
+
+    def reduced_costs(self, costs: FloatArray, multipliers: FloatArray) -> FloatArray:
+        return self._sliced.reduced_costs(costs, multipliers, self._threads)
+
+    def activity(self, x: FloatArray) -> FloatArray:
+        return self._columns.dot(x)
+
+
+@hookimpl(trylast=True)
+def lagrelax_pricer(matrix: Matrix, threads: int) -> KernelPricer:
+    return KernelPricer(matrix, threads)

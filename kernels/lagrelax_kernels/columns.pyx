@@ -1,0 +1,72 @@
+"""Compressed sparse columns, checked once so that the other kernels can trust them."""
+
+import numpy as np
+
+
+cdef class Columns:
+    """A view of compressed sparse columns. `values` is None when every entry is 1."""
+
+    def __init__(self, Py_ssize_t row_count, starts, rows, values):
+        self.row_count = row_count
+        self.starts = starts
+        self.rows = rows
+        self.count = len(starts) - 1
+        self.has_values = values is not None
+        self.values = values if self.has_values else np.empty(0)
+        self.only_signs = not self.has_values or bool((np.abs(values) == 1).all())
+        if (
+            self.count < 0
+            or starts[0] != 0
+            or starts[self.count] != len(rows)
+            or (starts[1:] < starts[:self.count]).any()
+            or (self.has_values and len(values) != len(rows))
+            or (len(rows) and rows.view(np.uint32).max() >= row_count)
+        ):
+            raise ValueError("inconsistent sparse columns")
+
+    cdef void add_column(self, Py_ssize_t column, double weight, double *total) noexcept nogil:
+        cdef int64_t at
+        if self.has_values:
+            for at in range(self.starts[column], self.starts[column + 1]):
+                total[self.rows[at]] += weight * self.values[at]
+        else:
+            for at in range(self.starts[column], self.starts[column + 1]):
+                total[self.rows[at]] += weight
+
+    cdef int require_columns(self, const int64_t[::1] columns) except -1:
+        cdef Py_ssize_t at
+        for at in range(columns.shape[0]):
+            if not 0 <= columns[at] < self.count:
+                raise ValueError("a column is out of range")
+        return 0
+
+    def dot(self, const double[::1] x):
+        """A x, in time that grows with the columns where x is not zero."""
+        cdef Py_ssize_t column
+        if x.shape[0] != self.count:
+            raise ValueError("x needs one entry for each column")
+        result = np.zeros(self.row_count)
+        cdef double[::1] total = result
+        if self.row_count:
+            with nogil:
+                for column in range(self.count):
+                    if x[column] != 0:
+                        self.add_column(column, x[column], &total[0])
+        return result
+
+    def row_minima(self, const double[::1] by_column):
+        """For each row, the least of `by_column` over the row's columns; inf for an empty row."""
+        cdef Py_ssize_t column
+        cdef int64_t at
+        cdef double value
+        if by_column.shape[0] != self.count:
+            raise ValueError("needs one entry for each column")
+        result = np.full(self.row_count, np.inf)
+        cdef double[::1] minima = result
+        with nogil:
+            for column in range(self.count):
+                value = by_column[column]
+                for at in range(self.starts[column], self.starts[column + 1]):
+                    if value < minima[self.rows[at]]:
+                        minima[self.rows[at]] = value
+        return result

@@ -1,0 +1,45 @@
+"""The exponential method of multipliers.
+
+It minimises cx + (1/α) Σ (uᵢ exp(α rᵢ) + wᵢ exp(−α rᵢ)), with r = b − Ax, by coordinate descent,
+and steps the multipliers y = u − w after each sweep. Bounds and points come from the means of y
+and x since the last restart.
+"""
+
+from dataclasses import dataclass
+
+from lagrelax import Driver, Run, option
+from lagrelax_plugins.drivers.certificates import Certifier
+from lagrelax_plugins.drivers.penalty.control import Control, measure
+from lagrelax_plugins.drivers.penalty.iterate import Iterate
+from lagrelax_plugins.drivers.penalty.master import BoxMaster
+
+
+@dataclass(frozen=True)
+class Penalty(Driver):
+    """The exponential penalty with multipliers: a first-order method for high accuracy."""
+
+    name = "penalty"
+    patience = 1500
+
+    alpha: float = option(0.3, "the first α, relative to a typical right-hand side", above=0)
+    adapt: bool = option(True, "move α so that the violation and the dual error fall together")
+
+    def solve(self, run: Run) -> None:
+        master = BoxMaster(run)
+        evaluation = run.evaluate(master.start * master.scales)
+        run.offer(evaluation.point)
+        if not run.problem.matrix.shape[0]:
+            return
+        iterate = Iterate(run, master, self.alpha / master.activity_unit)
+        control, certifier = Control(), Certifier(run, first_attempt=8)
+        while run.proceed():
+            iterate.advance(master.working_set(evaluation))
+            weights, multipliers = iterate.means()
+            point, evaluation = master.point(weights), run.evaluate(multipliers)
+            run.offer(point)
+            errors = measure(run, point, evaluation, master.activity_unit, iterate.objective_unit)
+            certifier.attend(evaluation, errors.worst <= run.settings.gap)
+            if control.should_restart(errors, iterate.epoch_share):
+                factor = errors.alpha_factor if self.adapt else 1.0
+                iterate.restart(weights, point, multipliers, factor)
+        run.details.update(alpha=iterate.alpha * master.activity_unit, sweeps=iterate.sweeps)

@@ -1,0 +1,75 @@
+"""When to restart from the means, and how to move α."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax import Evaluation, Point, Run
+
+_SUFFICIENT_DECAY = 0.3
+_NECESSARY_DECAY = 0.8
+_LONGEST_EPOCH_SHARE = 0.36
+_ALPHA_EXPONENT = 0.2
+_LARGEST_ALPHA_FACTOR = 2.0
+_TINY = 1e-18
+
+
+class Errors(NamedTuple):
+    primal: float
+    """The violation, or the relative worth of the residuals if that is larger."""
+    dual: float
+    """How far the point is from minimising the Lagrangian, relative to the objective."""
+    total: float
+    """A sum over all rows and columns, which falls more steadily than the other two."""
+
+    @property
+    def worst(self) -> float:
+        return max(self.primal, self.dual)
+
+    @property
+    def alpha_factor(self) -> float:
+        """A larger α cuts the violation and a smaller one the dual error, so balance them."""
+        factor = math.pow((self.primal + _TINY) / (self.dual + _TINY), _ALPHA_EXPONENT)
+        return min(max(factor, 1 / _LARGEST_ALPHA_FACTOR), _LARGEST_ALPHA_FACTOR)
+
+
+def measure(
+    run: Run, point: Point, evaluation: Evaluation, reach: float, objective_unit: float
+) -> Errors:
+    problem, y = run.problem, evaluation.multipliers
+    residual = run.lagrangian.residual(y, point.activity)
+    worth = float(y @ residual)
+    regret = point.objective + worth - evaluation.value
+    if evaluation.bound == -math.inf:
+        # The Lagrangian falls without end, so look only as far as the point may plausibly move.
+        box = problem.box_variables
+        slopes = evaluation.reduced_costs[box]
+        endless = np.isinf(np.where(slopes < 0, problem.upper[box], problem.lower[box]))
+        regret -= float(slopes[endless] @ (point.x - evaluation.point.x)[box[endless]])
+        reach = max(reach, float(np.abs(point.x).max(initial=0.0)))
+        regret += reach * float(np.abs(slopes[endless]).sum())
+    size = max(abs(point.objective), objective_unit)
+    dual = max(regret, 0.0) / size
+    primal = max(problem.max_violation(point.activity), abs(worth) / size)
+    prices = np.abs(y)
+    return Errors(primal, dual, dual + float(np.abs(residual) @ (prices + prices.mean())) / size)
+
+
+class Control:
+    """Restarts when the error has fallen enough, has stopped falling, or the epoch is old."""
+
+    def __init__(self) -> None:
+        self._at_restart = self._previous = math.inf
+
+    def should_restart(self, errors: Errors, epoch_share: float) -> bool:
+        error = errors.total
+        restart = (
+            error < _SUFFICIENT_DECAY * self._at_restart
+            or self._previous < error < _NECESSARY_DECAY * self._at_restart
+            or epoch_share >= _LONGEST_EPOCH_SHARE
+        )
+        self._previous = math.inf if restart else error
+        if restart:
+            self._at_restart = error
+        return restart

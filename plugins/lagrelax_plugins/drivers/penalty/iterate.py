@@ -1,0 +1,114 @@
+"""The state of the penalty method: the point, each row's terms, and their means."""
+
+import numpy as np
+
+from lagrelax import FloatArray, Point, Run
+from lagrelax_kernels.sweep import descend
+from lagrelax_plugins.drivers.penalty.master import BoxMaster, WorkingSet
+
+# Relative to the mean multiplier. A narrow width lets a slack row fade from the penalty.
+_EQUALITY_WIDTH = 1.0
+_INEQUALITY_WIDTH = 0.1
+_SCAN_PERIOD = 8
+_USUAL_UPDATES = 20
+_MOST_UPDATES = 100
+# Work is counted in entries visited. An iteration's Python costs about as much as the first
+# figure; the second keeps one kernel call short enough for time limits and Ctrl-C.
+_PYTHON_WORK = 50_000
+_MOST_WORK = 30_000_000
+_RANGE = 1e9
+_LARGEST_PRICE = 1e15
+
+
+class Iterate:
+    def __init__(self, run: Run, master: BoxMaster, alpha: float) -> None:
+        self._run, self._master = run, master
+        problem, scales = run.problem, master.scales
+        self._row_lower, self._row_upper = problem.row_lower * scales, problem.row_upper * scales
+        is_equality = problem.row_lower == problem.row_upper
+        self._shapes = np.where(is_equality, _EQUALITY_WIDTH, _INEQUALITY_WIDTH)
+        self._price_size = master.price_unit
+        self._work_per_update = 0.0
+        self._first_alpha = self.alpha = alpha
+        self.sweeps = 0
+        self._begin_epoch(master.point(master.weights), master.start)
+
+    @property
+    def objective_unit(self) -> float:
+        """The least size at which the objective is taken, so that zero can be approached."""
+        return 0.1 * self._price_size * self._master.activity_unit
+
+    @property
+    def epoch_share(self) -> float:
+        return self._epoch_updates / self.sweeps
+
+    def advance(self, working: WorkingSet) -> None:
+        weights, updates = self._master.weights, self._next_updates()
+        x = weights[working.chosen]
+        mean_x, mean_multipliers = np.empty_like(x), np.empty_like(self._exponents)
+        work = descend(
+            *working,
+            x,
+            mean_x,
+            self._row_lower,
+            self._row_upper,
+            self._widths,
+            self._activity,
+            self._exponents,
+            mean_multipliers,
+            alpha=self.alpha,
+            updates=updates,
+            scan_period=_SCAN_PERIOD,
+            seed=int(self._run.random.integers(2**63)),
+        )
+        self._work_per_update = work / updates
+        self.sweeps += updates
+        self._epoch_updates += updates
+        # The lag is the sum over the epoch of x less its latest value: zero for a resting column.
+        before = weights[working.chosen]
+        self._lag[working.chosen] += (self._epoch_updates - updates) * (before - x)
+        self._lag[working.chosen] += updates * (mean_x - x)
+        weights[working.chosen] = x
+        self._multiplier_sum += updates * mean_multipliers
+
+    def means(self) -> tuple[FloatArray, FloatArray]:
+        """The master's weights and the multipliers, averaged since the last restart."""
+        weights = self._master.weights.copy()
+        moved = np.flatnonzero(self._lag != 0)
+        problem = self._run.problem
+        mean = weights[moved] + self._lag[moved] / self._epoch_updates
+        weights[moved] = np.minimum(np.maximum(mean, problem.lower[moved]), problem.upper[moved])
+        return weights, self._multiplier_sum / self._epoch_updates * self._master.scales
+
+    def restart(
+        self, weights: FloatArray, point: Point, multipliers: FloatArray, alpha_factor: float
+    ) -> None:
+        prices = multipliers / self._master.scales
+        size, unit = float(np.abs(prices).mean()), self._master.price_unit
+        if size > _LARGEST_PRICE * unit:
+            # Costs no longer count, as on an infeasible problem. Only the direction matters now,
+            # and shorter steps sharpen it.
+            prices *= _LARGEST_PRICE * unit / size
+            size, alpha_factor = _LARGEST_PRICE * unit, 0.5
+        self._price_size = max(size, self._price_size / 4, unit / _RANGE)
+        alpha = self.alpha * alpha_factor
+        self.alpha = min(max(alpha, self._first_alpha / _RANGE), self._first_alpha * _RANGE)
+        self._master.adopt(weights)
+        self._begin_epoch(point, prices)
+
+    def _begin_epoch(self, point: Point, prices: FloatArray) -> None:
+        self._activity = point.activity * self._master.scales
+        self._widths = self._shapes * self._price_size
+        self._exponents = np.arcsinh(prices / (2 * self._widths))
+        self._lag = np.zeros_like(self._master.weights)
+        self._multiplier_sum = np.zeros_like(prices)
+        self._epoch_updates = 0
+
+    def _next_updates(self) -> int:
+        """Few at first, while the working set is poor; then enough to outweigh a pricing."""
+        ramp = 2 + 2 * self._run.iterations
+        if not self._work_per_update:
+            return ramp
+        balanced = (self._master.pricing_work + _PYTHON_WORK) / self._work_per_update
+        wanted = min(max(_USUAL_UPDATES, balanced), _MOST_UPDATES, ramp)
+        return max(1, int(min(wanted, _MOST_WORK / self._work_per_update)))

@@ -1,0 +1,81 @@
+"""The columns that the penalty method works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax import Evaluation, FloatArray, IndexArray, Point, Run
+from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.selection import best_of_rows
+from lagrelax_plugins.drivers import scaling
+from lagrelax_plugins.pricing import columns_of
+
+_NEW_PER_ROW = 1
+_STAY_IF_NEW = 3
+_STAY_IF_USED = 8
+
+
+class WorkingSet(NamedTuple):
+    columns: Columns
+    chosen: IndexArray
+    """Positions in `columns` and in the master's weights."""
+    costs: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+class BoxMaster:
+    """The problem's own columns, of which those in use and the best-priced ones are swept."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        problem = run.problem
+        self.scales = scaling.row_scales(problem.matrix)
+        matrix = scaling.scaled_rows(problem.matrix, self.scales)
+        self._columns = columns_of(matrix)
+        self.start = scaling.cheapest_prices(problem, matrix)
+        self.price_unit = scaling.price_unit(problem, matrix, self.start)
+        self.activity_unit = scaling.activity_unit(problem, self.scales)
+        self.pricing_work = matrix.rows.size // 4 + 4 * matrix.shape[1]
+        self.weights = np.minimum(np.maximum(0.0, problem.lower), problem.upper)
+        empty = np.flatnonzero(matrix.lengths == 0)
+        favoured = np.where(problem.costs[empty] < 0, problem.upper[empty], problem.lower[empty])
+        self.weights[empty] = np.where(np.isfinite(favoured), favoured, self.weights[empty])
+        inside = (problem.lower < self.weights) & (self.weights < problem.upper)
+        few = matrix.shape[1] <= 2 * matrix.shape[0]
+        self._chosen = np.flatnonzero((matrix.lengths > 0) & (few | inside))
+        self._selects = not few
+        self._leaves_at = np.zeros(matrix.shape[1], dtype=np.int32)
+
+    def working_set(self, evaluation: Evaluation) -> WorkingSet:
+        problem, now, chosen = self._run.problem, self._run.iterations, self._chosen
+        if self._selects:
+            x = self.weights[chosen]
+            used = (problem.lower[chosen] < x) & (x < problem.upper[chosen])
+            self._leaves_at[chosen[used]] = now + _STAY_IF_USED
+            seed = int(self._run.random.integers(2**63))
+            entering = best_of_rows(
+                self._columns,
+                evaluation.reduced_costs,
+                self.weights,
+                problem.lower,
+                problem.upper,
+                _NEW_PER_ROW,
+                seed,
+            )
+            self._leaves_at[entering] = np.maximum(self._leaves_at[entering], now + _STAY_IF_NEW)
+            chosen = self._chosen = np.flatnonzero(self._leaves_at > now)
+        return WorkingSet(
+            self._columns, chosen, problem.costs[chosen], problem.lower[chosen], problem.upper[chosen]
+        )
+
+    def adopt(self, weights: FloatArray) -> None:
+        """Continue from `weights`, whose moved columns may have left the working set."""
+        if self._selects:
+            members = weights != self.weights
+            members[self._chosen] = True
+            self._chosen = np.flatnonzero(members)
+        self.weights = weights.copy()
+
+    def point(self, weights: FloatArray) -> Point:
+        return self._run.lagrangian.point(weights)

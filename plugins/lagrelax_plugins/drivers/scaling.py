@@ -1,0 +1,67 @@
+"""Row scales and starting multipliers, taken from the data so that no constant is absolute."""
+
+import numpy as np
+
+from lagrelax import FloatArray, Matrix, Problem
+from lagrelax_plugins.pricing import columns_of
+
+_EQUILIBRATION_PASSES = 4
+
+
+def row_scales(matrix: Matrix) -> FloatArray:
+    """Factors for the rows that, with some for the columns, bring each largest entry near 1."""
+    scales = np.ones(matrix.shape[0])
+    if matrix.values is None or (np.abs(matrix.values) == 1).all():
+        return scales
+    columns = matrix.entry_columns()
+    # Starting from unit rows makes the outcome independent of how the user scaled them.
+    magnitudes = np.abs(matrix.values)
+    for number in range(_EQUILIBRATION_PASSES):
+        for index, count in zip((matrix.rows, columns), matrix.shape, strict=True):
+            largest = np.zeros(count)
+            np.maximum.at(largest, index, magnitudes)
+            largest[largest == 0] = 1.0
+            factors = 1 / (largest if index is matrix.rows else np.sqrt(largest))
+            magnitudes *= factors[index]
+            if index is matrix.rows:
+                scales *= factors
+                if number == 0 and (np.abs(magnitudes - 1) < 1e-12).all():
+                    return scales
+    return scales
+
+
+def scaled_rows(matrix: Matrix, scales: FloatArray) -> Matrix:
+    if (scales == 1).all():
+        return matrix
+    values = matrix.entry_values() * scales[matrix.rows]
+    return Matrix(matrix.shape[0], matrix.starts, matrix.rows, values)
+
+
+def cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
+    """For each row that must be covered, the least cost per unit among its columns."""
+    if matrix.values is not None and (matrix.values < 0).any():
+        return np.zeros(matrix.shape[0])
+    prices = columns_of(matrix).row_minima(problem.costs / np.maximum(matrix.column_norms, 1e-300))
+    wanted = np.where(prices > 0, problem.row_lower > 0, np.isfinite(problem.row_upper))
+    return np.where(wanted & np.isfinite(prices), prices, 0.0)
+
+
+def price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
+    """A positive guess at the size of a multiplier."""
+    if prices.any():
+        return float(np.abs(prices).mean())
+    priced = (problem.costs != 0) & (matrix.lengths > 0)
+    ratios = np.abs(problem.costs[priced]) / matrix.column_norms[priced]
+    return float(np.median(ratios)) if ratios.size else 1.0
+
+
+def activity_unit(problem: Problem, scales: FloatArray) -> float:
+    """A positive guess at the size of a scaled row's activity."""
+    for sides in (
+        np.concatenate([problem.row_lower * scales, problem.row_upper * scales]),
+        np.concatenate([problem.lower, problem.upper]),
+    ):
+        sizes = np.abs(sides[np.isfinite(sides) & (sides != 0)])
+        if sizes.size:
+            return float(np.exp(np.log(sizes).mean()))
+    return 1.0
