@@ -2,16 +2,23 @@
 
 import dataclasses
 import os
+import re
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 from lagrelax.components import Format
+from lagrelax.errors import InputError, PluginError
 from lagrelax.options import OptionValues
 from lagrelax.problem import Problem, amended
 from lagrelax.registry import installed
 from lagrelax.source import Source
+
+ChosenBy: TypeAlias = Literal["request", "content", "name", "content and name"]
+
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,7 @@ class Origin:
 
     path: str
     format: str
-    chosen_by: str
+    chosen_by: ChosenBy
     options: Mapping[str, object]
     seconds: float
 
@@ -28,16 +35,76 @@ class Origin:
 def read(
     path: str | os.PathLike[str], format: str | Format | None = None, **options: object
 ) -> Problem:
-    """Read a problem from a file, plain or compressed."""
+    """Read a problem from a file, plain or compressed. Its `origin` says how it was read.
+
+    :param format: By default the content decides, and then the file's name.
+    :param options: Options of the format, as ``lagrelax plugins`` lists them.
+    """
     registry, values = installed(), OptionValues(options)
+    choices = registry.classes(Format) if format is None else [format]
+    readers: list[Format] = [registry.create(Format, choice, values) for choice in choices]
+    values.require_known(((reader.name, type(reader)) for reader in readers), ())
+
     started = time.perf_counter()
     source = Source.open(path)
+    name = _COMPRESSION_SUFFIX.sub("", Path(path).name)
+    chosen_by: ChosenBy = "request"
     if format is None:
-        format = next(
-            each.name for each in registry.classes(Format) if each().matches_name(Path(path).name)
-        )
-    reader: Format = registry.create(Format, format, values)
-    problem = reader.read(source)
+        reader, chosen_by, problem = _read_detected(source, name.lower(), readers)
+        values.require_known([(reader.name, type(reader))], ())
+    else:
+        reader, problem = readers[0], _read_with(readers[0], source)
     seconds = time.perf_counter() - started
-    origin = Origin(source.path, reader.name, "request", dataclasses.asdict(reader), seconds)
-    return amended(problem, origin=origin, name=problem.name or Path(path).name)
+    origin = Origin(source.path, reader.name, chosen_by, dataclasses.asdict(reader), seconds)
+    return amended(problem, origin=origin, name=problem.name or name)
+
+
+def _read_detected(
+    source: Source, name: str, readers: Sequence[Format]
+) -> tuple[Format, ChosenBy, Problem]:
+    fitting = [reader for reader in readers if reader.matches_content(source)]
+    named = _suggested_by(name, readers)
+    if len(fitting) == 1:
+        try:
+            return fitting[0], "content", _read_with(fitting[0], source)
+        except InputError:
+            # Damage can make a file resemble another format; its name then knows better.
+            if len(named) != 1 or named == fitting:
+                raise
+    elif len(agreed := _suggested_by(name, fitting)) == 1:
+        return agreed[0], "content and name", _read_with(agreed[0], source)
+    elif len(named) != 1:
+        raise source.error(_request_for_format(fitting, readers))
+    try:
+        return named[0], "name", _read_with(named[0], source)
+    except InputError as error:
+        raise InputError(f"{error} (read as {named[0].name} because of its name)") from None
+
+
+def _suggested_by(name: str, readers: Sequence[Format]) -> list[Format]:
+    """The formats that a name suggests. An extension outweighs the rest, as in railway.mps."""
+    named = [reader for reader in readers if reader.matches_name(name)]
+    return [reader for reader in named if name.endswith(f".{reader.name}")] or named
+
+
+def _request_for_format(fitting: Sequence[Format], readers: Sequence[Format]) -> str:
+    if fitting:
+        flags = " or ".join(f"--format {reader.name}" for reader in fitting)
+        return f"the content fits several formats and the name does not decide; give {flags}"
+    names = ", ".join(sorted(reader.name for reader in readers))
+    return f"neither the content nor the name shows the format; give --format ({names})"
+
+
+def _read_with(reader: Format, source: Source) -> Problem:
+    try:
+        problem = reader.read(source)
+    except InputError as error:
+        # A Problem that refuses its data does not know the file.
+        if str(error).startswith(source.path):
+            raise
+        raise source.error(str(error)) from None
+    if not isinstance(problem, Problem):
+        raise PluginError(
+            f"format {reader.name!r} returned a {type(problem).__name__}; expected a Problem"
+        )
+    return problem

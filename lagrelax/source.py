@@ -1,28 +1,155 @@
-"""The content of an input file."""
+"""The content of an input file. This is the one place that reads input."""
 
-import gzip
+import codecs
+import importlib
+import io
 import os
+import stat
 from dataclasses import dataclass
-from pathlib import Path
+from typing import BinaryIO
 
 from lagrelax.errors import InputError
+
+MAX_BYTES = 2 << 30
+"""The most that an archive or a pipe may yield."""
+MAX_EXPANSION = 250
+"""Real instances expand less than 50-fold, so this stops a bomb long before `MAX_BYTES`."""
+ALWAYS_ALLOWED_BYTES = 64 << 20
+
+_CHUNK = 1 << 20
+# Magic bytes, and the name and the standard module of each compression.
+_COMPRESSIONS = {
+    b"\x1f\x8b": ("gzip", "gzip"),
+    b"\xfd7zXZ\x00": ("xz", "lzma"),
+    **{b"BZh%d" % level: ("bzip2", "bz2") for level in range(1, 10)},
+}
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Which of the first four bytes are zero, in text that begins with Latin characters.
+_ZERO_PATTERNS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A file's content: decompressed, in UTF-8, with every line ended by a line feed."""
+    """A file's content: decompressed, in UTF-8, with a line feed as the only line ending."""
 
     path: str
     data: bytes
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Source":
-        """Read a file, plain or compressed."""
-        data = Path(path).read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-        return cls(os.fspath(path), data.replace(b"\r\n", b"\n"))
+        """Read a text file in UTF-8, UTF-16, UTF-32 or Latin-1: plain, gzip, bzip2 or xz.
+
+        An archive may expand to 64 MiB or 250 times its size, whichever is more, up to 2 GiB.
+        """
+        name = os.fspath(path)
+        try:
+            return cls(name, _as_text(_decompressed(_stored(name))))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
 
     def error(self, cause: str, *, line: int | None = None) -> InputError:
         """The error to raise for bad content, naming the file and the line."""
         return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {cause}")
+
+    def line_at(self, offset: int) -> int:
+        """The line, counted from 1, that holds the byte at `offset` of `data`."""
+        return self.data.count(b"\n", 0, offset) + 1
+
+    def __repr__(self) -> str:
+        return f"<Source {self.path!r}, {len(self.data)} bytes>"
+
+
+def _stored(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            is_regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            data = file.read() if is_regular else _read_within(file, MAX_BYTES)
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder, not a file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    if data is None:
+        raise InputError(f"the stream is longer than {MAX_BYTES >> 20:,} MiB; save it as a file")
+    return data
+
+
+def _read_within(stream: BinaryIO, limit: int) -> bytes | None:
+    """All of `stream`, or None as soon as it passes `limit`."""
+    collected = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        if collected.tell() + len(chunk) > limit:
+            return None
+        collected.write(chunk)
+    return collected.getvalue()
+
+
+def _decompressed(stored: bytes) -> bytes:
+    magic = next(filter(stored.startswith, _COMPRESSIONS), None)
+    if magic is None:
+        return stored
+    kind, module = _COMPRESSIONS[magic]
+    limit = min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * len(stored)))
+    try:
+        with importlib.import_module(module).open(io.BytesIO(stored)) as stream:
+            data = _read_within(stream, limit)
+    except ImportError:
+        raise InputError(f"this Python cannot read {kind}; decompress the file first") from None
+    except EOFError:
+        raise InputError(f"the {kind} archive is truncated") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # Each library has an error class of its own.
+        raise InputError(f"the {kind} archive is corrupt: {error}") from None
+    if data is None:
+        raise InputError(
+            f"the {kind} archive expands to more than the limit of {limit >> 20:,} MiB; "
+            "if it is genuine, decompress it first"
+        )
+    return data
+
+
+def _as_text(data: bytes) -> bytes:
+    data = _as_utf8(data)
+    if b"\0" in data:
+        raise InputError("not a text file, nor one compressed with gzip, bzip2 or xz")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not data or data.isspace():
+        raise InputError("the file is empty")
+    return data
+
+
+def _as_utf8(data: bytes) -> bytes:
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    wide = next(marked, None) or _wide_encoding(data)
+    if wide is not None:
+        try:
+            return data.decode(wide).encode()
+        except UnicodeDecodeError as error:
+            raise InputError(f"not valid {wide[:6].upper()} text: {error.reason}") from None
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return data.decode("latin-1").encode()
+    return data
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    if len(data) < 4:
+        return None
+    return _ZERO_PATTERNS.get((not data[0], not data[1], not data[2], not data[3]))

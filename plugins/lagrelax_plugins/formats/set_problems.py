@@ -1,0 +1,98 @@
+"""OR-Library's set partitioning and set covering files."""
+
+import math
+
+from lagrelax import FloatArray, Format, InputError, Matrix, Problem, Source
+from lagrelax_kernels.index_lists import sort_each, transpose
+from lagrelax_plugins.formats.index_lists import IndexLists
+from lagrelax_plugins.formats.number_stream import NumberStream, starts_with_counts
+
+# A row that no column covers takes memory but no room in the file, so only this many are believed.
+_MOST_UNCOVERED_ROWS = 1_000_000
+
+
+class _ByColumns(Format):
+    def matches_content(self, source: Source) -> bool:
+        if (header := _sniff_header(source)) is None:
+            return False
+        stream, rows, columns = header
+        return _column_lists(rows, columns).fill(stream)
+
+
+class Spp(_ByColumns):
+    """Set partitioning, Ax = 1: rows, columns, then each column's cost, length and rows."""
+
+    name = "spp"
+
+    def read(self, source: Source) -> Problem:
+        return _partitioning(*_read_by_columns(source))
+
+
+class Rail(_ByColumns):
+    """Set covering, Ax ≥ 1: rows, columns, then each column's cost, length and rows."""
+
+    name = "rail"
+
+    def read(self, source: Source) -> Problem:
+        return _covering(*_read_by_columns(source))
+
+
+class Scp(Format):
+    """Set covering, Ax ≥ 1: rows, columns, all costs, then each row's length and columns."""
+
+    name = "scp"
+
+    def matches_content(self, source: Source) -> bool:
+        if (header := _sniff_header(source)) is None:
+            return False
+        stream, rows, columns = header
+        if columns > stream.remaining:
+            return False
+        stream.skip(columns, "the costs")
+        return _row_lists(rows, columns).fill(stream)
+
+    def read(self, source: Source) -> Problem:
+        stream, rows, columns = _read_header(source)
+        stream.require(rows + columns, f"{rows:,} rows and {columns:,} columns")
+        costs = stream.floats(columns, "the cost of column {}")
+        transposed = transpose(*_row_lists(rows, columns).read(stream)[1:], columns)
+        stream.finish("the last row")
+        return _covering(costs, Matrix(rows, *transposed))
+
+
+def _read_by_columns(source: Source) -> tuple[FloatArray, Matrix]:
+    stream, rows, columns = _read_header(source)
+    stream.require(2 * columns, f"{columns:,} columns")
+    stream.require(rows - _MOST_UNCOVERED_ROWS, f"{rows:,} rows")
+    costs, starts, indices = _column_lists(rows, columns).read(stream)
+    stream.finish("the last column")
+    sort_each(starts, indices)
+    return costs, Matrix(rows, starts, indices)
+
+
+def _read_header(source: Source) -> tuple[NumberStream, int, int]:
+    stream = NumberStream(source)
+    return stream, stream.count("the number of rows"), stream.count("the number of columns")
+
+
+def _sniff_header(source: Source) -> tuple[NumberStream, int, int] | None:
+    try:
+        return _read_header(source) if starts_with_counts(source, 2) else None
+    except InputError:
+        return None
+
+
+def _column_lists(rows: int, columns: int) -> IndexLists:
+    return IndexLists("column", columns, "row", rows, with_costs=True)
+
+
+def _row_lists(rows: int, columns: int) -> IndexLists:
+    return IndexLists("row", rows, "column", columns, with_costs=False)
+
+
+def _partitioning(costs: FloatArray, matrix: Matrix) -> Problem:
+    return Problem(costs, matrix, 1, 1, upper=1, integer=True, kind="set partitioning")
+
+
+def _covering(costs: FloatArray, matrix: Matrix) -> Problem:
+    return Problem(costs, matrix, 1, math.inf, upper=1, integer=True, kind="set covering")
