@@ -1,6 +1,7 @@
 """Lagrangian relaxation: proven bounds for huge LPs and structured integer programs."""
 
 from lagrelax.arrays import BoolArray, FloatArray, IndexArray
+from lagrelax.checking import check
 from lagrelax.components import Driver, Format, OracleFactory, Pricer
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
 from lagrelax.hookspecs import hookimpl
@@ -11,6 +12,7 @@ from lagrelax.oracle import Answer, Budget, Column, Oracle
 from lagrelax.point import Evaluation, Point, Share
 from lagrelax.problem import Block, Problem
 from lagrelax.reading import read
+from lagrelax.report import Finding, Report
 from lagrelax.result import Incumbent, Relaxed, Result
 from lagrelax.run import Run
 from lagrelax.solving import solve
@@ -24,6 +26,7 @@ __all__ = [
     "Column",
     "Driver",
     "Evaluation",
+    "Finding",
     "FloatArray",
     "Format",
     "Incumbent",
@@ -40,10 +43,12 @@ __all__ = [
     "Pricer",
     "Problem",
     "Relaxed",
+    "Report",
     "Result",
     "Run",
     "Share",
     "Source",
+    "check",
     "hookimpl",
     "option",
     "read",

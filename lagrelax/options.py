@@ -82,9 +82,14 @@ class OptionSpec:
         return value
 
 
-@cache
 def specs_of(owner: type) -> tuple[OptionSpec, ...]:
     """The options of a dataclass."""
+    # mypy takes a frozen dataclass's class for unhashable when it is passed straight to a cache.
+    return _cached_specs(owner)
+
+
+@cache
+def _cached_specs(owner: type) -> tuple[OptionSpec, ...]:
     fields = dataclasses.fields(owner)
     postponed = any(isinstance(field.type, str) for field in fields)
     hints = typing.get_type_hints(owner) if postponed else {}

@@ -1,1 +1,5 @@
+"""The command line. Each command is a module with `add_arguments` and `run`."""
 
+from lagrelax.cli.entry import main
+
+__all__ = ["main"]

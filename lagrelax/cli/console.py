@@ -1,0 +1,42 @@
+"""Printing, and the exit statuses."""
+
+import os
+import sys
+from enum import IntEnum
+from typing import TextIO
+
+from lagrelax.errors import InputError
+
+
+class ExitStatus(IntEnum):
+    OK = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+
+
+def say(text: str) -> None:
+    """Print a result."""
+    error = _write(sys.stdout, text)
+    # A reader that has seen enough, such as head, changes neither the work nor the exit status.
+    if error is not None and not isinstance(error, BrokenPipeError):
+        raise InputError(f"cannot write to standard output: {error.strerror}")
+
+
+def warn(text: str) -> None:
+    """Print what is not a result."""
+    _write(sys.stderr, text)
+
+
+def _write(stream: TextIO | None, text: str) -> OSError | None:
+    if stream is None:
+        return None
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError as error:
+        # Otherwise Python tries the buffered text again at exit, and complains.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        return error
+    return None

@@ -1,0 +1,85 @@
+"""Chooses the command, and turns every error into one line and an exit status."""
+
+import argparse
+import os
+import traceback
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import NoReturn
+
+from lagrelax.cli import check, plugins, solve
+from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.errors import InputError, LagrelaxError, unknown_name
+
+_COMMANDS = {"solve": solve, "check": check, "plugins": plugins}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+    def print_help(self, file: object = None) -> None:
+        say(self.format_help().rstrip())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    try:
+        return _run(arguments)
+    except KeyboardInterrupt:
+        warn("lagrelax: interrupted")
+        return ExitStatus.INTERRUPTED
+    except Exception as error:
+        if os.environ.get("LAGRELAX_TRACEBACK") == "1":
+            raise
+        warn("lagrelax: error: " + " ".join(_describe(error).splitlines()))
+        is_input = isinstance(error, InputError | MemoryError)
+        return ExitStatus.BAD_INPUT if is_input else ExitStatus.FAILED
+
+
+def _run(arguments: Sequence[str] | None) -> ExitStatus:
+    parser = _Parser(
+        prog="lagrelax",
+        description="Proven bounds and nearly feasible points by Lagrangian relaxation.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    choices = parser.add_subparsers(dest="command", metavar="COMMAND")
+    parsers = {None: parser} | {
+        name: choices.add_parser(name, help=each.__doc__, description=each.__doc__)
+        for name, each in _COMMANDS.items()
+    }
+    for name, command in _COMMANDS.items():
+        parsers[name].allow_abbrev = False
+        command.add_arguments(parsers[name])
+
+    parsed, extra = parser.parse_known_args(arguments)
+    if extra:
+        _refuse(parsers[parsed.command], extra[0])
+    if parsed.version:
+        say(f"lagrelax {version('lagrelax')}")
+        return ExitStatus.OK
+    if parsed.command is None:
+        parser.error(f"give a command: {', '.join(_COMMANDS)}")
+    status: ExitStatus = _COMMANDS[parsed.command].run(parsed)
+    return status
+
+
+def _refuse(parser: argparse.ArgumentParser, argument: str) -> NoReturn:
+    if argument.startswith("-"):
+        flags = [flag for action in parser._actions for flag in action.option_strings]
+        raise unknown_name("flag", argument.partition("=")[0], flags)
+    parser.error(f"unexpected argument {argument!r}")
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, LagrelaxError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; the problem is too large for this machine"
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"unexpected {type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno}: "
+        f"{error} (set LAGRELAX_TRACEBACK=1 for the traceback)"
+    )

@@ -1,0 +1,135 @@
+"""Solve the problem in a file."""
+
+import argparse
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
+from lagrelax.components import Driver, Format, OracleFactory
+from lagrelax.errors import InputError
+from lagrelax.options import OptionValues, specs_of
+from lagrelax.reading import read
+from lagrelax.registry import installed
+from lagrelax.run import Settings
+from lagrelax.solving import solve
+
+# The fields of Settings that have a flag of the same name.
+_SETTINGS = {
+    "gap": ("G", "stop at this relative gap (default: the method's own)"),
+    "feasibility": ("F", "stop at this relative violation (default: the method's own)"),
+    "time_limit": ("S", "stop after this many seconds of solving"),
+    "max_iterations": ("N", "stop after this many iterations"),
+    "threads": ("N", "use up to this many threads (default: 1)"),
+    "seed": ("N", "seed every random choice (default: 0)"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "'lagrelax plugins' lists the formats, methods and oracles, with their options."
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the problem: plain, gzip, bzip2 or xz")
+    add("--format", metavar="NAME", help="the file's format (default: by content, then by name)")
+    method = inspect.signature(solve).parameters["method"].default
+    add("--method", metavar="NAME", default=method, help=f"the algorithm (default: {method})")
+    add("--oracle", metavar="NAME", help="use this oracle for every block")
+    for name, (metavar, text) in _SETTINGS.items():
+        add(_flag(name), metavar=metavar, help=text)
+    text = "set an option of the format, the method or an oracle; may be repeated"
+    add("-o", dest="options", metavar="KEY=VALUE", action="append", default=[], help=text)
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--output", metavar="RESULT.json", type=Path, help="save the result as JSON")
+
+
+def run(arguments: argparse.Namespace) -> ExitStatus:
+    # All that can be refused is refused before the read, which may be long.
+    settings = _settings(arguments)
+    format_options, solve_options = _routed_options(arguments)
+    if arguments.output is not None:
+        _require_writable(arguments.output, Path(arguments.file))
+
+    problem = read(arguments.file, arguments.format, **format_options)
+    assert problem.origin is not None
+    if arguments.json:
+        warn(describe_origin(problem.origin))
+    else:
+        say(f"{describe_origin(problem.origin)}\n{describe_problem(problem)}")
+    result = solve(problem, arguments.method, oracle=arguments.oracle, **settings, **solve_options)
+    try:
+        say(result.to_json() if arguments.json else describe_result(result))
+    finally:
+        if arguments.output is not None:
+            result.save(arguments.output)
+    return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: text for name in _SETTINGS if (text := getattr(arguments, name)) is not None}
+    try:
+        parsed = Settings(**given)
+    except InputError as error:
+        name, _, rest = str(error).partition(" ")
+        raise InputError(f"{_flag(name)} {rest}") from None
+    return {name: getattr(parsed, name) for name in given}
+
+
+def _routed_options(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The -o values for `read`, and those for `solve`."""
+    registry, values = installed(), OptionValues(dict(map(_split, arguments.options)))
+    if arguments.oracle is not None:
+        registry.find(OracleFactory, arguments.oracle)
+    solvers = [registry.find(Driver, arguments.method), *registry.classes(OracleFactory)]
+    formats = registry.classes(Format)
+    if arguments.format is not None:
+        formats = [registry.find(Format, arguments.format)]
+    for_read, for_solve = _taken_by(formats, values.values), _taken_by(solvers, values.values)
+    for key in values.values.keys() - for_read.keys() - for_solve.keys():
+        if key in _SETTINGS:
+            raise InputError(f"{key} is not set with -o; use {_flag(key)}")
+    values.require_known(((owner.name, owner) for owner in (*solvers, *formats)), ())
+    for owner in solvers:
+        owner(**values.of(owner.name, owner))
+    return for_read, for_solve
+
+
+def _taken_by(owners: Sequence[type[Any]], values: Mapping[str, object]) -> dict[str, object]:
+    keys = {
+        key
+        for owner in owners
+        for spec in specs_of(owner)
+        for key in (spec.name, f"{owner.name}.{spec.name}")
+    }
+    return {key: value for key, value in values.items() if key in keys}
+
+
+def _split(pair: str) -> tuple[str, str]:
+    key, equals, value = pair.partition("=")
+    if not (key and equals):
+        raise InputError(f"-o needs KEY=VALUE, not {pair!r}")
+    return key, value
+
+
+def _require_writable(output: Path, input_file: Path) -> None:
+    exists, folder = os.path.exists(output), os.path.dirname(os.path.realpath(output))
+    if exists and os.path.exists(input_file) and output.samefile(input_file):
+        raise InputError(f"{output}: --output would overwrite the input")
+    # A file is replaced through a draft beside it; a pipe or a device is written in place.
+    is_replaced = not exists or os.path.isfile(output)
+    if os.path.isdir(output):
+        cause = "it is a folder"
+    elif is_replaced and not os.path.isdir(folder):
+        cause = "its folder does not exist"
+    elif (is_replaced and not os.access(folder, os.W_OK | os.X_OK)) or (
+        exists and not os.access(output, os.W_OK)
+    ):
+        cause = "permission denied"
+    else:
+        return
+    raise InputError(f"{output}: cannot write it: {cause}")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,75 @@
+"""Problems and results in words, for a person."""
+
+import decimal
+
+from lagrelax.problem import Problem, Sense
+from lagrelax.reading import Origin
+from lagrelax.result import Result, Status
+
+_DIGITS = 10
+_STATUS_WORDS: dict[Status, str] = {
+    "optimal": "optimal: proved exactly",
+    "converged": "converged: the gap and the violation are within their tolerances",
+    "infeasible": "infeasible: it is proved that no solution exists",
+    "unbounded": "unbounded: it is proved that the objective improves without end",
+    "stalled": "stalled: progress stopped short of the tolerances",
+    "time_limit": "stopped at the time limit",
+    "iteration_limit": "stopped at the iteration limit",
+    "interrupted": "interrupted",
+}
+
+
+def describe_origin(origin: Origin) -> str:
+    reason = "as requested" if origin.chosen_by == "request" else f"by its {origin.chosen_by}"
+    options = "".join(f", {key}={value}" for key, value in origin.options.items())
+    return _line("read", f"{origin.path} as {origin.format} ({reason}){options}")
+
+
+def describe_problem(problem: Problem) -> str:
+    rows, columns = problem.matrix.shape
+    parts = [
+        problem.kind,
+        "minimise" if problem.sense == "min" else "maximise",
+        f"{_counted(rows, 'row')}, {_counted(columns, 'column')}",
+        _counted(problem.matrix.rows.size, "nonzero"),
+        _counted(len(problem.blocks), "block") if problem.blocks else "",
+    ]
+    return _line("problem", ", ".join(filter(None, parts)))
+
+
+def describe_result(result: Result) -> str:
+    lines = [("status", _STATUS_WORDS[result.status])]
+    if result.bound is not None:
+        better = "costs less" if result.sense == "min" else "is worth more"
+        lines += [("bound", f"{safe_digits(result.bound, result.sense)} (no solution {better})")]
+    elif result.status not in ("infeasible", "unbounded"):
+        lines += [("bound", "none was proved")]
+    if result.incumbent is not None:
+        lines += [("solution", f"{result.incumbent.objective:.{_DIGITS}g} (verified)")]
+    if result.relaxed is not None:
+        lines += [
+            ("objective", f"{result.relaxed.objective:.{_DIGITS}g} (of the relaxed point)"),
+            ("violation", f"{result.relaxed.max_violation:.2g}"),
+        ]
+    if result.gap is not None:
+        lines += [("gap", f"{result.gap:.2g}")]
+    work = f"{_counted(result.iterations, 'iteration')} of {result.method}"
+    reading = "" if result.read_seconds is None else f", {result.read_seconds:.3f} s to read"
+    lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
+    lines += [("note", note) for note in result.notes]
+    return "\n".join(_line(label, text) for label, text in lines)
+
+
+def safe_digits(bound: float, sense: Sense) -> str:
+    """`bound`, rounded away from the optimum so that what is printed is still a bound."""
+    rounding = decimal.ROUND_FLOOR if sense == "min" else decimal.ROUND_CEILING
+    rounded = decimal.Context(prec=_DIGITS, rounding=rounding).create_decimal_from_float(bound)
+    return f"{float(rounded):.{_DIGITS}g}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _line(label: str, text: str) -> str:
+    return f"{label:<9}  {text}"
