@@ -106,7 +106,8 @@ def _check_ray(lagrangian: Lagrangian, ray: FloatArray, result: Result) -> Findi
         proved = lagrangian.evaluate(ray).bound == math.inf
         fault = None if proved else "there are no multipliers, and no block is empty"
         return _verdict(subject, fault, "a block has no feasible point")
-    proved = lagrangian.evaluate_ray(ray).bound > 0
+    # At unit length, no overflow can pass for a positive bound.
+    proved = lagrangian.evaluate_ray(ray / np.abs(ray).max()).bound > 0
     fault = None if proved else "the multipliers do not prove it"
     return _verdict(subject, fault, "the multipliers combine the rows into one that cannot hold")
 
