@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+STAMPS := $(VENV)/stamps
+KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))
+
+.PHONY: demo test lint docs wheel-test
+.DELETE_ON_ERROR:
+
+demo: $(STAMPS)/kernels
+	@mkdir -p build
+	$(BIN)/python examples/crew.py build/crew.spp
+	$(BIN)/lagrelax solve build/crew.spp --method penalty --output build/crew.json
+	$(BIN)/lagrelax check build/crew.spp build/crew.json
+
+test: $(STAMPS)/kernels $(STAMPS)/needs-test
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(STAMPS)/kernels $(STAMPS)/needs-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy --strict
+
+docs: $(STAMPS)/kernels $(STAMPS)/needs-docs
+	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
+
+wheel-test: $(STAMPS)/needs-build $(STAMPS)/needs-package
+	.ci/wheel-test $(BIN)/python
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The requirements of the build, or of one extra. Installing ".[extra]" would compile again.
+$(STAMPS)/needs-%: pyproject.toml | $(BIN)/python
+	@mkdir -p $(STAMPS)
+	@$(BIN)/python -c 'import tomllib; toml = tomllib.load(open("pyproject.toml", "rb")); \
+	lists = {"build": toml["build-system"]["requires"], **toml["project"]["optional-dependencies"]}; \
+	print(*lists["$*"], sep="\n")' > $@
+	$(PIP) --requirement $@
+
+# This compiles the kernels too, so the next rule has nothing to do after it.
+$(STAMPS)/package: pyproject.toml setup.py $(STAMPS)/needs-build
+	$(PIP) --no-build-isolation --editable .
+	@touch $@ $(STAMPS)/kernels
+
+$(STAMPS)/kernels: $(KERNELS) | $(STAMPS)/package
+	@[ -f $@ ] && [ -z "$$(find $(KERNELS) -newer $@)" ] || $(BIN)/python setup.py -q build_ext --inplace
+	@touch $@
