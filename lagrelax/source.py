@@ -5,6 +5,7 @@ import importlib
 import io
 import os
 import stat
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -13,7 +14,7 @@ from lagrelax.errors import InputError
 MAX_BYTES = 2 << 30
 """The most that an archive or a pipe may yield."""
 MAX_EXPANSION = 250
-"""Real instances expand less than 50-fold, so this stops a bomb long before `MAX_BYTES`."""
+"""Real instances expand far less, and this stops a bomb long before `MAX_BYTES`."""
 ALWAYS_ALLOWED_BYTES = 64 << 20
 
 _CHUNK = 1 << 20
@@ -50,7 +51,7 @@ class Source:
     def open(cls, path: str | os.PathLike[str]) -> "Source":
         """Read a text file in UTF-8, UTF-16, UTF-32 or Latin-1: plain, gzip, bzip2 or xz.
 
-        An archive may expand to 64 MiB or 250 times its size, whichever is more, up to 2 GiB.
+        An archive may yield 64 MiB or 250 times the bytes read so far, and at most 2 GiB.
         """
         name = os.fspath(path)
         try:
@@ -74,7 +75,7 @@ def _stored(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
             is_regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-            data = file.read() if is_regular else _read_within(file, MAX_BYTES)
+            data = file.read() if is_regular else _read_within(file, lambda: MAX_BYTES)
     except FileNotFoundError:
         raise InputError("no such file") from None
     except IsADirectoryError:
@@ -86,11 +87,11 @@ def _stored(path: str) -> bytes:
     return data
 
 
-def _read_within(stream: BinaryIO, limit: int) -> bytes | None:
+def _read_within(stream: BinaryIO, limit: Callable[[], int]) -> bytes | None:
     """All of `stream`, or None as soon as it passes `limit`."""
     collected = io.BytesIO()
     while chunk := stream.read(_CHUNK):
-        if collected.tell() + len(chunk) > limit:
+        if collected.tell() + len(chunk) > limit():
             return None
         collected.write(chunk)
     return collected.getvalue()
@@ -101,9 +102,13 @@ def _decompressed(stored: bytes) -> bytes:
     if magic is None:
         return stored
     kind, module = _COMPRESSIONS[magic]
-    limit = min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * len(stored)))
+    archive = io.BytesIO(stored)
+
+    def limit() -> int:
+        return min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * archive.tell()))
+
     try:
-        with importlib.import_module(module).open(io.BytesIO(stored)) as stream:
+        with importlib.import_module(module).open(archive) as stream:
             data = _read_within(stream, limit)
     except ImportError:
         raise InputError(f"this Python cannot read {kind}; decompress the file first") from None
@@ -115,7 +120,7 @@ def _decompressed(stored: bytes) -> bytes:
         raise InputError(f"the {kind} archive is corrupt: {error}") from None
     if data is None:
         raise InputError(
-            f"the {kind} archive expands to more than the limit of {limit >> 20:,} MiB; "
+            f"the {kind} archive expands to more than the limit of {limit() >> 20:,} MiB; "
             "if it is genuine, decompress it first"
         )
     return data

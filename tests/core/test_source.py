@@ -44,6 +44,12 @@ def test_a_bomb_is_refused_before_its_end_is_read(write, compress, monkeypatch):
         Source.open(write("bomb", bomb))
 
 
+def test_a_long_bomb_is_refused_as_early_as_a_short_one(write, monkeypatch):
+    monkeypatch.setattr(source, "ALWAYS_ALLOWED_BYTES", 40 << 20)
+    with pytest.raises(InputError, match="more than the limit of 40 MiB"):
+        Source.open(write("bomb", gzip.compress(b"0" * (1 << 20)) * 2000))
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
