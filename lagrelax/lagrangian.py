@@ -141,7 +141,9 @@ class Lagrangian:
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
         offset = float(row_terms.sum()) + cost_weight * problem.constant
         block_bounds = [solution.bound for solution in solutions]
-        bound = math.inf if math.inf in block_bounds else math.fsum([offset, *block_bounds])
+        bound = math.inf if math.inf in block_bounds else -math.inf
+        if math.isfinite(offset + sum(block_bounds)):  # An overflow proves nothing.
+            bound = math.fsum([offset, *block_bounds])
         if math.isfinite(bound):
             other_terms = float(np.abs(row_terms).sum())
             other_terms += sum(_terms_of(share.column, largest) for share in point.shares)
