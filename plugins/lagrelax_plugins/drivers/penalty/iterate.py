@@ -10,12 +10,13 @@ from lagrelax_plugins.drivers.penalty.master import BoxMaster, WorkingSet
 _EQUALITY_WIDTH = 1.0
 _INEQUALITY_WIDTH = 0.1
 _SCAN_PERIOD = 8
-_USUAL_UPDATES = 20
+_USUAL_UPDATES = 40
 _MOST_UPDATES = 100
 # Work is counted in entries visited. An iteration's Python costs about as much as the first
 # figure; the second keeps one kernel call short enough for time limits and Ctrl-C.
 _PYTHON_WORK = 50_000
 _MOST_WORK = 30_000_000
+_RECENCY = 1.5
 _RANGE = 1e9
 _LARGEST_PRICE = 1e15
 
@@ -64,21 +65,23 @@ class Iterate:
         self._work_per_update = work / updates
         self.sweeps += updates
         self._epoch_updates += updates
-        # The lag is the sum over the epoch of x less its latest value: zero for a resting column.
+        # Later calls weigh more, so that the start of an epoch soon fades from the means.
+        share = updates * self._epoch_updates**_RECENCY
+        # The lag is the weighted sum of x less its latest value: zero for a resting column.
         before = weights[working.chosen]
-        self._lag[working.chosen] += (self._epoch_updates - updates) * (before - x)
-        self._lag[working.chosen] += updates * (mean_x - x)
+        self._lag[working.chosen] += self._shares * (before - x) + share * (mean_x - x)
         weights[working.chosen] = x
-        self._multiplier_sum += updates * mean_multipliers
+        self._multiplier_sum += share * mean_multipliers
+        self._shares += share
 
     def means(self) -> tuple[FloatArray, FloatArray]:
         """The master's weights and the multipliers, averaged since the last restart."""
         weights = self._master.weights.copy()
         moved = np.flatnonzero(self._lag != 0)
         problem = self._run.problem
-        mean = weights[moved] + self._lag[moved] / self._epoch_updates
+        mean = weights[moved] + self._lag[moved] / self._shares
         weights[moved] = np.minimum(np.maximum(mean, problem.lower[moved]), problem.upper[moved])
-        return weights, self._multiplier_sum / self._epoch_updates * self._master.scales
+        return weights, self._multiplier_sum / self._shares * self._master.scales
 
     def restart(
         self, weights: FloatArray, point: Point, multipliers: FloatArray, alpha_factor: float
@@ -90,8 +93,11 @@ class Iterate:
             # and shorter steps sharpen it.
             prices *= _LARGEST_PRICE * unit / size
             size, alpha_factor = _LARGEST_PRICE * unit, 0.5
-        self._price_size = max(size, self._price_size / 4, unit / _RANGE)
-        alpha = self.alpha * alpha_factor
+        self._price_size = max(size, min(self._price_size, unit) / 4, unit / _RANGE)
+        # Where a typical residual moves its exponent by more than 1, the steps overshoot.
+        excess = np.maximum(self._row_lower - self._activity, self._activity - self._row_upper)
+        swing = float(np.sqrt(np.square(np.maximum(excess, 0.0)).mean()))
+        alpha = self.alpha * alpha_factor / max(1.0, self.alpha * alpha_factor * swing)
         self.alpha = min(max(alpha, self._first_alpha / _RANGE), self._first_alpha * _RANGE)
         self._master.adopt(weights)
         self._begin_epoch(point, prices)
@@ -103,6 +109,7 @@ class Iterate:
         self._lag = np.zeros_like(self._master.weights)
         self._multiplier_sum = np.zeros_like(prices)
         self._epoch_updates = 0
+        self._shares = 0.0
 
     def _next_updates(self) -> int:
         """Few at first, while the working set is poor; then enough to outweigh a pricing."""

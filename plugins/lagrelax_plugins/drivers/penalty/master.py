@@ -11,8 +11,8 @@ from lagrelax_plugins.drivers import scaling
 from lagrelax_plugins.pricing import columns_of
 
 _NEW_PER_ROW = 1
-_STAY_IF_NEW = 3
-_STAY_IF_USED = 8
+_STAY_IF_NEW = 2
+_STAY_IF_USED = 5
 
 
 class WorkingSet(NamedTuple):
@@ -66,7 +66,11 @@ class BoxMaster:
             self._leaves_at[entering] = np.maximum(self._leaves_at[entering], now + _STAY_IF_NEW)
             chosen = self._chosen = np.flatnonzero(self._leaves_at > now)
         return WorkingSet(
-            self._columns, chosen, problem.costs[chosen], problem.lower[chosen], problem.upper[chosen]
+            self._columns,
+            chosen,
+            problem.costs[chosen],
+            problem.lower[chosen],
+            problem.upper[chosen],
         )
 
     def adopt(self, weights: FloatArray) -> None:

@@ -1,0 +1,1 @@
+"""Times lagrelax beside its peers. Run ``python -m benchmarks --help``."""

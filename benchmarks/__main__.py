@@ -1,0 +1,30 @@
+"""The command line of the benchmarks."""
+
+import argparse
+from collections.abc import Callable, Sequence
+
+from benchmarks.compare import Comparison
+from benchmarks.instances import catalogue
+
+
+def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
+    crews = [name for name, each in catalogue().items() if each.format in ("spp", "scp", "rail")]
+    return {"penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4)}
+
+
+def main() -> None:
+    suites = _suites()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(suites)}")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--only", nargs="+", default=(), metavar="INSTANCE")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(suites):
+        parser.error(f"unknown suite {unknown.pop()!r}; choose from {', '.join(suites)}")
+    for name in arguments.suites or suites:
+        print(f"\n== {name} ==")
+        suites[name](arguments.repeats, arguments.only)
+
+
+if __name__ == "__main__":
+    main()

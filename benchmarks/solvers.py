@@ -1,0 +1,59 @@
+"""lagrelax and its peers behind one signature. Loading a peer's model is not timed."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import lagrelax
+from lagrelax import FloatArray, Problem
+
+TIME_LIMIT = 60.0
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    finished: bool
+    x: FloatArray
+    multipliers: FloatArray
+
+
+def run_lagrelax(method: str, problem: Problem, gap: float, feasibility: float) -> Outcome:
+    result = lagrelax.solve(
+        problem, method, gap=gap, feasibility=feasibility, time_limit=TIME_LIMIT
+    )
+    x = np.asarray(result.relaxed.x) if result.relaxed else np.zeros_like(problem.costs)
+    finished = result.status in ("converged", "optimal")
+    return Outcome(result.solve_seconds, finished, x, np.asarray(result.multipliers))
+
+
+def run_pdlp(problem: Problem, gap: float, feasibility: float) -> Outcome:
+    from ortools.pdlp import solve_log_pb2, solvers_pb2
+    from ortools.pdlp.python import pdlp
+    from scipy.sparse import csc_matrix
+
+    sign = 1.0 if problem.sense == "min" else -1.0
+    program = pdlp.QuadraticProgram()
+    program.objective_vector = sign * problem.costs
+    program.constraint_matrix = csc_matrix(problem.matrix.to_scipy())
+    program.constraint_lower_bounds = problem.row_lower
+    program.constraint_upper_bounds = problem.row_upper
+    program.variable_lower_bounds = problem.lower
+    program.variable_upper_bounds = problem.upper
+    parameters = solvers_pb2.PrimalDualHybridGradientParams(num_threads=1)
+    parameters.termination_criteria.time_sec_limit = TIME_LIMIT
+    criteria = parameters.termination_criteria.simple_optimality_criteria
+    criteria.eps_optimal_absolute = criteria.eps_optimal_relative = max(gap, feasibility)
+    started = time.perf_counter()
+    result = pdlp.primal_dual_hybrid_gradient(program, parameters)
+    seconds = time.perf_counter() - started
+    finished = result.solve_log.termination_reason == solve_log_pb2.TERMINATION_REASON_OPTIMAL
+    return Outcome(seconds, finished, result.primal_solution, sign * result.dual_solution)
+
+
+SOLVERS: dict[str, Callable[[Problem, float, float], Outcome]] = {
+    "penalty": partial(run_lagrelax, "penalty"),
+    "pdlp": run_pdlp,
+}

@@ -1,0 +1,67 @@
+"""Measures one solver on one instance, in a process of its own with one thread."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.instances import catalogue
+from benchmarks.solvers import SOLVERS, Outcome
+from lagrelax import Problem
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Repeats stop here, since a slow run's time varies little.
+_ENOUGH_SECONDS = 10.0
+
+
+class Measurement(NamedTuple):
+    seconds: float
+    finished: bool
+    bound: float
+    gap: float
+    violation: float
+
+
+def measure(
+    solver: str, instance: str, gap: float, feasibility: float, repeats: int
+) -> Measurement:
+    arguments = json.dumps([solver, instance, gap, feasibility, repeats])
+    output = subprocess.run(
+        [sys.executable, "-m", "benchmarks.worker", arguments],
+        env=os.environ | _ONE_THREAD,
+        stdout=subprocess.PIPE,
+        check=True,
+    ).stdout
+    return Measurement(*json.loads(output.splitlines()[-1]))
+
+
+def _audit(problem: Problem, outcome: Outcome) -> tuple[float, float, float]:
+    """The bound, gap and violation of an answer, from SciPy's products alone."""
+    sign = 1.0 if problem.sense == "min" else -1.0
+    matrix, y = problem.matrix.to_scipy(), sign * outcome.multipliers
+    sides = np.where(y > 0, problem.row_lower, problem.row_upper)
+    y, sides = (np.where(np.isfinite(sides), vector, 0.0) for vector in (y, sides))
+    reduced = sign * problem.costs - matrix.T @ y
+    bound = sign * float(y @ sides + reduced @ np.where(reduced < 0, problem.upper, problem.lower))
+    bound += problem.constant
+    x = np.clip(outcome.x, problem.lower, problem.upper)
+    objective = float(problem.costs @ x) + problem.constant
+    gap = abs(objective - bound) / max(abs(objective), abs(bound))
+    return bound, gap, problem.max_violation(matrix @ x)
+
+
+def _main(solver: str, instance: str, gap: float, feasibility: float, repeats: int) -> None:
+    problem = catalogue()[instance].read()
+    outcomes: list[Outcome] = []
+    while len(outcomes) < repeats and sum(each.seconds for each in outcomes) < _ENOUGH_SECONDS:
+        outcomes.append(SOLVERS[solver](problem, gap, feasibility))
+    seconds = statistics.median(each.seconds for each in outcomes)
+    print(json.dumps([seconds, bool(outcomes[-1].finished), *_audit(problem, outcomes[-1])]))
+
+
+if __name__ == "__main__":
+    _main(*json.loads(sys.argv[1]))
