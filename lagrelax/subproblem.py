@@ -73,6 +73,9 @@ class Subproblem:
         values = [float(direction @ vector) for vector in vectors]
         order = sorted(range(len(points)), key=values.__getitem__)
         best, value = vectors[order[0]], values[order[0]]
+        if not math.isfinite(value):
+            # The sum overflowed, which proves nothing; inf would say that the block is empty.
+            return Solution(points, value, -math.inf)
         if bound is None:
             bound = value
         elif bound > value:

@@ -1,6 +1,7 @@
 """Turns a first-order method's multipliers into a finite bound or a proof of infeasibility."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,6 @@ class Certifier:
             from scipy.sparse import csr_array
             from scipy.sparse.linalg import lsmr
 
-            system = csr_array((entries, part.rows, part.starts), shape=shape)
+            system: Any = csr_array((entries, part.rows, part.starts), shape=shape)
             change = lsmr(system, reduced / sizes, atol=1e-10, btol=1e-10, maxiter=300)[0]
         return np.asarray(change * freedom, dtype=np.float64)
