@@ -1,9 +1,12 @@
 """The shipped file formats."""
 
 from lagrelax import Format, hookimpl
+from lagrelax_plugins.formats.gap import Gap
+from lagrelax_plugins.formats.maxcut import Maxcut
 from lagrelax_plugins.formats.set_problems import Rail, Scp, Spp
+from lagrelax_plugins.formats.ufl import Ufl
 
 
 @hookimpl
 def lagrelax_formats() -> list[type[Format]]:
-    return [Spp, Scp, Rail]
+    return [Spp, Scp, Rail, Maxcut, Ufl, Gap]

@@ -120,3 +120,14 @@ class NumberStream:
             raise self.truncated(what.format(self.remaining + 1))
         self.position += count
         return self.position - count
+
+
+def leading_counts(source: Source, how_many: int) -> tuple[list[int], NumberStream] | None:
+    """The whole numbers that a file starts with and the stream after them, if it has them."""
+    if not starts_with_counts(source, how_many):
+        return None
+    stream = NumberStream(source)
+    try:
+        return [stream.count("a count") for _ in range(how_many)], stream
+    except InputError:
+        return None

@@ -2,10 +2,10 @@
 
 import math
 
-from lagrelax import FloatArray, Format, InputError, Matrix, Problem, Source
+from lagrelax import FloatArray, Format, Matrix, Problem, Source
 from lagrelax_kernels.index_lists import sort_each, transpose
 from lagrelax_plugins.formats.index_lists import IndexLists
-from lagrelax_plugins.formats.number_stream import NumberStream, starts_with_counts
+from lagrelax_plugins.formats.number_stream import NumberStream, leading_counts
 
 # A row that no column covers takes memory but no room in the file, so only this many are believed.
 _MOST_UNCOVERED_ROWS = 1_000_000
@@ -76,10 +76,10 @@ def _read_header(source: Source) -> tuple[NumberStream, int, int]:
 
 
 def _sniff_header(source: Source) -> tuple[NumberStream, int, int] | None:
-    try:
-        return _read_header(source) if starts_with_counts(source, 2) else None
-    except InputError:
+    if (header := leading_counts(source, 2)) is None:
         return None
+    (rows, columns), stream = header
+    return stream, rows, columns
 
 
 def _column_lists(rows: int, columns: int) -> IndexLists:
