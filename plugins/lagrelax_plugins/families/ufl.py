@@ -21,7 +21,7 @@ class FacilityLocation:
     def opens(self) -> IndexArray:
         """The variable that opens each site."""
         sites, customers = self.service_costs.shape
-        return np.arange(sites) * (customers + 1)
+        return np.arange(0, sites * (customers + 1), customers + 1)
 
     @property
     def serves(self) -> IndexArray:
