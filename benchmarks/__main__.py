@@ -9,7 +9,11 @@ from benchmarks.instances import catalogue
 
 def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
     crews = [name for name, each in catalogue().items() if each.format in ("spp", "scp", "rail")]
-    return {"penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4)}
+    large = ["sppnw01", "sppaa04", "sppus02", "rail507", "scpnrg1", "scpnrh1", "ones60", "ones80"]
+    return {
+        "penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4),
+        "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
+    }
 
 
 def main() -> None:

@@ -2,9 +2,10 @@
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benchmarks.instances import catalogue
+from benchmarks.solvers import why_unavailable
 from benchmarks.worker import Measurement, measure
 
 
@@ -17,6 +18,15 @@ class Comparison:
     feasibility: float
 
     def __call__(self, repeats: int, only: Sequence[str]) -> None:
+        available = []
+        for peer in self.peers:
+            if reason := why_unavailable(peer):
+                print(f"skipping {peer}: {reason}")
+            else:
+                available.append(peer)
+        replace(self, peers=available)._print_table(repeats, only)
+
+    def _print_table(self, repeats: int, only: Sequence[str]) -> None:
         print(f"gap {self.gap:g}, violation {self.feasibility:g}; medians of up to {repeats} runs")
         heads = (f"{name + ' s':>11} {'gap':>7} {'violation':>9} " for name in self._solvers)
         print(f"{'instance':<11}", *heads, *(f"{peer + ' ratio':>12}" for peer in self.peers))

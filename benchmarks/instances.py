@@ -1,37 +1,46 @@
-"""The public instances and their right answers."""
+"""The public and the generated instances, and their right answers."""
 
 import csv
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import lagrelax
+from lagrelax_plugins.families import max_cut
 
 
 @dataclass(frozen=True)
 class Instance:
     name: str
-    path: Path
+    read: Callable[[], lagrelax.Problem]
     format: str
     relaxation: float | None
     best_known: float | None
 
-    def read(self) -> lagrelax.Problem:
-        return lagrelax.read(self.path, self.format)
-
 
 def catalogue() -> dict[str, Instance]:
-    """Every instance of ``$LAGRELAX_DATA/reference.tsv``, by its name without suffixes."""
+    """The generated instances and those of ``$LAGRELAX_DATA/reference.tsv``, by bare name."""
     table = Path(os.environ.get("LAGRELAX_DATA", ""), "reference.tsv")
     if not table.is_file():
         raise SystemExit("Set LAGRELAX_DATA to the folder that holds reference.tsv.")
-    instances = {}
+    instances = {each.name: each for each in map(_all_ones, (60, 80))}
     with table.open() as file:
         for row in csv.DictReader(file, delimiter="\t"):
             name = Path(row["file"]).name.removesuffix(".gz").removesuffix(".txt")
             values = _number(row["relaxation"]), _number(row["best_known"])
-            instances[name] = Instance(name, table.parent / row["file"], row["format"], *values)
+            read = partial(lagrelax.read, table.parent / row["file"], row["format"])
+            instances[name] = Instance(name, read, row["format"], *values)
     return instances
+
+
+def _all_ones(nodes: int) -> Instance:
+    """Max-cut on the complete graph. The relaxation sets every variable to 2/3."""
+    edges = list(combinations(range(nodes), 2))
+    read = partial(max_cut, edges)
+    return Instance(f"ones{nodes}", read, "maxcut", 2 * len(edges) / 3, nodes**2 // 4)
 
 
 def _number(text: str | None) -> float | None:

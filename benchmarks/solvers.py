@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import lagrelax
+from benchmarks import vol
 from lagrelax import FloatArray, Problem
 
 TIME_LIMIT = 60.0
@@ -53,7 +54,18 @@ def run_pdlp(problem: Problem, gap: float, feasibility: float) -> Outcome:
     return Outcome(seconds, finished, result.primal_solution, sign * result.dual_solution)
 
 
+def run_vol(problem: Problem, gap: float, feasibility: float) -> Outcome:
+    return Outcome(*vol.solve(problem, gap, feasibility, TIME_LIMIT))
+
+
+def why_unavailable(solver: str) -> str | None:
+    """What a peer that is no dependency of lagrelax lacks, or None."""
+    return vol.build() if solver == "vol" else None
+
+
 SOLVERS: dict[str, Callable[[Problem, float, float], Outcome]] = {
     "penalty": partial(run_lagrelax, "penalty"),
+    "volume": partial(run_lagrelax, "volume"),
     "pdlp": run_pdlp,
+    "vol": run_vol,
 }
