@@ -2,7 +2,7 @@
 
 from lagrelax.arrays import BoolArray, FloatArray, IndexArray
 from lagrelax.checking import check
-from lagrelax.components import Driver, Format, OracleFactory, Pricer
+from lagrelax.components import Driver, DualStep, DualStepRule, Format, OracleFactory, Pricer
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
 from lagrelax.hookspecs import hookimpl
 from lagrelax.lagrangian import Lagrangian
@@ -25,6 +25,8 @@ __all__ = [
     "Budget",
     "Column",
     "Driver",
+    "DualStep",
+    "DualStepRule",
     "Evaluation",
     "Finding",
     "FloatArray",

@@ -4,8 +4,9 @@ A component is a frozen dataclass: its fields are its options, and its docstring
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from lagrelax.arrays import FloatArray
 from lagrelax.options import Validated
@@ -24,12 +25,50 @@ class Component(Validated, ABC):
     kind: ClassVar[str]
 
 
+class StepRule(Component):
+    """Says how far to move."""
+
+    kind = "step rule"
+
+
+class DualStep(NamedTuple):
+    """What a dual step rule is told before each step. Values are in the minimising form."""
+
+    iteration: int
+    value: float
+    """The Lagrangian at the multipliers that the step starts from."""
+    best: float
+    """Its largest value so far."""
+    improved: bool
+    """Whether the last step raised `best`."""
+    agreement: float
+    """The product of the last direction and the subgradient where its step ended."""
+    squared_norm: float
+    """Of the direction; positive."""
+    upper_bound: float
+    """The cost of the best known solution, or ``inf``."""
+    objective_scale: float
+    """A positive guess at the size of the optimum."""
+    multiplier_scale: float
+    """A positive guess at the length of the optimal multipliers."""
+
+
+class DualStepRule(StepRule):
+    """Says how far the multipliers move along a direction."""
+
+    @abstractmethod
+    def start(self, gap: float) -> Callable[[DualStep], float]:
+        """A function for one run towards the tolerance `gap`. It returns the direction's factor."""
+
+
 class Driver(Component):
     """The outer loop of one method."""
 
     kind = "method"
     default_gap: ClassVar[float] = 1e-4
     default_feasibility: ClassVar[float] = 1e-4
+    step_rules: ClassVar[tuple[type[StepRule], str] | None] = None
+    """The kind of step rule that it takes, and the name of its default."""
     patience: ClassVar[int | None] = 500
     """The fewest iterations without progress that end a run as stalled; None for never."""
 

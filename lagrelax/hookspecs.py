@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from lagrelax.components import Component, Driver, Format, OracleFactory, Pricer
+from lagrelax.components import Component, Driver, Format, OracleFactory, Pricer, StepRule
 from lagrelax.matrix import Matrix
 
 hookspec = pluggy.HookspecMarker("lagrelax")
@@ -15,6 +15,12 @@ hookimpl = pluggy.HookimplMarker("lagrelax")
 @hookspec
 def lagrelax_drivers() -> Iterable[type[Driver]]:
     """Return `Driver` classes, which users choose with ``--method``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_step_rules() -> Iterable[type[StepRule]]:
+    """Return step rule classes, which users choose with ``--step-rule``."""
     raise NotImplementedError
 
 
@@ -37,6 +43,7 @@ def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
 
 HOOK_OF_KIND: dict[type[Component], str] = {
     Driver: "lagrelax_drivers",
+    StepRule: "lagrelax_step_rules",
     OracleFactory: "lagrelax_oracles",
     Format: "lagrelax_formats",
 }

@@ -151,6 +151,16 @@ class Matrix:
         values = None if self.values is None else self.values[kept]
         return Matrix(len(rows), np.searchsorted(kept, self.starts), renumbered[kept], values)
 
+    def beside(self, other: "Matrix") -> "Matrix":
+        """These columns, followed by those of `other`."""
+        if other.shape[0] != self.shape[0]:
+            raise InputError(f"cannot join {self.shape[0]} rows with {other.shape[0]}")
+        values = None
+        if self.values is not None or other.values is not None:
+            values = np.concatenate([self.entry_values(), other.entry_values()])
+        starts = np.concatenate([self.starts, self.rows.size + other.starts[1:]])
+        return Matrix(self.shape[0], starts, np.concatenate([self.rows, other.rows]), values)
+
     def transpose(self) -> "Matrix":
         """Aᵀ, whose columns are the rows of A."""
         shape = (self.shape[1], self.shape[0])

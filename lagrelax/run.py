@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lagrelax.arrays import FloatArray
+from lagrelax.components import StepRule
 from lagrelax.gap import cost_unit, relative_gap
 from lagrelax.lagrangian import Lagrangian
+from lagrelax.method import Method
 from lagrelax.options import Validated, option
 from lagrelax.point import Evaluation, Point
 from lagrelax.problem import Problem
 from lagrelax.result import Status
-
-# An error must fall to this share of its last record to count as progress.
-_PROGRESS = 0.9
+from lagrelax.stalling import StallTest
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Run:
     """The problem as a minimisation."""
     lagrangian: Lagrangian
     settings: Settings
+    step_rule: StepRule | None
+    """The chosen rule, of the kind that the driver takes."""
     random: np.random.Generator
     """The only source of randomness that keeps a run repeatable."""
     bound: float
@@ -62,17 +64,19 @@ class Run:
     """The method's own figures, copied into the result."""
 
     def __init__(
-        self, lagrangian: Lagrangian, settings: Settings, clock: Clock, patience: int | None
+        self, lagrangian: Lagrangian, settings: Settings, clock: Clock, method: Method
     ) -> None:
         self.lagrangian = lagrangian
         self.problem = lagrangian.problem
         self.settings = settings
+        self.step_rule = method.step_rule
         self.random = np.random.default_rng(settings.seed)
         self.iterations = 0
         self.bound = -math.inf
         self.best = None
         self.point = None
         self.violation = math.inf
+        self.upper_bound = math.inf
         self.ray: FloatArray | None = None
         self.status: Status | None = None
         self.notes: list[str] = []
@@ -81,7 +85,7 @@ class Run:
         self._clock = clock
         self._deadline = math.inf if settings.time_limit is None else settings.time_limit
         self._unit = cost_unit(self.problem)
-        self._stall = _StallTest(patience)
+        self._stall = StallTest(method.driver.patience, settings.gap)
 
     @property
     def time_left(self) -> float:
@@ -93,12 +97,15 @@ class Run:
         """The relative gap between `bound` and `point`."""
         return math.inf if self.point is None else self._gap_of(self.point.objective)
 
-    def proceed(self) -> bool:
-        """Begin an iteration, unless the run has converged, stalled or met a limit."""
+    def proceed(self, iterations: int = 1) -> int:
+        """Begin up to this many iterations, and return how many: 0 once the run must stop."""
         self.status = self.status or self._reason_to_stop()
-        if self.status is None:
-            self.iterations += 1
-        return self.status is None
+        if self.status is not None:
+            return 0
+        if self.settings.max_iterations is not None:
+            iterations = min(iterations, self.settings.max_iterations - self.iterations)
+        self.iterations += iterations
+        return iterations
 
     def evaluate(self, multipliers: FloatArray) -> Evaluation:
         """Evaluate the Lagrangian, and keep its bound if it is the best."""
@@ -169,7 +176,7 @@ class Run:
         if limit is not None and self.iterations >= limit:
             return "iteration_limit"
         error = math.inf if self.point is None else self._error(self.point, self.violation)
-        return "stalled" if self._stall.stalled(self.iterations, error) else None
+        return "stalled" if self._stall.stalled(self.iterations, error, self.bound) else None
 
     def _converged(self) -> bool:
         return self.violation <= self.settings.feasibility and self.gap <= self.settings.gap
@@ -189,20 +196,3 @@ class Run:
         if self.bound == -math.inf:
             return error
         return max(error, self._gap_of(point.objective) / max(self.settings.gap, tiny))
-
-
-class _StallTest:
-    """Stalled means no progress for `patience` iterations and for three quarters of the run."""
-
-    def __init__(self, patience: int | None) -> None:
-        self._patience = patience
-        self._record = math.inf
-        self._record_at = 0
-
-    def stalled(self, iteration: int, error: float) -> bool:
-        # The error rises when a better bound shows that the point is less good than it looked.
-        if error < _PROGRESS * self._record or error > 2 * self._record:
-            self._record, self._record_at = error, iteration
-        if self._patience is None:
-            return False
-        return iteration - self._record_at > max(self._patience, 3 * self._record_at)

@@ -6,13 +6,16 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from lagrelax.assembly import assemble
-from lagrelax.components import Driver, OracleFactory
+from lagrelax.components import Driver, StepRule
 from lagrelax.errors import InputError
+from lagrelax.method import choose_method
 from lagrelax.names import NamedVector
 from lagrelax.options import OptionValues, specs_of
 from lagrelax.problem import OracleChoice, Problem
@@ -25,6 +28,7 @@ def solve(
     problem: Problem,
     method: str | Driver = "penalty",
     *,
+    step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
     gap: float | None = None,
     feasibility: float | None = None,
@@ -36,19 +40,21 @@ def solve(
 ) -> Result:
     """Solve `problem`. Ctrl-C ends the run with the best result so far.
 
+    :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
     :param gap: The relative gap to stop at; by default the method's own.
     :param feasibility: The relative violation to stop at; by default the method's own.
-    :param options: Options of the method and the oracles, as ``lagrelax plugins`` lists them.
+    :param options: Those that ``lagrelax plugins`` lists for the method, step rule and oracles.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
     clock = Clock()
     registry, values = installed(), OptionValues(options)
-    driver: Driver = registry.create(Driver, method, values)
-    owners = [type(driver), *registry.classes(OracleFactory)]
+    method_parts = choose_method(registry, method, step_rule, values)
+    driver = method_parts.driver
     values.require_known(
-        ((owner.name, owner) for owner in owners), (spec.name for spec in specs_of(Settings))
+        ((owner.name, owner) for owner in method_parts.option_owners(registry)),
+        (spec.name for spec in specs_of(Settings)),
     )
     settings = Settings(
         gap=driver.default_gap if gap is None else gap,
@@ -58,20 +64,27 @@ def solve(
         threads=threads,
         seed=seed,
     )
-    with _catching_interrupts(clock):
+    with _catching_interrupts(clock), _blas().limit(limits=1):
         pricer = registry.pricer(problem.matrix, settings.threads)
         lagrangian = assemble(problem, registry, values, oracle, pricer)
-        run = Run(lagrangian, settings, clock, driver.patience)
+        run = Run(lagrangian, settings, clock, method_parts)
         if not _refute_empty_row(run):
             driver.solve(run)
     setup = {
         **dataclasses.asdict(settings),
         "format": problem.origin and problem.origin.format,
         "format_options": problem.origin.options if problem.origin else {},
+        "step_rule": method_parts.step_rule and method_parts.step_rule.name,
         "oracle": oracle if isinstance(oracle, str) else None,
         "options": values.values,
     }
     return _result_of(run, problem, driver.name, setup, clock)
+
+
+@cache
+def _blas() -> Any:
+    """BLAS's own threads change the last digits, and stall for milliseconds on a busy machine."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager

@@ -2,18 +2,25 @@
 
 import numpy as np
 
+from libc.math cimport fabs
+
 
 cdef class Columns:
     """A view of compressed sparse columns. `values` is None when every entry is 1."""
 
     def __init__(self, Py_ssize_t row_count, starts, rows, values):
+        cdef Py_ssize_t at
         self.row_count = row_count
         self.starts = starts
         self.rows = rows
         self.count = len(starts) - 1
         self.has_values = values is not None
         self.values = values if self.has_values else np.empty(0)
-        self.only_signs = not self.has_values or bool((np.abs(values) == 1).all())
+        self.only_signs = True
+        for at in range(self.values.shape[0]):
+            if fabs(self.values[at]) != 1:
+                self.only_signs = False
+                break
         if (
             self.count < 0
             or starts[0] != 0
@@ -52,6 +59,23 @@ cdef class Columns:
                 for column in range(self.count):
                     if x[column] != 0:
                         self.add_column(column, x[column], &total[0])
+        return result
+
+    def transpose_dot(self, const double[::1] y):
+        """Aᵀ y, for columns that change too often to be worth slicing."""
+        cdef Py_ssize_t column
+        cdef int64_t at
+        cdef double total
+        if y.shape[0] != self.row_count:
+            raise ValueError("y needs one entry for each row")
+        result = np.empty(self.count)
+        cdef double[::1] out = result
+        with nogil:
+            for column in range(self.count):
+                total = 0
+                for at in range(self.starts[column], self.starts[column + 1]):
+                    total += y[self.rows[at]] * (self.values[at] if self.has_values else 1.0)
+                out[column] = total
         return result
 
     def row_minima(self, const double[::1] by_column):

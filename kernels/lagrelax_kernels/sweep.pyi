@@ -11,6 +11,7 @@ def descend(
     costs: NDArray[np.float64],
     lower: NDArray[np.float64],
     upper: NDArray[np.float64],
+    groups: NDArray[Any] | None,
     x: NDArray[np.float64],
     mean_x: NDArray[np.float64],
     row_lower: NDArray[np.float64],

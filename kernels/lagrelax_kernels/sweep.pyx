@@ -7,7 +7,7 @@ exponent and r its residual. Its multiplier is 2 δᵢ sinh θᵢ.
 import numpy as np
 
 from libc.math cimport fabs, log, sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
 
 from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.random_bits cimport random_below
@@ -35,6 +35,7 @@ cdef struct Variable:
     double largest  # magnitude of an entry
     int64_t first
     int32_t positive_count, length
+    int64_t group  # negative for a variable that is in none
 
 cdef struct Penalty:
     int32_t *rows
@@ -42,6 +43,8 @@ cdef struct Penalty:
     double *terms
     double *activity
     double alpha, inverse_alpha
+    int32_t *partners  # for each group, a variable with some weight
+    int64_t scratch  # where `rows` and `values` have room for one more column
 
 
 cdef inline double near_exp(double z) noexcept nogil:
@@ -85,7 +88,7 @@ cdef inline double descend_signs(Penalty *penalty, Variable *variable) noexcept 
         packing += terms[2 * row]
         covering += terms[2 * row + 1]
     descent = covering - packing - variable.cost
-    if is_held(variable, descent):
+    if is_held(variable, descent) or length == 0:
         return 0
     exponent = descent / (covering + packing)
     if fabs(exponent) < SMALL_STEP:
@@ -133,6 +136,54 @@ cdef inline double descend_values(Penalty *penalty, Variable *variable) noexcept
     return step
 
 
+cdef inline void subtract_columns(
+    Penalty *penalty, Variable *left, Variable *right, Variable *difference
+) noexcept nogil:
+    cdef int32_t *rows = penalty.rows
+    cdef double *values = penalty.values
+    cdef int64_t one = left.first, one_end = left.first + left.length
+    cdef int64_t two = right.first, two_end = right.first + right.length, out = penalty.scratch
+    cdef int32_t row_one, row_two
+    cdef double value, largest = 0
+    while one < one_end or two < two_end:
+        row_one = rows[one] if one < one_end else INT32_MAX
+        row_two = rows[two] if two < two_end else INT32_MAX
+        value = (row_one <= row_two) * values[one] - (row_two <= row_one) * values[two]
+        rows[out], values[out] = min(row_one, row_two), value
+        largest = max(largest, fabs(value))
+        out += value != 0
+        one += row_one <= row_two
+        two += row_two <= row_one
+    difference.first, difference.length = penalty.scratch, out - penalty.scratch
+    difference.largest = largest
+
+
+cdef inline double descend_pair(
+    Penalty *penalty, Variable *variables, int32_t position, double remaining, int64_t *visits
+) noexcept nogil:
+    """Move weight between two columns of a group, so that the group's sum stays exact."""
+    cdef Variable *variable = &variables[position]
+    cdef Variable *partner = &variables[penalty.partners[variable.group]]
+    cdef Variable difference
+    cdef double step
+    if partner == variable:
+        return 0
+    subtract_columns(penalty, variable, partner, &difference)
+    visits[0] += variable.length + 2 * partner.length
+    difference.x, difference.lower, difference.upper = 0, -variable.x, partner.x
+    difference.cost = variable.cost - partner.cost
+    if difference.length:
+        step = descend_values(penalty, &difference)
+    else:
+        step = difference.upper if difference.cost < 0 else difference.lower
+    variable.x += step
+    partner.x -= step
+    partner.mean -= remaining * step
+    if variable.x > 0:
+        penalty.partners[variable.group] = position
+    return step
+
+
 cdef Py_ssize_t sweep(
     Penalty *penalty,
     Variable *variables,
@@ -155,7 +206,9 @@ cdef Py_ssize_t sweep(
         order[at], order[other] = order[other], order[at]
     for at in range(count):
         variable = &variables[order[at]]
-        if penalty.values == NULL:
+        if variable.group >= 0:
+            step = descend_pair(penalty, variables, order[at], remaining, visits)
+        elif penalty.values == NULL:
             step = descend_signs(penalty, variable)
         else:
             step = descend_values(penalty, variable)
@@ -175,8 +228,8 @@ cdef void copy_column(
     variable.largest = 0
     for at in range(source.starts[column], source.starts[column + 1]):
         if penalty.values != NULL:
-            penalty.values[front] = source.values[at]
-            variable.largest = max(variable.largest, fabs(source.values[at]))
+            penalty.values[front] = source.values[at] if source.has_values else 1
+            variable.largest = max(variable.largest, fabs(penalty.values[front]))
         elif source.has_values and source.values[at] < 0:
             back -= 1
             penalty.rows[back] = source.rows[at]
@@ -188,10 +241,11 @@ cdef void copy_column(
 
 def descend(
     Columns source not None,
-    const int64_t[::1] chosen,  # in: the columns that may move; none is empty
+    const int64_t[::1] chosen,  # in: the columns that may move
     const double[::1] costs,  # in, like the next two: one for each chosen column
     const double[::1] lower,
     const double[::1] upper,
+    const int64_t[::1] groups,  # in, or None: the x of a group keep their sum, and are ≥ 0
     double[::1] x,  # in and out, one for each chosen column
     double[::1] mean_x,  # out: the mean of x over the updates
     const double[::1] row_lower,  # in
@@ -223,17 +277,24 @@ def descend(
         raise ValueError("the arrays do not match the chosen columns and the rows")
     if row_count == 0 or min(updates, scan_period) < 1:
         raise ValueError("needs at least one row and one update")
+    if groups is not None and (len(groups) != count or np.max(groups, initial=-1) >= count):
+        raise ValueError("needs a group, numbered from 0, for each chosen column")
+    cdef bint only_signs = source.only_signs and groups is None, grouped = groups is not None
     for at in range(count):
         size += source.starts[chosen[at] + 1] - source.starts[chosen[at]]
 
     cdef double[::1] storage = np.empty((count + 1) * sizeof(Variable) // sizeof(double))
     cdef int32_t[::1] order = np.arange(count + 1, dtype=np.int32)
-    cdef int32_t[::1] rows = np.empty(size + 1, dtype=np.int32)
-    cdef double[::1] values = np.empty(1 if source.only_signs else size + 1)
+    cdef int64_t room = size + 1 + grouped * row_count
+    cdef int32_t[::1] rows = np.empty(room, dtype=np.int32)
+    cdef double[::1] values = np.zeros(1 if only_signs else room)
     cdef double[::1] terms = np.empty(2 * row_count)
+    cdef int32_t[::1] partners = np.full(count + 1 if grouped else 1, -1, dtype=np.int32)
     cdef Variable *variables = <Variable *> &storage[0]
-    cdef Penalty penalty = Penalty(&rows[0], NULL, &terms[0], &activity[0], alpha, 1 / alpha)
-    if not source.only_signs:
+    cdef Penalty penalty = Penalty(
+        &rows[0], NULL, &terms[0], &activity[0], alpha, 1 / alpha, &partners[0], size
+    )
+    if not only_signs:
         penalty.values = &values[0]
 
     with nogil:
@@ -244,6 +305,9 @@ def descend(
             variables[at].cost = costs[at]
             variables[at].lower = lower[at]
             variables[at].upper = upper[at]
+            variables[at].group = groups[at] if grouped else -1
+            if variables[at].group >= 0 and (x[at] > 0 or partners[groups[at]] < 0):
+                partners[groups[at]] = at
             variables[at].first = size
             variables[at].length = source.starts[column + 1] - source.starts[column]
             copy_column(source, column, &penalty, &variables[at])

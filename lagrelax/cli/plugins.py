@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     for kind in HOOK_OF_KIND:
         own = [entry for entry in entries if issubclass(entry.component, kind)]
         lines = [line for entry in own for line in _describe(entry)]
-        sections.append("\n".join([f"{kind.kind}s (--{kind.kind})", *lines]))
+        sections.append("\n".join([f"{kind.kind}s (--{kind.kind.replace(' ', '-')})", *lines]))
     say("\n\n".join(sections))
     return ExitStatus.OK
 

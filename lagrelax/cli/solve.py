@@ -9,8 +9,9 @@ from typing import Any
 
 from lagrelax.cli.console import ExitStatus, say, warn
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
-from lagrelax.components import Driver, Format, OracleFactory
+from lagrelax.components import Format, OracleFactory
 from lagrelax.errors import InputError
+from lagrelax.method import choose_method
 from lagrelax.options import OptionValues, specs_of
 from lagrelax.reading import read
 from lagrelax.registry import installed
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", metavar="NAME", help="the file's format (default: by content, then by name)")
     method = inspect.signature(solve).parameters["method"].default
     add("--method", metavar="NAME", default=method, help=f"the algorithm (default: {method})")
+    add("--step-rule", metavar="NAME", help="how far the method moves (default: its own)")
     add("--oracle", metavar="NAME", help="use this oracle for every block")
     for name, (metavar, text) in _SETTINGS.items():
         add(_flag(name), metavar=metavar, help=text)
@@ -57,7 +59,14 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         warn(describe_origin(problem.origin))
     else:
         say(f"{describe_origin(problem.origin)}\n{describe_problem(problem)}")
-    result = solve(problem, arguments.method, oracle=arguments.oracle, **settings, **solve_options)
+    result = solve(
+        problem,
+        arguments.method,
+        step_rule=arguments.step_rule,
+        oracle=arguments.oracle,
+        **settings,
+        **solve_options,
+    )
     try:
         say(result.to_json() if arguments.json else describe_result(result))
     finally:
@@ -81,7 +90,9 @@ def _routed_options(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict
     registry, values = installed(), OptionValues(dict(map(_split, arguments.options)))
     if arguments.oracle is not None:
         registry.find(OracleFactory, arguments.oracle)
-    solvers = [registry.find(Driver, arguments.method), *registry.classes(OracleFactory)]
+    solvers = choose_method(registry, arguments.method, arguments.step_rule, values).option_owners(
+        registry
+    )
     formats = registry.classes(Format)
     if arguments.format is not None:
         formats = [registry.find(Format, arguments.format)]

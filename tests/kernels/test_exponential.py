@@ -30,7 +30,7 @@ def one_sweep(entries, cost, alpha, exponents, upper=100.0):
     columns = columns_of(Matrix.of(np.array([entries]).T))
     x, activity, ones, mean = np.zeros(1), np.zeros(3), np.ones(3), np.empty(3)
     bounds = np.array([-100.0]), np.array([upper])
-    arguments = (np.array([0]), np.array([cost]), *bounds, x, np.empty(1), ones, ones, ones)
+    arguments = (np.array([0]), np.array([cost]), *bounds, None, x, np.empty(1), ones, ones, ones)
     descend(
         columns,
         *arguments,

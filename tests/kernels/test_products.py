@@ -27,6 +27,7 @@ def test_products_match_scipy(shape, entries, kind):
     costs, y = random.normal(size=shape[1]), random.normal(size=shape[0])
     assert SlicedColumns(columns).reduced_costs(costs, y) == pytest.approx(costs - table.T @ y)
     assert columns.dot(costs) == pytest.approx(table @ costs)
+    assert columns.transpose_dot(y) == pytest.approx(table.T @ y)
     chosen = random.permutation(shape[1])[::2].copy()
     part = SlicedColumns(columns, chosen).reduced_costs(costs[chosen], y)
     assert part == pytest.approx((costs - table.T @ y)[chosen])

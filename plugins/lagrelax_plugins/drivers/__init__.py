@@ -1,9 +1,12 @@
 """The shipped methods."""
 
 from lagrelax import Driver, hookimpl
+from lagrelax_plugins.drivers.bundle import Bundle
 from lagrelax_plugins.drivers.penalty import Penalty
+from lagrelax_plugins.drivers.subgradient import Subgradient
+from lagrelax_plugins.drivers.volume import Volume
 
 
 @hookimpl
 def lagrelax_drivers() -> list[type[Driver]]:
-    return [Penalty]
+    return [Penalty, Volume, Subgradient, Bundle]

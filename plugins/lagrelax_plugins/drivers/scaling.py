@@ -2,13 +2,40 @@
 
 import numpy as np
 
-from lagrelax import FloatArray, Matrix, Problem
+from lagrelax import FloatArray, Matrix, Problem, Run
 from lagrelax_plugins.pricing import columns_of
 
 _EQUILIBRATION_PASSES = 4
 
 
-def row_scales(matrix: Matrix) -> FloatArray:
+class Scaling:
+    """The scaled rows, and the first evaluation. A scaled multiplier times its scale is real."""
+
+    def __init__(self, run: Run) -> None:
+        problem = run.problem
+        self.scales = _row_scales(problem.matrix)
+        self.matrix = scaled_rows(problem.matrix, self.scales)
+        self.row_lower = problem.row_lower * self.scales
+        self.row_upper = problem.row_upper * self.scales
+        self.activity_unit = _activity_unit(problem, self.scales)
+        prices = _cheapest_prices(problem, self.matrix)
+        self.first = run.evaluate(prices * self.scales)
+        self.start = self.first.multipliers / self.scales
+        point = self.first.point
+        run.offer(point)
+        # Implicit blocks show their costs only through their points.
+        activity = float(np.abs(point.activity * self.scales).sum()) or self.activity_unit
+        by_point = abs(point.objective - problem.constant) / activity
+        self.price_unit = _price_unit(problem, self.matrix, prices) or by_point or 1.0
+        self.objective_unit = self.price_unit * self.activity_unit
+        self._constant = problem.constant
+
+    def objective_scale(self, value: float) -> float:
+        """A positive guess at the size of an optimum near `value`, less the constant."""
+        return max(abs(value - self._constant), self.objective_unit)
+
+
+def _row_scales(matrix: Matrix) -> FloatArray:
     """Factors for the rows that, with some for the columns, bring each largest entry near 1."""
     scales = np.ones(matrix.shape[0])
     if matrix.values is None or (np.abs(matrix.values) == 1).all():
@@ -37,7 +64,7 @@ def scaled_rows(matrix: Matrix, scales: FloatArray) -> Matrix:
     return Matrix(matrix.shape[0], matrix.starts, matrix.rows, values)
 
 
-def cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
+def _cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
     """For each row that must be covered, the least cost per unit among its columns."""
     if matrix.values is not None and (matrix.values < 0).any():
         return np.zeros(matrix.shape[0])
@@ -46,16 +73,18 @@ def cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
     return np.where(wanted & np.isfinite(prices), prices, 0.0)
 
 
-def price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
-    """A positive guess at the size of a multiplier."""
+def _price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
+    """A guess at the size of a multiplier, or 0."""
     if prices.any():
         return float(np.abs(prices).mean())
     priced = (problem.costs != 0) & (matrix.lengths > 0)
     ratios = np.abs(problem.costs[priced]) / matrix.column_norms[priced]
-    return float(np.median(ratios)) if ratios.size else 1.0
+    if not ratios.size:
+        ratios = np.abs(problem.costs[problem.costs != 0])
+    return float(np.median(ratios)) if ratios.size else 0.0
 
 
-def activity_unit(problem: Problem, scales: FloatArray) -> float:
+def _activity_unit(problem: Problem, scales: FloatArray) -> float:
     """A positive guess at the size of a scaled row's activity."""
     for sides in (
         np.concatenate([problem.row_lower * scales, problem.row_upper * scales]),

@@ -11,7 +11,8 @@ from lagrelax import Driver, Run, option
 from lagrelax_plugins.drivers.certificates import Certifier
 from lagrelax_plugins.drivers.penalty.control import Control, measure
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
-from lagrelax_plugins.drivers.penalty.master import BoxMaster
+from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster
+from lagrelax_plugins.drivers.scaling import Scaling
 
 
 @dataclass(frozen=True)
@@ -25,21 +26,21 @@ class Penalty(Driver):
     adapt: bool = option(True, "move α so that the violation and the dual error fall together")
 
     def solve(self, run: Run) -> None:
-        master = BoxMaster(run)
-        evaluation = run.evaluate(master.start * master.scales)
-        run.offer(evaluation.point)
-        if not run.problem.matrix.shape[0]:
+        scaling = Scaling(run)
+        if run.status or not run.problem.matrix.shape[0]:
             return
-        iterate = Iterate(run, master, self.alpha / master.activity_unit)
+        master = (PoolMaster if run.problem.blocks else BoxMaster)(run, scaling)
+        iterate = Iterate(run, scaling, master, self.alpha / scaling.activity_unit)
+        evaluation = scaling.first
         control, certifier = Control(), Certifier(run, first_attempt=8)
         while run.proceed():
             iterate.advance(master.working_set(evaluation))
             weights, multipliers = iterate.means()
             point, evaluation = master.point(weights), run.evaluate(multipliers)
             run.offer(point)
-            errors = measure(run, point, evaluation, master.activity_unit, iterate.objective_unit)
+            errors = measure(run, point, evaluation, scaling.activity_unit, iterate.objective_unit)
             certifier.attend(evaluation, errors.worst <= run.settings.gap)
-            if control.should_restart(errors, iterate.epoch_share):
+            if control.should_restart(errors, iterate.epoch_share) or master.crowded:
                 factor = errors.alpha_factor if self.adapt else 1.0
                 iterate.restart(weights, point, multipliers, factor)
-        run.details.update(alpha=iterate.alpha * master.activity_unit, sweeps=iterate.sweeps)
+        run.details.update(alpha=iterate.alpha * scaling.activity_unit, sweeps=iterate.sweeps)

@@ -4,13 +4,13 @@ import numpy as np
 
 from lagrelax import FloatArray, Point, Run
 from lagrelax_kernels.sweep import descend
-from lagrelax_plugins.drivers.penalty.master import BoxMaster, WorkingSet
+from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
+from lagrelax_plugins.drivers.scaling import Scaling
 
 # Relative to the mean multiplier. A narrow width lets a slack row fade from the penalty.
 _EQUALITY_WIDTH = 1.0
 _INEQUALITY_WIDTH = 0.1
 _SCAN_PERIOD = 8
-_USUAL_UPDATES = 40
 _MOST_UPDATES = 100
 # Work is counted in entries visited. An iteration's Python costs about as much as the first
 # figure; the second keeps one kernel call short enough for time limits and Ctrl-C.
@@ -22,22 +22,28 @@ _LARGEST_PRICE = 1e15
 
 
 class Iterate:
-    def __init__(self, run: Run, master: BoxMaster, alpha: float) -> None:
-        self._run, self._master = run, master
-        problem, scales = run.problem, master.scales
-        self._row_lower, self._row_upper = problem.row_lower * scales, problem.row_upper * scales
+    _epoch_updates: int
+    _shares: float
+    _lag: FloatArray
+    _multiplier_sum: FloatArray
+
+    def __init__(
+        self, run: Run, scaling: Scaling, master: BoxMaster | PoolMaster, alpha: float
+    ) -> None:
+        self._run, self._scaling, self._master = run, scaling, master
+        problem = run.problem
         is_equality = problem.row_lower == problem.row_upper
         self._shapes = np.where(is_equality, _EQUALITY_WIDTH, _INEQUALITY_WIDTH)
-        self._price_size = master.price_unit
+        self._price_size = scaling.price_unit
         self._work_per_update = 0.0
         self._first_alpha = self.alpha = alpha
         self.sweeps = 0
-        self._begin_epoch(master.point(master.weights), master.start)
+        self._begin_epoch(master.point(master.weights), scaling.start)
 
     @property
     def objective_unit(self) -> float:
         """The least size at which the objective is taken, so that zero can be approached."""
-        return 0.1 * self._price_size * self._master.activity_unit
+        return 0.1 * self._price_size * self._scaling.activity_unit
 
     @property
     def epoch_share(self) -> float:
@@ -51,8 +57,8 @@ class Iterate:
             *working,
             x,
             mean_x,
-            self._row_lower,
-            self._row_upper,
+            self._scaling.row_lower,
+            self._scaling.row_upper,
             self._widths,
             self._activity,
             self._exponents,
@@ -68,6 +74,8 @@ class Iterate:
         # Later calls weigh more, so that the start of an epoch soon fades from the means.
         share = updates * self._epoch_updates**_RECENCY
         # The lag is the weighted sum of x less its latest value: zero for a resting column.
+        if self._lag.size < weights.size:
+            self._lag = np.append(self._lag, np.zeros(weights.size - self._lag.size))
         before = weights[working.chosen]
         self._lag[working.chosen] += self._shares * (before - x) + share * (mean_x - x)
         weights[working.chosen] = x
@@ -78,16 +86,16 @@ class Iterate:
         """The master's weights and the multipliers, averaged since the last restart."""
         weights = self._master.weights.copy()
         moved = np.flatnonzero(self._lag != 0)
-        problem = self._run.problem
+        lower, upper = self._master.lower[moved], self._master.upper[moved]
         mean = weights[moved] + self._lag[moved] / self._shares
-        weights[moved] = np.minimum(np.maximum(mean, problem.lower[moved]), problem.upper[moved])
-        return weights, self._multiplier_sum / self._shares * self._master.scales
+        weights[moved] = np.minimum(np.maximum(mean, lower), upper)
+        return weights, self._multiplier_sum / self._shares * self._scaling.scales
 
     def restart(
         self, weights: FloatArray, point: Point, multipliers: FloatArray, alpha_factor: float
     ) -> None:
-        prices = multipliers / self._master.scales
-        size, unit = float(np.abs(prices).mean()), self._master.price_unit
+        prices = multipliers / self._scaling.scales
+        size, unit = float(np.abs(prices).mean()), self._scaling.price_unit
         if size > _LARGEST_PRICE * unit:
             # Costs no longer count, as on an infeasible problem. Only the direction matters now,
             # and shorter steps sharpen it.
@@ -95,7 +103,9 @@ class Iterate:
             size, alpha_factor = _LARGEST_PRICE * unit, 0.5
         self._price_size = max(size, min(self._price_size, unit) / 4, unit / _RANGE)
         # Where a typical residual moves its exponent by more than 1, the steps overshoot.
-        excess = np.maximum(self._row_lower - self._activity, self._activity - self._row_upper)
+        excess = np.maximum(
+            self._scaling.row_lower - self._activity, self._activity - self._scaling.row_upper
+        )
         swing = float(np.sqrt(np.square(np.maximum(excess, 0.0)).mean()))
         alpha = self.alpha * alpha_factor / max(1.0, self.alpha * alpha_factor * swing)
         self.alpha = min(max(alpha, self._first_alpha / _RANGE), self._first_alpha * _RANGE)
@@ -103,7 +113,7 @@ class Iterate:
         self._begin_epoch(point, prices)
 
     def _begin_epoch(self, point: Point, prices: FloatArray) -> None:
-        self._activity = point.activity * self._master.scales
+        self._activity = point.activity * self._scaling.scales
         self._widths = self._shapes * self._price_size
         self._exponents = np.arcsinh(prices / (2 * self._widths))
         self._lag = np.zeros_like(self._master.weights)
@@ -117,5 +127,5 @@ class Iterate:
         if not self._work_per_update:
             return ramp
         balanced = (self._master.pricing_work + _PYTHON_WORK) / self._work_per_update
-        wanted = min(max(_USUAL_UPDATES, balanced), _MOST_UPDATES, ramp)
+        wanted = min(max(self._master.usual_updates, balanced), _MOST_UPDATES, ramp)
         return max(1, int(min(wanted, _MOST_WORK / self._work_per_update)))

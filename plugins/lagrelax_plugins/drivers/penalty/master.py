@@ -7,7 +7,8 @@ import numpy as np
 from lagrelax import Evaluation, FloatArray, IndexArray, Point, Run
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.selection import best_of_rows
-from lagrelax_plugins.drivers import scaling
+from lagrelax_plugins.drivers.pool import ColumnPool, resting_point
+from lagrelax_plugins.drivers.scaling import Scaling
 from lagrelax_plugins.pricing import columns_of
 
 _NEW_PER_ROW = 1
@@ -22,25 +23,22 @@ class WorkingSet(NamedTuple):
     costs: FloatArray
     lower: FloatArray
     upper: FloatArray
+    groups: IndexArray | None = None
 
 
 class BoxMaster:
     """The problem's own columns, of which those in use and the best-priced ones are swept."""
 
-    def __init__(self, run: Run) -> None:
+    crowded = False
+    usual_updates = 40
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
         self._run = run
-        problem = run.problem
-        self.scales = scaling.row_scales(problem.matrix)
-        matrix = scaling.scaled_rows(problem.matrix, self.scales)
+        problem, matrix = run.problem, scaling.matrix
         self._columns = columns_of(matrix)
-        self.start = scaling.cheapest_prices(problem, matrix)
-        self.price_unit = scaling.price_unit(problem, matrix, self.start)
-        self.activity_unit = scaling.activity_unit(problem, self.scales)
+        self.lower, self.upper = problem.lower, problem.upper
         self.pricing_work = matrix.rows.size // 4 + 4 * matrix.shape[1]
-        self.weights = np.minimum(np.maximum(0.0, problem.lower), problem.upper)
-        empty = np.flatnonzero(matrix.lengths == 0)
-        favoured = np.where(problem.costs[empty] < 0, problem.upper[empty], problem.lower[empty])
-        self.weights[empty] = np.where(np.isfinite(favoured), favoured, self.weights[empty])
+        self.weights = resting_point(problem)
         inside = (problem.lower < self.weights) & (self.weights < problem.upper)
         few = matrix.shape[1] <= 2 * matrix.shape[0]
         self._chosen = np.flatnonzero((matrix.lengths > 0) & (few | inside))
@@ -83,3 +81,35 @@ class BoxMaster:
 
     def point(self, weights: FloatArray) -> Point:
         return self._run.lagrangian.point(weights)
+
+
+class PoolMaster:
+    """The box variables, and the points that the blocks' oracles have returned."""
+
+    # Longer runs on a pool that lacks columns only send the multipliers astray.
+    usual_updates = 12
+    pricing_work = 0
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        self._pool = ColumnPool(run, scaling)
+        self.weights = self._pool.first_weights
+        self.lower, self.upper = self._pool.lower, self._pool.upper
+
+    @property
+    def crowded(self) -> bool:
+        return self._pool.crowded
+
+    def working_set(self, evaluation: Evaluation) -> WorkingSet:
+        pool = self._pool
+        self.weights = pool.extend(evaluation, self.weights)
+        self.lower, self.upper = pool.lower, pool.upper
+        chosen = pool.promising(evaluation, self.weights)
+        bounds = pool.lower[chosen], pool.upper[chosen]
+        columns = columns_of(pool.matrix)
+        return WorkingSet(columns, chosen, pool.costs[chosen], *bounds, pool.groups[chosen])
+
+    def adopt(self, weights: FloatArray) -> None:
+        self.weights = self._pool.thin(weights)
+
+    def point(self, weights: FloatArray) -> Point:
+        return self._pool.point(weights)

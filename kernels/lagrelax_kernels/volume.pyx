@@ -1,0 +1,222 @@
+"""The volume algorithm of Barahona and Anbil: its state, its step rule and its loop on a box."""
+
+import numpy as np
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
+
+from lagrelax_kernels.columns cimport Columns
+from lagrelax_kernels.pricing cimport SlicedColumns
+
+
+cdef extern from "volume_rows.h" nogil:
+    double step_rows(
+        Py_ssize_t count, double step, const double *lower, const double *upper,
+        const double *centre, const double *mean, double *trial,
+    )
+    void compare_rows(
+        Py_ssize_t count, const double *lower, const double *upper, const double *centre,
+        const double *mean, const double *activity, double *products,
+    )
+    double average_rows(
+        Py_ssize_t count, double weight, const double *lower, const double *upper,
+        const double *centre, const double *activity, double *mean,
+    )
+    double minimise_box(
+        Py_ssize_t count, const double *reduced_costs, const double *lower, const double *upper,
+        double *x,
+    )
+    void average_columns(Py_ssize_t count, double weight, const double *x, double *mean)
+
+cdef enum:
+    GROUP = 8  # columns compared at once, since few change between iterations
+
+
+cdef class ColourRule:
+    """The step f · (target − best) / ‖v‖², where f follows the colours of the iterations."""
+
+    cdef public double factor
+    cdef double least_factor, growth, shrinkage, margin
+    cdef Py_ssize_t red_limit, reds
+
+    def __init__(self, *, factor, least_factor, growth, shrinkage, margin, red_limit):
+        self.factor, self.least_factor, self.margin = factor, least_factor, margin
+        self.growth, self.shrinkage, self.red_limit = growth, shrinkage, red_limit
+
+    def step(self, improved, agreement, scale, room, squared_norm):
+        return self.next_step(improved, agreement, scale, room, squared_norm)
+
+    cdef double next_step(
+        self, bint improved, double agreement, double scale, double room, double squared_norm
+    ) noexcept nogil:
+        """`room` is the distance from the best value to an upper bound, or inf."""
+        if improved:
+            self.reds = 0
+            if agreement >= 0:
+                self.factor = min(2.0, self.factor * self.growth)
+        else:
+            self.reds += 1
+            if self.reds >= self.red_limit:
+                self.reds = 0
+                self.factor = max(self.least_factor, self.factor * self.shrinkage)
+        return self.factor * min(room, self.margin * scale) / squared_norm
+
+
+cdef class VolumeState:
+    """The best multipliers (the centre) and the mean activity, whose residual is the direction."""
+
+    cdef const double[::1] lower, upper
+    cdef double[::1] centre_view, mean_view, trial_view
+    cdef Py_ssize_t count, iterations, period
+    cdef double least_cap, value_at_review, offset
+    cdef readonly object centre, mean_activity, trial
+    cdef readonly double value, cap, squared_norm, agreement
+    cdef readonly bint improved
+    cdef public bint holds_cap
+
+    def __init__(self, *, cap, least_cap, period):
+        if period < 1:
+            raise ValueError("the period must be positive")
+        self.cap, self.least_cap, self.period = cap, min(cap, least_cap), period
+        self.value_at_review = -np.inf
+        self.set_rows(*np.zeros((3, 1)))
+
+    def set_rows(self, lower, upper, mean_activity):
+        """Work on these rows from now on. Call `recentre` next."""
+        if not 0 < len(lower) == len(upper) == len(mean_activity):
+            raise ValueError("needs rows, with two sides and an activity each")
+        self.count, self.lower, self.upper = len(lower), lower, upper
+        self.centre_view = self.centre = np.zeros(self.count)
+        self.trial_view = self.trial = np.zeros(self.count)
+        self.mean_view = self.mean_activity = np.array(mean_activity)
+
+    def recentre(self, multipliers, double value):
+        self.centre[:] = multipliers
+        self.value = value
+        self.average(0, &self.mean_view[0])
+
+    def propose(self, double step):
+        """Set `trial` to the centre plus `step` times the direction, projected."""
+        self.move(step)
+
+    cdef void move(self, double step) noexcept nogil:
+        self.offset = step_rows(
+            self.count, step, &self.lower[0], &self.upper[0], &self.centre_view[0],
+            &self.mean_view[0], &self.trial_view[0],
+        )
+
+    def observe(self, double value, const double[::1] activity, double scale):
+        """Take in L(trial) and its minimiser's activity. Returns the minimiser's weight."""
+        if activity.shape[0] != self.count:
+            raise ValueError("needs one activity for each row")
+        return self.absorb(value, &activity[0], scale)
+
+    cdef double absorb(self, double value, const double *activity, double scale) noexcept nogil:
+        cdef double products[3]
+        cdef double distance, weight = self.cap
+        compare_rows(
+            self.count, &self.lower[0], &self.upper[0], &self.centre_view[0], &self.mean_view[0],
+            activity, products,
+        )
+        self.agreement = products[1]
+        distance = products[0] - 2 * products[1] + products[2]
+        if distance > 0:
+            weight = min(self.cap, max(self.cap / 10, (products[0] - products[1]) / distance))
+        self.improved = value > self.value
+        if self.improved:
+            self.value = value
+            memcpy(&self.centre_view[0], &self.trial_view[0], self.count * sizeof(double))
+        self.average(weight, activity)
+        self.iterations += 1
+        if self.iterations % self.period == 0:
+            if self.value - self.value_at_review < 0.01 * scale and not self.holds_cap:
+                self.cap = max(self.least_cap, self.cap / 2)
+            self.value_at_review = self.value
+        return weight
+
+    cdef void average(self, double weight, const double *activity) noexcept nogil:
+        self.squared_norm = average_rows(
+            self.count, weight, &self.lower[0], &self.upper[0], &self.centre_view[0], activity,
+            &self.mean_view[0],
+        )
+
+
+cdef class BoxVolume:
+    """Iterates on the `chosen` columns of a box problem; the others keep their values."""
+
+    cdef Columns source
+    cdef SlicedColumns sliced
+    cdef const int64_t[::1] chosen
+    cdef const double[::1] costs, lower, upper
+
+    def __init__(self, Columns source not None, chosen, costs, lower, upper):
+        """The last three have one entry for each chosen column, and are finite."""
+        if not 0 < len(chosen) == len(costs) == len(lower) == len(upper):
+            raise ValueError("needs columns, with a cost and two bounds each")
+        self.source, self.sliced, self.chosen = source, SlicedColumns(source, chosen), chosen
+        self.costs, self.lower, self.upper = costs, lower, upper
+
+    def iterate(
+        self,
+        VolumeState state not None,
+        ColourRule rule not None,
+        double[::1] x,  # in and out: the latest minimiser on the chosen columns
+        double[::1] mean_x,  # in and out, on the chosen columns
+        double[::1] activity,  # in and out: of the latest minimiser on all columns
+        *,
+        Py_ssize_t iterations,
+        double objective,
+        double constant,
+        double unit,
+        double upper_bound,
+    ):
+        """`objective` is the latest minimiser's. Returns the weight left on the first mean."""
+        cdef Py_ssize_t count = self.chosen.shape[0], rows = state.count
+        cdef Py_ssize_t _iteration, at, group, first
+        if not (count == len(x) == len(mean_x) and rows == len(activity) == self.source.row_count):
+            raise ValueError("the arrays do not match the chosen columns and the rows")
+        cdef double[::1] table = np.empty(self.sliced.table_size)
+        cdef double[::1] reduced_costs = np.empty(count), fresh = np.empty(count)
+        cdef double[::1] resting = np.array(activity)
+        cdef double scale, step, value, weight, kept = 1
+        cdef bint any_resting
+        with nogil:
+            for at in range(count):
+                if x[at] != 0:
+                    objective -= self.costs[at] * x[at]
+                    self.source.add_column(self.chosen[at], -x[at], &resting[0])
+            any_resting = False
+            for at in range(rows):
+                any_resting |= resting[at] != 0
+            for _iteration in range(iterations):
+                scale = max(fabs(state.value - constant), unit)
+                step = 0
+                if state.squared_norm > 0:
+                    step = rule.next_step(
+                        state.improved, state.agreement, scale,
+                        max(0.0, upper_bound - state.value), state.squared_norm,
+                    )
+                state.move(step)
+                self.sliced.fill_table(&state.trial_view[0], &table[0])
+                self.sliced.price_slices(
+                    0, self.sliced.slice_count, &table[0], &self.costs[0], &reduced_costs[0]
+                )
+                value = objective + state.offset + minimise_box(
+                    count, &reduced_costs[0], &self.lower[0], &self.upper[0], &fresh[0]
+                )
+                if any_resting:
+                    for at in range(rows):
+                        value -= state.trial_view[at] * resting[at]
+                for group in range((count + GROUP - 1) // GROUP):
+                    first = group * GROUP
+                    if first + GROUP <= count and not memcmp(&fresh[first], &x[first], 8 * GROUP):
+                        continue
+                    for at in range(first, min(count, first + GROUP)):
+                        if fresh[at] != x[at]:
+                            self.source.add_column(self.chosen[at], fresh[at] - x[at], &activity[0])
+                            x[at] = fresh[at]
+                weight = state.absorb(value, &activity[0], scale)
+                average_columns(count, weight, &x[0], &mean_x[0])
+                kept *= 1 - weight
+        return kept

@@ -1,0 +1,87 @@
+/* The volume algorithm's passes over the rows. */
+#include "vectorize.h"
+
+/* b - Ax, less what the multiplier's sign constraint blocks. */
+LAGRELAX_INLINE double residual_of(double multiplier, double activity, double lower, double upper)
+{
+    double side = activity < lower ? lower : activity;
+    side = side > upper ? upper : side;
+    side = multiplier > 0 ? lower : side;
+    return (multiplier < 0 ? upper : side) - activity;
+}
+
+/* Writes the projected trial multipliers, and returns y.b for them. */
+LAGRELAX_DISPATCH
+static inline double step_rows(
+    ptrdiff_t count, double step, const double *lower, const double *upper,
+    const double *centre, const double *mean, double *trial)
+{
+    double offset = 0.0;
+#pragma omp simd reduction(+ : offset)
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double low = lower[i], high = upper[i];
+        double y = centre[i] + step * residual_of(centre[i], mean[i], low, high);
+        double side = y > 0 ? low : high;
+        int allowed = fabs(side) < INFINITY;
+        trial[i] = allowed ? y : 0.0;
+        offset += (allowed ? y : 0.0) * (allowed ? side : 0.0);
+    }
+    return offset;
+}
+
+/* With v the residual of the mean and g that of the new point: v.v, v.g and g.g. */
+LAGRELAX_DISPATCH
+static inline void compare_rows(
+    ptrdiff_t count, const double *lower, const double *upper, const double *centre,
+    const double *mean, const double *activity, double *products)
+{
+    double old_old = 0.0, old_new = 0.0, new_new = 0.0;
+#pragma omp simd reduction(+ : old_old, old_new, new_new)
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double v = residual_of(centre[i], mean[i], lower[i], upper[i]);
+        double g = residual_of(centre[i], activity[i], lower[i], upper[i]);
+        old_old += v * v;
+        old_new += v * g;
+        new_new += g * g;
+    }
+    products[0] = old_old, products[1] = old_new, products[2] = new_new;
+}
+
+/* Moves the mean towards `activity`, and returns the squared norm of its residual. */
+LAGRELAX_DISPATCH
+static inline double average_rows(
+    ptrdiff_t count, double weight, const double *lower, const double *upper,
+    const double *centre, const double *activity, double *mean)
+{
+    double norm = 0.0;
+#pragma omp simd reduction(+ : norm)
+    for (ptrdiff_t i = 0; i < count; i++) {
+        mean[i] += weight * (activity[i] - mean[i]);
+        double v = residual_of(centre[i], mean[i], lower[i], upper[i]);
+        norm += v * v;
+    }
+    return norm;
+}
+
+/* Writes the box's minimiser, and returns its value. */
+LAGRELAX_DISPATCH
+static inline double minimise_box(
+    ptrdiff_t count, const double *reduced_costs, const double *lower, const double *upper,
+    double *x)
+{
+    double value = 0.0;
+#pragma omp simd reduction(+ : value)
+    for (ptrdiff_t j = 0; j < count; j++) {
+        double low = lower[j], high = upper[j];
+        x[j] = reduced_costs[j] < 0 ? high : low;
+        value += reduced_costs[j] * x[j];
+    }
+    return value;
+}
+
+LAGRELAX_DISPATCH
+static inline void average_columns(ptrdiff_t count, double weight, const double *x, double *mean)
+{
+    for (ptrdiff_t j = 0; j < count; j++)
+        mean[j] += weight * (x[j] - mean[j]);
+}

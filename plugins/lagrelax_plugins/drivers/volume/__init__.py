@@ -1,0 +1,68 @@
+"""The volume algorithm of Barahona and Anbil.
+
+It steps from the best multipliers so far along b − A x̄, where x̄ is a mean of the minimisers with
+geometrically falling weights. That mean is also the reported point.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagrelax import Driver, DualStepRule, Point, Run, option
+from lagrelax_kernels.volume import VolumeState
+from lagrelax_plugins.drivers.ascent import FiniteBox, has_diverged
+from lagrelax_plugins.drivers.certificates import Certifier
+from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop
+from lagrelax_plugins.steps.dual import VolumeRule
+
+# A new point moves a residual by about its weight, so the cap must fall well below the tolerance.
+_LEAST_CAP = 0.2
+
+
+@dataclass(frozen=True)
+class Volume(Driver):
+    """The volume algorithm: a bound and a fractional point to about 1%, at little cost."""
+
+    name = "volume"
+    default_gap = 1e-2
+    default_feasibility = 2e-2
+    step_rules = (DualStepRule, "volume")
+    patience = 4000
+
+    cap: float = option(0.1, "the first cap on a new point's weight", above=0, at_most=1)
+    period: int = option(160, "the cap halves when this many iterations gain under 1%", at_least=1)
+    paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
+
+    def solve(self, run: Run) -> None:
+        scaling = Scaling(run)
+        if run.status or not scaling.scales.size:
+            return
+        box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
+        value, point = box.complete(scaling.first)
+        least_cap = max(_LEAST_CAP * run.settings.feasibility, 1e-6)
+        state = VolumeState(cap=self.cap, least_cap=least_cap, period=self.period)
+        state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
+        state.recentre(scaling.start, value)
+        in_kernel = type(run.step_rule) is VolumeRule and not run.problem.blocks
+        kind = BoxLoop if in_kernel and scaling.matrix.rows.size else OracleLoop
+        loop = kind(run, scaling, box, state, point)
+        while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
+            loop.advance(count)
+            run.offer(loop.mean)
+            # A lower cap buys feasibility only, and at the price of a staler direction.
+            state.holds_cap = run.violation <= run.settings.feasibility
+            certifier.attend(loop.centre, state.holds_cap)
+            if box.widen(loop.mean):
+                state.recentre(state.centre, box.complete(loop.centre)[0])
+            if self.paper_stop and _passes_paper_test(run, loop.mean):
+                run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
+                break
+        run.details.update(cap=state.cap)
+
+
+def _passes_paper_test(run: Run, point: Point) -> bool:
+    sides = np.clip(point.activity, run.problem.row_lower, run.problem.row_upper)
+    close = math.isfinite(run.bound) and abs(point.objective - run.bound) < 0.02 * abs(run.bound)
+    return close and bool(np.abs(sides - point.activity).mean() < 0.01)

@@ -1,0 +1,138 @@
+"""Two ways to iterate: through the oracles, or in a kernel on working sets of a box problem."""
+
+import numpy as np
+
+from lagrelax import IndexArray, Point, Run
+from lagrelax_kernels.selection import best_of_rows
+from lagrelax_kernels.volume import BoxVolume, VolumeState
+from lagrelax_plugins.drivers.ascent import FiniteBox, Stepper
+from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.steps.dual import VolumeRule
+
+_NEW_PER_ROW = 1
+_STAY = 2
+_TALL = 10
+_NEAR = 0.03
+_FIRST_BATCH = 10
+_LARGEST_BATCH = 80
+# In entries visited: this keeps one kernel call short enough for time limits and Ctrl-C.
+_MOST_WORK = 200_000_000
+
+
+class OracleLoop:
+    batch = 1
+
+    def __init__(
+        self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
+    ) -> None:
+        self._run, self._scaling, self._box, self._state = run, scaling, box, state
+        self._stepper = Stepper(run, scaling)
+        self.mean, self.centre = point, scaling.first
+
+    def advance(self, count: int) -> None:
+        state, scales = self._state, self._scaling.scales
+        best = state.value
+        state.propose(
+            self._stepper.size(best, best, state.improved, state.agreement, state.squared_norm)
+        )
+        evaluation = self._run.evaluate(state.trial * scales)
+        value, point = self._box.complete(evaluation)
+        weight = state.observe(value, point.activity * scales, self._scaling.objective_scale(best))
+        self.mean = self._run.lagrangian.blend(self.mean, point, weight)
+        if state.improved:
+            self.centre = evaluation
+
+
+class BoxLoop:
+    """A value on the working set is no bound, so each batch ends by pricing every column."""
+
+    def __init__(
+        self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
+    ) -> None:
+        assert isinstance(run.step_rule, VolumeRule)
+        self._run, self._scaling, self._box, self._state = run, scaling, box, state
+        self._rule = run.step_rule.kernel(run.settings.gap)
+        self._columns = columns_of(scaling.matrix)
+        rows, count = scaling.matrix.shape
+        self._selects = count > 3 * rows
+        self._leaves_at = np.zeros(count, dtype=np.int32)
+        self._rows: IndexArray | slice = slice(None)
+        self._selects_rows = rows > _TALL * count
+        self._round = 0
+        self._kernel: BoxVolume | None = None
+        self._longest = max(1, _MOST_WORK // (scaling.matrix.rows.size + 8 * rows + count))
+        self._minimiser = point
+        self._latest = self.centre = scaling.first
+        self.mean, self.batch = point, min(_FIRST_BATCH, self._longest)
+
+    def advance(self, count: int) -> None:
+        run, state, box, scales = self._run, self._state, self._box, self._scaling.scales
+        resting, value = self._minimiser, state.value
+        if self._selects_rows:
+            self._review_rows()
+        rows = self._rows
+        chosen = self._working_set() if self._selects else np.arange(resting.x.size)
+        if self._kernel is None or self._selects or box.upper is not run.problem.upper:
+            costs = run.problem.costs[chosen]
+            self._kernel = BoxVolume(
+                self._columns, chosen, costs, box.lower[chosen], box.upper[chosen]
+            )
+        mean_x = self.mean.x[chosen]
+        kept = self._kernel.iterate(
+            state,
+            self._rule,
+            resting.x[chosen],
+            mean_x,
+            resting.activity[rows] * scales[rows],
+            iterations=count,
+            objective=resting.objective,
+            constant=run.problem.constant,
+            unit=self._scaling.objective_unit,
+            upper_bound=run.upper_bound,
+        )
+        x = resting.x + kept * (self.mean.x - resting.x)
+        x[chosen] = mean_x
+        if self._selects_rows:
+            self.mean = run.lagrangian.point(x)
+        else:
+            objective = float(run.problem.costs @ x) + run.problem.constant
+            self.mean = Point(x, objective, state.mean_activity / scales)
+        if state.value > value:
+            multipliers = np.zeros(scales.size)
+            multipliers[rows] = state.centre * scales[rows]
+            self._latest = run.evaluate(multipliers)
+            true_value, minimiser = box.complete(self._latest)
+            if true_value > value:
+                value, self._minimiser, self.centre = true_value, minimiser, self._latest
+            state.recentre(self.centre.multipliers[rows] / scales[rows], value)
+        self.batch = min(self.batch + _FIRST_BATCH, _LARGEST_BATCH, self._longest)
+
+    def _review_rows(self) -> None:
+        """A slack row without a multiplier has no part in the direction, so leave it out."""
+        scaling, state = self._scaling, self._state
+        activity = self.mean.activity * scaling.scales
+        slack = np.minimum(activity - scaling.row_lower, scaling.row_upper - activity)
+        slack[self.centre.multipliers != 0] = 0.0
+        rows = np.flatnonzero(slack < _NEAR * scaling.activity_unit)
+        slack[self._rows] = np.inf
+        if rows.size == 0 or (slack.min() > 0 and rows.size > 0.6 * state.centre.size):
+            return
+        self._rows, self._kernel = rows, None
+        self._columns = columns_of(scaling.matrix.take_rows(rows))
+        state.set_rows(scaling.row_lower[rows], scaling.row_upper[rows], activity[rows])
+        state.recentre(self.centre.multipliers[rows] / scaling.scales[rows], state.value)
+
+    def _working_set(self) -> IndexArray:
+        """For each row, the columns that are nearest to leaving their bound or have passed it."""
+        self._round += 1
+        box, x = self._box, self._minimiser.x
+        for evaluation in dict.fromkeys((self.centre, self._latest)):
+            seed = int(self._run.random.integers(2**63))
+            entering = best_of_rows(
+                self._columns, evaluation.reduced_costs, x, box.lower, box.upper, _NEW_PER_ROW, seed
+            )
+            self._leaves_at[entering] = self._round + _STAY
+        in_use = np.abs(self.mean.x - x) > 0.01 * self._state.cap
+        chosen = np.flatnonzero(in_use | (self._leaves_at > self._round))
+        return chosen if chosen.size else np.arange(x.size)
