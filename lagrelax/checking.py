@@ -77,6 +77,11 @@ def _check_proof(lagrangian: Lagrangian, result: Result) -> Finding:
         return _check_ray(lagrangian, multipliers, result)
     if result.bound is None:
         return Finding("bound", "unchecked", "the result has none")
+    if result.budget is not None:
+        ray = lagrangian.evaluate_ray(multipliers, budget=lagrangian.sign * result.budget)
+        proved = ray.bound > 0 and result.bound == result.budget
+        fault = None if proved else "the multipliers and the budget do not prove it"
+        return _verdict("bound", fault, f"no point within the budget {result.budget:.12g} fits")
 
     evaluation = lagrangian.evaluate(multipliers)
     excess = lagrangian.sign * result.bound - evaluation.bound

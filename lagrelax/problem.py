@@ -133,6 +133,7 @@ class Problem(_Rows):
     :param lower: By default 0, except that a function given as an oracle is left unrestricted.
     :param oracle: Short for one block that holds every variable.
     :param kind: A few words for people, such as "set covering".
+    :param caveat: A sentence on how to read a bound or a relaxed point, shown with each result.
     :param structure: Any data that the family's own oracles and heuristics need.
     """
 
@@ -148,6 +149,7 @@ class Problem(_Rows):
     variable_names: Names
     name: str
     kind: str
+    caveat: str
     structure: object
     origin: "Origin | None"
     """How `read` made this problem."""
@@ -170,6 +172,7 @@ class Problem(_Rows):
         row_names: Iterable[str] | None = None,
         name: str = "",
         kind: str = "",
+        caveat: str = "",
         structure: object = None,
     ) -> None:
         super().__init__(Matrix.of(matrix), row_lower, row_upper, row_names)
@@ -200,6 +203,7 @@ class Problem(_Rows):
             variable_names=_names(count, "x", variable_names),
             name=name,
             kind=kind,
+            caveat=caveat,
             structure=structure,
             origin=None,
         )
@@ -219,7 +223,7 @@ class Problem(_Rows):
 
 _ARGUMENTS = (
     *("costs", "matrix", "row_lower", "row_upper", "lower", "upper", "integer", "sense"),
-    *("constant", "blocks", "variable_names", "row_names", "name", "kind", "structure"),
+    *("constant", "blocks", "variable_names", "row_names", "name", "kind", "caveat", "structure"),
 )
 
 

@@ -1,17 +1,17 @@
 """One run of a method: its limits, its stop test and the best that it has found."""
 
 import math
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lagrelax.arrays import FloatArray
-from lagrelax.components import StepRule
+from lagrelax.components import Driver, StepRule
+from lagrelax.context import Context
 from lagrelax.gap import cost_unit, relative_gap
 from lagrelax.lagrangian import Lagrangian
-from lagrelax.method import Method
+from lagrelax.method import Method, choose_method
 from lagrelax.options import Validated, option
 from lagrelax.point import Evaluation, Point
 from lagrelax.problem import Problem
@@ -29,18 +29,6 @@ class Settings(Validated):
     max_iterations: int | None = option(None, "iterations", at_least=0)
     threads: int = option(1, "threads", at_least=1, at_most=1024)
     seed: int = option(0, "seed of every random choice", at_least=0)
-
-
-class Clock:
-    """The time and the interrupt flag, shared by a run and the runs inside it."""
-
-    def __init__(self) -> None:
-        self._started = time.perf_counter()
-        self.interrupted = False
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._started
 
 
 class Run:
@@ -64,7 +52,7 @@ class Run:
     """The method's own figures, copied into the result."""
 
     def __init__(
-        self, lagrangian: Lagrangian, settings: Settings, clock: Clock, method: Method
+        self, lagrangian: Lagrangian, settings: Settings, context: Context, method: Method
     ) -> None:
         self.lagrangian = lagrangian
         self.problem = lagrangian.problem
@@ -74,15 +62,16 @@ class Run:
         self.iterations = 0
         self.bound = -math.inf
         self.best = None
+        self.multipliers = np.zeros(self.problem.matrix.shape[0])
+        self.budget: float | None = None
         self.point = None
         self.violation = math.inf
         self.upper_bound = math.inf
-        self.ray: FloatArray | None = None
         self.status: Status | None = None
         self.notes: list[str] = []
         self.details = {}
         self.unbounded: str | None = None
-        self._clock = clock
+        self._context = context
         self._deadline = math.inf if settings.time_limit is None else settings.time_limit
         self._unit = cost_unit(self.problem)
         self._stall = StallTest(method.driver.patience, settings.gap)
@@ -90,7 +79,9 @@ class Run:
     @property
     def time_left(self) -> float:
         """Seconds until the time limit, to pass on to a solver; 0 after an interrupt."""
-        return 0.0 if self._clock.interrupted else max(0.0, self._deadline - self._clock.elapsed)
+        return (
+            0.0 if self._context.interrupted else max(0.0, self._deadline - self._context.elapsed)
+        )
 
     @property
     def gap(self) -> float:
@@ -113,9 +104,36 @@ class Run:
         self.unbounded = evaluation.unbounded or self.unbounded
         if evaluation.bound == math.inf:
             self._infeasible(np.zeros_like(multipliers), "A block has no feasible point.")
-        elif evaluation.bound > self.bound:
-            self.bound, self.best = evaluation.bound, evaluation
+        else:
+            self._record(evaluation)
         return evaluation
+
+    def try_budget(self, multipliers: FloatArray, budget: float) -> Evaluation:
+        """Minimise y·(b − Ax) within the budget. A positive minimum makes the budget a bound."""
+        ray = self.lagrangian.evaluate_ray(multipliers, budget=budget, time_limit=self.time_left)
+        if ray.bound > 0 and budget > self.bound:
+            self.bound, self.multipliers, self.budget = budget, ray.multipliers, budget
+        return ray
+
+    def delegate(self, method: str | Driver, **settings: Any) -> "Run":
+        """Run another method on this problem, keep its bound, and return its finished run.
+
+        `settings` may hold its `gap`, `feasibility`, `max_iterations` and `time_limit`.
+        """
+        context = self._context
+        parts = choose_method(context.registry, method, None, context.options)
+        defaults = {"gap": parts.driver.default_gap, "max_iterations": None, "time_limit": None}
+        defaults["feasibility"] = parts.driver.default_feasibility
+        inner = Run(self.lagrangian, replace(self.settings, **defaults | settings), context, parts)
+        inner._deadline = min(self._deadline, context.elapsed + inner._deadline)
+        parts.driver.solve(inner)
+        if inner.conclude() == "infeasible":
+            self.multipliers, self.status = inner.multipliers, "infeasible"
+            self.notes += inner.notes
+        elif inner.best is not None:
+            self._record(inner.best)
+        self.unbounded = inner.unbounded or self.unbounded
+        return inner
 
     def offer(self, point: Point) -> None:
         """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
@@ -158,8 +176,15 @@ class Run:
         self.status = self.status or self._reason_to_stop() or "stalled"
         return self.status
 
+    def _record(self, evaluation: Evaluation) -> None:
+        if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
+            self.best = evaluation
+        if evaluation.bound > self.bound:
+            self.bound, self.multipliers = evaluation.bound, evaluation.multipliers
+            self.budget = None
+
     def _infeasible(self, ray: FloatArray, reason: str) -> None:
-        self.ray, self.status = ray, "infeasible"
+        self.multipliers, self.status = ray, "infeasible"
         self.note(reason)
 
     def _reason_to_stop(self) -> Status | None:
@@ -168,7 +193,7 @@ class Run:
             self._recompute_point()
             if self._converged():
                 return "converged"
-        if self._clock.interrupted:
+        if self._context.interrupted:
             return "interrupted"
         if self.time_left == 0:
             return "time_limit"

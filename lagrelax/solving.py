@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from lagrelax.assembly import assemble
 from lagrelax.components import Driver, StepRule
+from lagrelax.context import Context
 from lagrelax.errors import InputError
 from lagrelax.method import choose_method
 from lagrelax.names import NamedVector
@@ -21,7 +21,7 @@ from lagrelax.options import OptionValues, specs_of
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
 from lagrelax.result import Relaxed, Result
-from lagrelax.run import Clock, Run, Settings
+from lagrelax.run import Run, Settings
 
 
 def solve(
@@ -48,7 +48,6 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
-    clock = Clock()
     registry, values = installed(), OptionValues(options)
     method_parts = choose_method(registry, method, step_rule, values)
     driver = method_parts.driver
@@ -64,10 +63,10 @@ def solve(
         threads=threads,
         seed=seed,
     )
-    with _catching_interrupts(clock), _blas().limit(limits=1):
-        pricer = registry.pricer(problem.matrix, settings.threads)
-        lagrangian = assemble(problem, registry, values, oracle, pricer)
-        run = Run(lagrangian, settings, clock, method_parts)
+    context = Context(registry, values, settings.threads)
+    with _catching_interrupts(context), _blas().limit(limits=1):
+        lagrangian = context.lagrangian(problem, oracle)
+        run = Run(lagrangian, settings, context, method_parts)
         if not _refute_empty_row(run):
             driver.solve(run)
     setup = {
@@ -78,7 +77,7 @@ def solve(
         "oracle": oracle if isinstance(oracle, str) else None,
         "options": values.values,
     }
-    return _result_of(run, problem, driver.name, setup, clock)
+    return _result_of(run, problem, driver.name, setup, context)
 
 
 @cache
@@ -88,7 +87,7 @@ def _blas() -> Any:
 
 
 @contextmanager
-def _catching_interrupts(clock: Clock) -> Iterator[None]:
+def _catching_interrupts(context: Context) -> Iterator[None]:
     """The first Ctrl-C asks the run to stop; a second one raises as usual."""
     usual = signal.default_int_handler
     in_main_thread = threading.current_thread() is threading.main_thread()
@@ -97,7 +96,7 @@ def _catching_interrupts(clock: Clock) -> Iterator[None]:
         return
 
     def ask_to_stop(*_: object) -> None:
-        clock.interrupted = True
+        context.interrupted = True
         signal.signal(signal.SIGINT, usual)
 
     signal.signal(signal.SIGINT, ask_to_stop)
@@ -122,16 +121,16 @@ def _refute_empty_row(run: Run) -> bool:
 
 
 def _result_of(
-    run: Run, problem: Problem, method: str, setup: dict[str, Any], clock: Clock
+    run: Run, problem: Problem, method: str, setup: dict[str, Any], context: Context
 ) -> Result:
     """The one place where the minimising form is undone."""
     status, sign = run.conclude(), run.lagrangian.sign
-    best, point = (None, None) if status == "infeasible" else (run.best, run.point)
-    multipliers = run.ray if best is None else best.multipliers
-    if multipliers is None:
-        multipliers = np.zeros(len(problem.row_names))
-    if best is None and status != "infeasible" and run.unbounded:
+    point = None if status == "infeasible" else run.point
+    bound = run.bound if status != "infeasible" and math.isfinite(run.bound) else None
+    if bound is None and status != "infeasible" and run.unbounded:
         run.note(f"No finite bound was proved: {run.unbounded}.")
+    if problem.caveat:
+        run.note(problem.caveat)
     relaxed = None
     if point is not None:
         x = NamedVector(problem.variable_names, point.x, run.lagrangian.implicit_variables(point))
@@ -140,16 +139,17 @@ def _result_of(
         method=method,
         status=status,
         sense=problem.sense,
-        bound=None if best is None else sign * run.bound + 0.0,
-        gap=run.gap if best is not None and math.isfinite(run.gap) else None,
-        multipliers=NamedVector(problem.row_names, sign * multipliers + 0.0),
+        bound=None if bound is None else sign * bound + 0.0,
+        gap=run.gap if bound is not None and math.isfinite(run.gap) else None,
+        multipliers=NamedVector(problem.row_names, sign * run.multipliers + 0.0),
         relaxed=relaxed,
         incumbent=None,
         iterations=run.iterations,
         oracle_calls=run.lagrangian.oracle_calls,
         read_seconds=problem.origin.seconds if problem.origin else None,
-        solve_seconds=clock.elapsed,
-        oracle_slack=0.0 if best is None else best.value - best.bound,
+        solve_seconds=context.elapsed,
+        oracle_slack=0.0 if run.best is None else run.best.value - run.best.bound,
+        budget=None if bound is None or run.budget is None else sign * run.budget,
         notes=tuple(run.notes),
         details=run.details,
         setup=setup,
