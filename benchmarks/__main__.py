@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
+from benchmarks.paper_tables import print_tables
 
 
 def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
     crews = [name for name, each in catalogue().items() if each.format in ("spp", "scp", "rail")]
     large = ["sppnw01", "sppaa04", "sppus02", "rail507", "scpnrg1", "scpnrh1", "ones60", "ones80"]
     return {
+        "paper": print_tables,
         "penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4),
         "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
     }

@@ -10,6 +10,7 @@ from lagrelax.matrix import Matrix
 from lagrelax.options import option
 from lagrelax.oracle import Answer, Budget, Column, Oracle
 from lagrelax.point import Evaluation, Point, Share
+from lagrelax.primal import PrimalStep, PrimalStepRule
 from lagrelax.problem import Block, Problem
 from lagrelax.reading import read
 from lagrelax.report import Finding, Report
@@ -43,6 +44,8 @@ __all__ = [
     "PluginError",
     "Point",
     "Pricer",
+    "PrimalStep",
+    "PrimalStepRule",
     "Problem",
     "Relaxed",
     "Report",

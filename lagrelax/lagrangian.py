@@ -10,11 +10,11 @@ from lagrelax.arrays import FloatArray, frozen
 from lagrelax.components import Pricer
 from lagrelax.errors import InputError, PluginError
 from lagrelax.matrix import Matrix
-from lagrelax.oracle import Budget, Column
+from lagrelax.oracle import Budget, Column, Oracle
 from lagrelax.point import Evaluation, Point, Share
 from lagrelax.problem import Problem, amended
 from lagrelax.rounding import Rounding
-from lagrelax.subproblem import Request, Subproblem, add_activity
+from lagrelax.subproblem import Request, Solution, Subproblem, add_activity
 
 _MOST_SHARES = 64
 
@@ -53,6 +53,11 @@ class Lagrangian:
         self._most = np.where(has_lower, np.inf, 0.0)
         self._lower_side = np.where(has_lower, problem.row_lower, 0.0)
         self._upper_side = np.where(has_upper, problem.row_upper, 0.0)
+
+    @property
+    def oracles(self) -> list[Oracle]:
+        """The oracle of each block, and then that of the box variables if there are any."""
+        return [subproblem.oracle for subproblem in self.subproblems]
 
     def project(self, multipliers: FloatArray) -> FloatArray:
         """The nearest multipliers with the signs that the rows allow."""
@@ -109,6 +114,18 @@ class Lagrangian:
             limit = Budget(problem.costs, math.inf)
         return self._evaluate(multipliers, 0.0, bounds, limit, time_limit)
 
+    def activity_range(self, row: int, budget: float) -> float:
+        """By how much a row's activity differs between the oracle's points within the budget."""
+        problem, ends = self.problem, []
+        limit = Budget(problem.costs, budget - problem.constant)
+        for sign in (1.0, -1.0):
+            y = np.zeros(self._least.size)
+            y[row] = sign
+            prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
+            solutions = self._solve_blocks(y, prices, None, limit, math.inf)
+            ends.append(float(self._assemble([each.points for each in solutions]).activity[row]))
+        return ends[0] - ends[1]
+
     def _evaluate(
         self,
         multipliers: FloatArray,
@@ -131,11 +148,7 @@ class Lagrangian:
         self._rounding.clean(reduced_costs, cost_weight, largest)
         frozen(reduced_costs)
 
-        solutions = [
-            subproblem.solve(_request(subproblem, y, reduced_costs, bounds, budget, time_limit))
-            for subproblem in self.subproblems
-        ]
-        self.oracle_calls += len(solutions)
+        solutions = self._solve_blocks(y, reduced_costs, bounds, budget, time_limit)
         point = self._assemble([solution.points for solution in solutions])
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
@@ -161,6 +174,20 @@ class Lagrangian:
             answers=[solution.points for solution in solutions[: len(problem.blocks)]],
             unbounded=next((each.unbounded for each in solutions if each.unbounded), None),
         )
+
+    def _solve_blocks(
+        self,
+        multipliers: FloatArray,
+        reduced_costs: FloatArray,
+        bounds: tuple[FloatArray, FloatArray] | None,
+        budget: Budget | None,
+        time_limit: float,
+    ) -> list[Solution]:
+        self.oracle_calls += len(self.subproblems)
+        return [
+            each.solve(_request(each, multipliers, reduced_costs, bounds, budget, time_limit))
+            for each in self.subproblems
+        ]
 
     def _assemble(self, answers: Sequence[Sequence[Any]]) -> Point:
         x = np.zeros(self.problem.costs.size)

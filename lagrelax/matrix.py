@@ -161,6 +161,10 @@ class Matrix:
         starts = np.concatenate([self.starts, self.rows.size + other.starts[1:]])
         return Matrix(self.shape[0], starts, np.concatenate([self.rows, other.rows]), values)
 
+    def above(self, other: "Matrix") -> "Matrix":
+        """These rows, followed by those of `other`."""
+        return self.transpose().beside(other.transpose()).transpose()
+
     def transpose(self) -> "Matrix":
         """Aᵀ, whose columns are the rows of A."""
         shape = (self.shape[1], self.shape[0])

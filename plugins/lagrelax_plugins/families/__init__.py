@@ -1,6 +1,7 @@
 """Problems of well-known families, built from arrays."""
 
 from lagrelax_plugins.families.gap import GeneralizedAssignment, generalized_assignment
+from lagrelax_plugins.families.marketsplit import market_split, random_market_split
 from lagrelax_plugins.families.maxcut import MaxCut, max_cut
 from lagrelax_plugins.families.ufl import FacilityLocation, facility_location
 
@@ -10,5 +11,7 @@ __all__ = [
     "MaxCut",
     "facility_location",
     "generalized_assignment",
+    "market_split",
     "max_cut",
+    "random_market_split",
 ]

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from lagrelax import Answer, Block, FloatArray, InputError, OracleFactory, Problem
+from lagrelax import Answer, Block, Budget, FloatArray, InputError, OracleFactory, Problem
+from lagrelax_plugins.oracles.greedy import fill_budget
 
 
 class Box(OracleFactory):
-    """Sets each variable to the bound that its reduced cost favours."""
+    """Sets each variable to the bound that its reduced cost favours; greedy under a budget."""
 
     name = "box"
     priority = 100
@@ -25,7 +26,15 @@ class Box(OracleFactory):
 class BoxOracle:
     trusted = True
 
-    def __call__(self, reduced_costs: FloatArray, lower: FloatArray, upper: FloatArray) -> Answer:
+    def __call__(
+        self,
+        reduced_costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        budget: Budget | None = None,
+    ) -> Answer:
+        if budget is not None and budget.limit < math.inf:
+            return fill_budget(reduced_costs, lower, upper, budget)
         x = np.where(reduced_costs < 0, upper, lower)
         if np.isfinite(x).all():
             return Answer([x])

@@ -1,0 +1,1 @@
+"""Adapters that keep the traps of OR-Tools' solvers in one place each."""
