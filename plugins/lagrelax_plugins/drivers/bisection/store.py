@@ -24,7 +24,7 @@ class OneSidedRows:
         np.maximum.at(self.units, self._rows, np.abs(self._factors))
 
     def residuals(self, activity: FloatArray) -> FloatArray:
-        return self._factors * (self._sides - activity[self._rows])
+        return np.asarray(self._factors * (self._sides - activity[self._rows]), float)
 
     def multipliers(self, shares: FloatArray) -> FloatArray:
         return np.asarray(np.bincount(self._rows, shares * self._factors, self.units.size), float)
