@@ -72,8 +72,17 @@ class ColumnPool:
     def extend(self, evaluation: Evaluation, weights: FloatArray) -> FloatArray:
         """Add the evaluation's new points. Returns `weights`, with a zero for each of them."""
         self._last_used[weights[self._box.size :] > 0] = self._run.iterations
-        for rank in range(max(map(len, evaluation.answers), default=0)):
-            self._add_answers([points[rank : rank + 1] for points in evaluation.answers])
+        blocks = zip(self._run.problem.blocks, evaluation.answers, strict=True)
+        explicit = [() if block.implicit else points for block, points in blocks]
+        for rank in range(max(map(len, explicit), default=0)):
+            self._add_answers([points[rank : rank + 1] for points in explicit])
+        shares = [
+            Share(block, 1.0, point)
+            for block, points in enumerate(evaluation.answers)
+            for point in points
+            if isinstance(point, Column)
+        ]
+        self._add_implicit(shares, only_new=True)
         return np.append(weights, np.zeros(self.costs.size - weights.size))
 
     def promising(self, evaluation: Evaluation, weights: FloatArray) -> IndexArray:
@@ -160,15 +169,27 @@ class ColumnPool:
             place[[group for group, _ in fresh]] = np.arange(len(fresh))
             wanted = place[owners] >= 0
             self._add_explicit(fresh, support[wanted], place[owners[wanted]], values[wanted])
-        rows = self.matrix.shape[0]
-        for group, share in zip(implicit, shares, strict=True):
+        self._add_implicit(shares, only_new=only_new)
+
+    def _add_implicit(self, shares: Sequence[Share], *, only_new: bool) -> None:
+        if not shares:
+            return
+        known, rows = set(self._keys), self.matrix.shape[0]
+        fresh = []
+        for group, share in zip(self._implicit_groups(shares), shares, strict=True):
             column = share.column
             touched = np.arange(rows) if column.rows is None else np.asarray(column.rows)
             activity = np.asarray(column.activity, dtype=np.float64) * self._scaling.scales[touched]
             key = (group, column.cost + float(activity @ self._fingerprint[-rows:][touched]))
-            if key not in known:
-                matrix = Matrix(rows, [0, touched.size], touched, activity)
-                self._append([key], matrix, [column.cost], Matrix(x.size, [0, 0], []), [share])
+            if not (only_new and key in known):
+                known.add(key)
+                fresh.append((key, share, touched, activity))
+        if fresh:
+            keys, kept, indices, entries = zip(*fresh, strict=True)
+            starts = np.cumsum([0, *map(len, indices)])
+            matrix = Matrix(rows, starts, np.concatenate(indices), np.concatenate(entries))
+            points = Matrix(self._points.shape[0], np.zeros_like(starts), [])
+            self._append(list(keys), matrix, [share.column.cost for share in kept], points, kept)
 
     def _add_explicit(
         self,
