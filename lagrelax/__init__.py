@@ -13,6 +13,7 @@ from lagrelax.point import Evaluation, Point, Share
 from lagrelax.primal import PrimalStep, PrimalStepRule
 from lagrelax.problem import Block, Problem
 from lagrelax.reading import read
+from lagrelax.reformulation import Reformulation
 from lagrelax.report import Finding, Report
 from lagrelax.result import Incumbent, Relaxed, Result
 from lagrelax.run import Run
@@ -47,6 +48,7 @@ __all__ = [
     "PrimalStep",
     "PrimalStepRule",
     "Problem",
+    "Reformulation",
     "Relaxed",
     "Report",
     "Result",

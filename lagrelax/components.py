@@ -12,6 +12,7 @@ from lagrelax.arrays import FloatArray
 from lagrelax.options import Validated
 from lagrelax.oracle import Oracle
 from lagrelax.problem import Block, Problem
+from lagrelax.reformulation import Reformulation
 from lagrelax.source import Source
 
 if TYPE_CHECKING:
@@ -91,6 +92,10 @@ class OracleFactory(Component):
     @abstractmethod
     def build(self, problem: Problem, block: Block) -> Oracle:
         """The function to call in each iteration."""
+
+    def reformulate(self, problem: Problem) -> Reformulation | None:
+        """For an oracle that works on another problem than the user's; `build` is then unused."""
+        return None
 
 
 class Format(Component):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from lagrelax.assembly import reformulation_of
 from lagrelax.components import Driver, StepRule
 from lagrelax.context import Context
 from lagrelax.errors import InputError
@@ -22,6 +23,7 @@ from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
 from lagrelax.result import Relaxed, Result
 from lagrelax.run import Run, Settings
+from lagrelax.stages import Stages
 
 
 def solve(
@@ -64,11 +66,6 @@ def solve(
         seed=seed,
     )
     context = Context(registry, values, settings.threads)
-    with _catching_interrupts(context), _blas().limit(limits=1):
-        lagrangian = context.lagrangian(problem, oracle)
-        run = Run(lagrangian, settings, context, method_parts)
-        if not _refute_empty_row(run):
-            driver.solve(run)
     setup = {
         **dataclasses.asdict(settings),
         "format": problem.origin and problem.origin.format,
@@ -77,7 +74,19 @@ def solve(
         "oracle": oracle if isinstance(oracle, str) else None,
         "options": values.values,
     }
-    return _result_of(run, problem, driver.name, setup, context)
+
+    def run_on(target: Problem, limits: Settings, choice: OracleChoice = None) -> Result:
+        run = Run(context.lagrangian(target, choice), limits, context, method_parts)
+        if not _refute_empty_row(run):
+            driver.solve(run)
+        return _result_of(run, target, driver.name, setup, context)
+
+    with _catching_interrupts(context), _blas().limit(limits=1):
+        reformulation = reformulation_of(problem, registry, values, oracle)
+        if reformulation is None:
+            return run_on(problem, settings, oracle)
+        stages = Stages(problem, settings, context, run_on)
+        return stages.solve(reformulation, driver.name, setup)
 
 
 @cache

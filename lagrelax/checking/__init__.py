@@ -1,0 +1,97 @@
+"""`check`: recomputes what a result claims, with NumPy's products in place of the kernels."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from lagrelax.assembly import assemble, reformulation_of
+from lagrelax.checking.bounds import check_proof, check_reformulated_proof
+from lagrelax.checking.findings import agree, comparison, verdict
+from lagrelax.checking.points import check_incumbent, check_reformulated_points, check_relaxed
+from lagrelax.errors import InputError
+from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.options import OptionValues
+from lagrelax.problem import OracleChoice, Problem
+from lagrelax.registry import installed
+from lagrelax.report import Finding, Report
+from lagrelax.result import Relaxed, Result
+from lagrelax.run import Settings
+
+# The gap and the violation that an exact method's own tolerances can leave.
+_OPTIMAL = Settings(gap=1e-6, feasibility=1e-6)
+
+
+def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> Report:
+    """Recompute the bound, the points, the gap and the status that `result` claims.
+
+    :param oracle: What `solve` was given as its `oracle`, unless that was a name.
+    """
+    if not (isinstance(problem, Problem) and isinstance(result, Result)):
+        raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
+    if result.sense != problem.sense:
+        fault = f"the result says {result.sense}, but the problem is {problem.sense}"
+        return Report((Finding("sense", "failed", fault),))
+    oracle = oracle or recorded(result, "oracle", str)
+    options = OptionValues(recorded(result, "options", Mapping) or {})
+    settings = Settings(
+        **{key: result.setup[key] for key in ("gap", "feasibility") if key in result.setup}
+    )
+    # An edited result may hold numbers that overflow; they fail the comparisons.
+    with np.errstate(over="ignore", invalid="ignore"):
+        findings = [*_check_claims(problem, result, options, oracle)]
+    findings += _check_gap_and_status(problem, result, settings)
+    return Report(tuple(findings))
+
+
+def recorded(result: Result, key: str, kind: type) -> Any:
+    """An entry of the result's setup, or None."""
+    value = result.setup.get(key)
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"the result's setup cannot have {value!r:.40} as its {key}")
+    return value
+
+
+def _check_claims(
+    problem: Problem, result: Result, options: OptionValues, oracle: OracleChoice
+) -> Iterator[Finding]:
+    reformulation = reformulation_of(problem, installed(), options, oracle)
+    if reformulation is not None:
+        yield check_reformulated_proof(reformulation, result)
+        yield from check_reformulated_points(reformulation, result)
+        return
+    lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
+    yield check_proof(lagrangian, result)
+    if result.relaxed is not None:
+        yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
+    if result.incumbent is not None:
+        yield from check_incumbent(problem, lagrangian, result.incumbent, oracle)
+
+
+def _check_gap_and_status(
+    problem: Problem, result: Result, settings: Settings
+) -> Iterator[Finding]:
+    """These follow from the claimed bound and point, which the other findings cover."""
+    point = result.incumbent or result.relaxed
+    gap = math.inf
+    if point is not None and result.bound is not None:
+        gap = relative_gap(point.objective, result.bound, cost_unit(problem), settings.gap)
+    if result.gap is not None or math.isfinite(gap):
+        claimed = math.inf if result.gap is None else result.gap
+        yield comparison("gap", claimed, gap, agree(claimed, gap, 1.0))
+
+    if result.status == "unbounded":
+        if result.bound is None:
+            yield Finding("status", "unchecked", "a result holds no proof of unboundedness")
+        else:
+            yield Finding("status", "failed", "an unbounded problem has no bound")
+    elif result.status in ("converged", "optimal"):
+        limits = settings if result.status == "converged" else _OPTIMAL
+        violation = point.max_violation if isinstance(point, Relaxed) else 0.0
+        wanted = (
+            f"a gap of at most {limits.gap:g} and a violation of at most {limits.feasibility:g}"
+        )
+        fault = f"{result.status} needs {wanted}, but they are {gap:.3g} and {violation:.3g}"
+        within = gap <= limits.gap and violation <= limits.feasibility
+        yield verdict("status", None if within else fault, f"{result.status}, with {wanted}")

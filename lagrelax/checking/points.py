@@ -1,0 +1,134 @@
+"""Recomputes the objective and the feasibility of a result's points."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax.arrays import FloatArray
+from lagrelax.checking.findings import agree, comparison, verdict
+from lagrelax.errors import InputError
+from lagrelax.feasibility import (
+    TOLERANCE,
+    block_rows_fault,
+    bounds_fault,
+    incumbent_fault,
+    integrality_fault,
+    objective_of,
+)
+from lagrelax.lagrangian import Lagrangian
+from lagrelax.oracle import Column
+from lagrelax.problem import OracleChoice, Problem
+from lagrelax.reformulation import Reformulation
+from lagrelax.report import Finding
+from lagrelax.result import Incumbent, Relaxed, Result
+from lagrelax.subproblem import add_activity
+
+
+class _Parts(NamedTuple):
+    x: FloatArray
+    column: Column | None
+    """All that the implicit blocks add, or None if that is unknown."""
+    fault: str | None = None
+
+
+def check_relaxed(
+    problem: Problem, lagrangian: Lagrangian, relaxed: Relaxed, oracle: OracleChoice
+) -> Iterator[Finding]:
+    subject = "relaxed point"
+    x, column, fault = _parts_of(lagrangian, relaxed.x)
+    fault = fault or bounds_fault(problem, x) or block_rows_fault(problem, x)
+    yield verdict(subject, fault, "within the variables' bounds and the blocks' own rows")
+    if column is None:
+        yield _unchecked_implicit(subject)
+        return
+    integer_rows = any(
+        block.matrix.shape[0] and problem.integer[block.variables].any() for block in problem.blocks
+    )
+    if integer_rows or _has_own_oracle(problem, oracle):
+        yield Finding(subject, "unchecked", "whether it is in the hull of the oracles' points")
+    yield _check_objective("relaxed objective", problem, x, column, relaxed.objective)
+    matrix = problem.matrix
+    violation = problem.max_violation(_activity_of(problem, x, column))
+    terms = np.bincount(matrix.rows, np.abs(np.repeat(x, matrix.lengths) * matrix.entry_values()))
+    largest = terms.max(initial=0.0) + np.abs(column.activity).max(initial=0.0)
+    agrees = agree(relaxed.max_violation, violation, float(largest))
+    yield comparison("violation", relaxed.max_violation, violation, agrees)
+
+
+def check_incumbent(
+    problem: Problem, lagrangian: Lagrangian, incumbent: Incumbent, oracle: OracleChoice
+) -> Iterator[Finding]:
+    subject = "incumbent"
+    x, column, fault = _parts_of(lagrangian, incumbent.x)
+    if column is None:
+        yield Finding(subject, "failed", fault) if fault else _unchecked_implicit(subject)
+        return
+    if any(block.implicit for block in problem.blocks):
+        fault = bounds_fault(problem, x) or integrality_fault(problem, x)
+        fault = fault or block_rows_fault(problem, x)
+        violation = problem.max_violation(_activity_of(problem, x, column))
+        if not (fault or violation <= TOLERANCE):
+            fault = f"it violates a row by {violation:.3g}"
+        success = "satisfies every row"
+    else:
+        fault = fault or incumbent_fault(problem, x)
+        success = "satisfies every row, bound and integrality condition"
+    yield verdict(subject, fault, success)
+    if _has_own_oracle(problem, oracle):
+        yield Finding(subject, "unchecked", "any condition that only an oracle knows")
+    yield _check_objective("incumbent objective", problem, x, column, incumbent.objective)
+
+
+def check_reformulated_points(reformulation: Reformulation, result: Result) -> Iterator[Finding]:
+    if result.incumbent is not None:
+        yield Finding("incumbent", "unchecked", "this oracle knows only the relaxation")
+    if (relaxed := result.relaxed) is None:
+        return
+    try:
+        objective, violation = reformulation.measure(relaxed.x)
+    except InputError as error:
+        yield Finding("relaxed point", "failed", str(error))
+        return
+    agrees = agree(relaxed.objective, objective, 0.0)
+    yield comparison("relaxed objective", relaxed.objective, objective, agrees)
+    agrees = agree(relaxed.max_violation, violation, 1.0)
+    yield comparison("violation", relaxed.max_violation, violation, agrees)
+
+
+def _parts_of(lagrangian: Lagrangian, values: Mapping[str, float]) -> _Parts:
+    x, others = lagrangian.problem.variable_names.split(values)
+    oracles = [each.oracle for each in lagrangian.subproblems if each.block.implicit]
+    if not oracles:
+        fault = f"there is no variable {next(iter(others))!r}" if others else None
+        return _Parts(x, Column(0.0, [], []), fault)
+    # Among several implicit blocks, nothing says which one a name belongs to.
+    rebuild = getattr(oracles[0], "column", None) if len(oracles) == 1 else None
+    try:
+        return _Parts(x, None if rebuild is None else rebuild(others))
+    except InputError as error:
+        return _Parts(x, None, str(error))
+
+
+def _activity_of(problem: Problem, x: FloatArray, column: Column) -> FloatArray:
+    activity = problem.matrix.dot(x)
+    add_activity(activity, column, 1.0)
+    return activity
+
+
+def _check_objective(
+    subject: str, problem: Problem, x: FloatArray, column: Column, claimed: float
+) -> Finding:
+    objective = objective_of(problem, x) + column.cost
+    terms = float(np.abs(problem.costs) @ np.abs(x)) + abs(problem.constant) + abs(column.cost)
+    return comparison(subject, claimed, objective, agree(claimed, objective, terms))
+
+
+def _has_own_oracle(problem: Problem, oracle: OracleChoice) -> bool:
+    """Whether an oracle was chosen by hand, and so may know of more than the blocks' rows."""
+    return oracle is not None or any(block.oracle is not None for block in problem.blocks)
+
+
+def _unchecked_implicit(subject: str) -> Finding:
+    detail = "its objective and its rows, as only an implicit block's oracle knows its variables"
+    return Finding(subject, "unchecked", detail)
