@@ -4,6 +4,7 @@ from lagrelax import OracleFactory, hookimpl
 from lagrelax_plugins.oracles.binary import Binary
 from lagrelax_plugins.oracles.box import Box
 from lagrelax_plugins.oracles.knapsack import Knapsack
+from lagrelax_plugins.oracles.min_cut import MinCut
 from lagrelax_plugins.oracles.one_tree import OneTree
 from lagrelax_plugins.oracles.polyhedron import Lp, Mip
 from lagrelax_plugins.oracles.ufl import Ufl
@@ -11,4 +12,4 @@ from lagrelax_plugins.oracles.ufl import Ufl
 
 @hookimpl
 def lagrelax_oracles() -> list[type[OracleFactory]]:
-    return [Box, Binary, Lp, Mip, Knapsack, Ufl, OneTree]
+    return [Box, Binary, Lp, Mip, Knapsack, MinCut, Ufl, OneTree]
