@@ -31,7 +31,9 @@ class Volume(Driver):
     step_rules = (DualStepRule, "volume")
     patience = 4000
 
-    cap: float = option(0.1, "the first cap on a new point's weight", above=0, at_most=1)
+    cap: float | None = option(
+        None, "the first cap on a new point's weight; usually 0.1", above=0, at_most=1
+    )
     period: int = option(160, "the cap halves when this many iterations gain under 1%", at_least=1)
     paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
 
@@ -42,7 +44,8 @@ class Volume(Driver):
         box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
         value, point = box.complete(scaling.first)
         least_cap = max(_LEAST_CAP * run.settings.feasibility, 1e-6)
-        state = VolumeState(cap=self.cap, least_cap=least_cap, period=self.period)
+        cap = self.cap or _first_cap(run)
+        state = VolumeState(cap=cap, least_cap=least_cap, period=self.period)
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
         in_kernel = type(run.step_rule) is VolumeRule and not run.problem.blocks
@@ -60,6 +63,17 @@ class Volume(Driver):
                 run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
                 break
         run.details.update(cap=state.cap)
+
+
+def _first_cap(run: Run) -> float:
+    """An implicit block suggests no starting prices, so the multipliers have far to go.
+
+    A short mean drowns the slight, steady residuals that lead there, and a tight gap then closes
+    early. Elsewhere a longer mean mostly costs iterations.
+    """
+    if any(block.implicit for block in run.problem.blocks):
+        return min(0.1, max(0.02, 20 * run.settings.gap))
+    return 0.1
 
 
 def _passes_paper_test(run: Run, point: Point) -> bool:
