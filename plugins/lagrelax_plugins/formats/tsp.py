@@ -31,7 +31,7 @@ _TRIANGLES = {
 }
 _KEYWORD = re.compile(rb"^[ \t]*+(?!(?:nan|inf|infinity)\b)([a-z]\w*+)[ \t]*+:?", re.I | re.M)
 _FIRST_LINE = re.compile(rf"\s*+(?:{'|'.join(_HEADERS)})\b".encode(), re.I)
-_TELLTALE = re.compile(rb"^[ \t]*+(?:EDGE_WEIGHT_TYPE|DIMENSION)[ \t]*+[:\s]", re.I | re.M)
+_TELLTALE = re.compile(rb"^[ \t]*+(?:EDGE_WEIGHT_TYPE|DIMENSION)\b", re.I | re.M)
 
 
 class Tsp(Format):

@@ -14,6 +14,8 @@ from lagrelax_plugins.oracles.one_tree.edges import Edges, named_edges, weighted
 _EPSILON = float(np.finfo(np.float64).eps)
 # Proofs also keep the candidates in step with multipliers that set no record.
 _MOST_CALLS_WITHOUT_PROOF = 20
+# Beyond this a sum of weights could overflow.
+_LARGEST_MULTIPLIER = 1e300
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,15 @@ class OneTreeOracle:
 
     def __call__(self, multipliers: FloatArray) -> Answer:
         multipliers = np.ascontiguousarray(multipliers, dtype=np.float64)
+        if np.abs(multipliers).max() > _LARGEST_MULTIPLIER:
+            return Answer(self(np.zeros_like(multipliers)).points, bound=-math.inf)
         if self._calls_to_proof:
             self._calls_to_proof -= 1
             column = self._minimum(multipliers, exact=False)
             if column is not None and _lagrangian(column, multipliers) <= self._record:
                 return Answer([column], bound=-math.inf)
         column = self._minimum(multipliers, exact=True)
-        if column is None:
-            raise InputError("the multipliers are too large for the one-tree oracle")
+        assert column is not None, "the complete graph is connected"
         self._record = max(self._record, _lagrangian(column, multipliers))
         self._calls_to_proof = _MOST_CALLS_WITHOUT_PROOF
         return Answer([column], bound=self._bound(column.payload, multipliers))
