@@ -16,6 +16,7 @@ from lagrelax_plugins.drivers.bisection.budget_problem import BudgetProblem, Ver
 # Undecided budgets, and doublings of the interval, before the run gives up.
 _MOST_UNDECIDED = 3
 _MOST_DOUBLINGS = 100
+_VOLUME_ITERATIONS = 1500
 _EXTRA_REDUCTION = 100
 
 
@@ -40,7 +41,7 @@ class PenaltyBisection(Driver):
         if cheapest.unbounded or not math.isfinite(run.bound):
             run.note("The bisection scheme needs a cheapest point in P; try --method penalty.")
             return
-        volume = run.delegate("volume", max_iterations=5000)
+        volume = run.delegate("volume", max_iterations=_VOLUME_ITERATIONS)
         run.details.update(first_bound=run.lagrangian.sign * run.bound, volume=volume.iterations)
         problem = BudgetProblem(run, cheapest.point, self.inner_iterations, self.delta)
         search = _Search(run, problem, 0.0 if volume.point is None else volume.point.objective)
