@@ -19,6 +19,7 @@ from lagrelax.result import Incumbent, Relaxed, Result
 from lagrelax.run import Run
 from lagrelax.solving import solve
 from lagrelax.source import Source
+from lagrelax.splitting import flatten
 
 __all__ = [
     "Answer",
@@ -56,6 +57,7 @@ __all__ = [
     "Share",
     "Source",
     "check",
+    "flatten",
     "hookimpl",
     "option",
     "read",

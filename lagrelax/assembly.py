@@ -29,9 +29,18 @@ def assemble(
     if problem.box_variables.size or not blocks:
         blocks.append((Block(problem.box_variables, name="box"), None if blocks else oracle))
 
-    subproblems = []
+    subproblems: list[Subproblem] = []
+    first_with: dict[object, int] = {}
     for number, (block, choice) in enumerate(blocks, start=1):
         where = f"block {block.name or number}"
+        # Only an oracle that was chosen by the block's data is known to depend on nothing else.
+        key = _data_of(problem, block) if choice is None and len(blocks) > 1 else number
+        if (twin := first_with.setdefault(key, number - 1)) < number - 1:
+            first = subproblems[twin]
+            subproblems.append(
+                Subproblem(problem, block, first.oracle, first.oracle_name, where, twin)
+            )
+            continue
         if choice is None:
             choice = next((each for each in factories if each.fits(problem, block)), None)
             if choice is None:
@@ -41,7 +50,7 @@ def assemble(
         else:
             factory: OracleFactory = registry.create(OracleFactory, choice, options)
             function, name = factory.build(problem, block), factory.name
-        subproblems.append(Subproblem(problem, block, function, f"oracle {name!r} of {where}"))
+        subproblems.append(Subproblem(problem, block, function, name, where, None))
     return Lagrangian(problem, subproblems, pricer)
 
 
@@ -55,6 +64,13 @@ def reformulation_of(
         return None
     factory: OracleFactory = registry.create(OracleFactory, oracle, options)
     return factory.reformulate(problem)
+
+
+def _data_of(problem: Problem, block: Block) -> tuple[bytes, ...]:
+    own, matrix = block.variables, block.matrix
+    rows = matrix.starts, matrix.rows, matrix.entry_values(), block.row_lower, block.row_upper
+    columns = problem.lower[own], problem.upper[own], problem.integer[own]
+    return tuple(array.tobytes() for array in (*rows, *columns))
 
 
 def _is_function(choice: object) -> TypeGuard[Oracle]:

@@ -1,11 +1,14 @@
 """Every hook. Each is called at set-up, never inside an iteration."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pluggy
 
+from lagrelax.arrays import BoolArray
 from lagrelax.components import Component, Driver, Format, OracleFactory, Pricer, StepRule
 from lagrelax.matrix import Matrix
+from lagrelax.problem import Problem
+from lagrelax.source import Source
 
 hookspec = pluggy.HookspecMarker("lagrelax")
 hookimpl = pluggy.HookimplMarker("lagrelax")
@@ -39,6 +42,17 @@ def lagrelax_formats() -> Iterable[type[Format]]:
 @hookspec(firstresult=True)
 def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
     """Return faster products with `matrix` than NumPy's, or None to pass."""
+
+
+@hookspec
+def lagrelax_row_classes(problem: Problem) -> Mapping[str, BoolArray]:
+    """Return classes of rows for detection to try, each under a name that ``--relax`` takes."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def lagrelax_relaxed_rows(source: Source, problem: Problem) -> BoolArray | None:
+    """Read the file of ``--blocks``, and return which rows it relaxes; None to pass."""
 
 
 HOOK_OF_KIND: dict[type[Component], str] = {

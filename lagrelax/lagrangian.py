@@ -1,20 +1,24 @@
 """L(y) = y·b + Σ over blocks of min (c − Aᵀy)·x: the one place where such a bound is made."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from lagrelax.arrays import FloatArray, frozen
+from lagrelax.calling import Caller
 from lagrelax.components import Pricer
 from lagrelax.errors import InputError, PluginError
+from lagrelax.implied_bounds import implied_bounds
 from lagrelax.matrix import Matrix
 from lagrelax.oracle import Budget, Column, Oracle
 from lagrelax.point import Evaluation, Point, Share
 from lagrelax.problem import Problem, amended
 from lagrelax.rounding import Rounding
-from lagrelax.subproblem import Request, Solution, Subproblem, add_activity
+from lagrelax.subproblem import Bounds, Request, Solution, Subproblem, add_activity
 
 _MOST_SHARES = 64
 
@@ -46,7 +50,9 @@ class Lagrangian:
             self.problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
         self.subproblems = subproblems
         self.pricer = pricer or _NumpyPricer(problem.matrix)
-        self.oracle_calls = 0
+        self.caller = Caller(subproblems)
+        self._bounds: Bounds | None = None
+        self._implied = cache(partial(implied_bounds, problem))
         self._rounding = Rounding(self.problem)
         has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
         self._least = np.where(has_upper, -np.inf, 0.0)
@@ -58,6 +64,14 @@ class Lagrangian:
     def oracles(self) -> list[Oracle]:
         """The oracle of each block, and then that of the box variables if there are any."""
         return [subproblem.oracle for subproblem in self.subproblems]
+
+    def within(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
+        """The Lagrangian of the same problem under tighter variable bounds."""
+        self.require("bounds", "branching")
+        restricted = copy.copy(self)
+        restricted.problem = amended(self.problem, lower=lower, upper=upper)
+        restricted._bounds = lower, upper
+        return restricted
 
     def project(self, multipliers: FloatArray) -> FloatArray:
         """The nearest multipliers with the signs that the rows allow."""
@@ -86,21 +100,14 @@ class Lagrangian:
         lacking = [each.title for each in self.subproblems if not each.accepts(ability)]
         return f"{wanted}, which {lacking[0]} does not" if lacking else None
 
-    def evaluate(
-        self,
-        multipliers: FloatArray,
-        *,
-        bounds: tuple[FloatArray, FloatArray] | None = None,
-        time_limit: float = math.inf,
-    ) -> Evaluation:
-        """L at the projected `multipliers`, within tighter variable `bounds` where given."""
-        return self._evaluate(multipliers, 1.0, bounds, None, time_limit)
+    def evaluate(self, multipliers: FloatArray, *, time_limit: float = math.inf) -> Evaluation:
+        """L at the projected `multipliers`."""
+        return self._evaluate(multipliers, 1.0, None, time_limit)
 
     def evaluate_ray(
         self,
         multipliers: FloatArray,
         *,
-        bounds: tuple[FloatArray, FloatArray] | None = None,
         budget: float | None = None,
         time_limit: float = math.inf,
     ) -> Evaluation:
@@ -112,7 +119,7 @@ class Lagrangian:
         limit = None if budget is None else Budget(problem.costs, budget - problem.constant)
         if limit is None and any(block.implicit for block in problem.blocks):
             limit = Budget(problem.costs, math.inf)
-        return self._evaluate(multipliers, 0.0, bounds, limit, time_limit)
+        return self._evaluate(multipliers, 0.0, limit, time_limit)
 
     def activity_range(self, row: int, budget: float) -> float:
         """By how much a row's activity differs between the oracle's points within the budget."""
@@ -122,7 +129,7 @@ class Lagrangian:
             y = np.zeros(self._least.size)
             y[row] = sign
             prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
-            solutions = self._solve_blocks(y, prices, None, limit, math.inf)
+            solutions = self._solve_blocks(y, prices, limit, math.inf)
             ends.append(float(self._assemble([each.points for each in solutions]).activity[row]))
         return ends[0] - ends[1]
 
@@ -130,15 +137,12 @@ class Lagrangian:
         self,
         multipliers: FloatArray,
         cost_weight: float,
-        bounds: tuple[FloatArray, FloatArray] | None,
         budget: Budget | None,
         time_limit: float,
     ) -> Evaluation:
         problem = self.problem
         if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
             raise PluginError(f"the method must give {self._least.size} finite multipliers")
-        if bounds is not None:
-            self.require("bounds", "branching")
         if budget is not None:
             self.require("budget", "a proof without costs")
         y = frozen(self.project(multipliers))
@@ -148,7 +152,7 @@ class Lagrangian:
         self._rounding.clean(reduced_costs, cost_weight, largest)
         frozen(reduced_costs)
 
-        solutions = self._solve_blocks(y, reduced_costs, bounds, budget, time_limit)
+        solutions = self._solve_blocks(y, reduced_costs, budget, time_limit)
         point = self._assemble([solution.points for solution in solutions])
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
@@ -163,7 +167,12 @@ class Lagrangian:
             if bound != cost_weight * problem.constant:
                 other_terms += cost_weight * abs(problem.constant)
             bound -= self._rounding.allowance(
-                reduced_costs, point.x, cost_weight, largest, other_terms, bound
+                reduced_costs,
+                self._minimiser(point, solutions[-1]),
+                cost_weight,
+                largest,
+                other_terms,
+                bound,
             )
         return Evaluation(
             multipliers=y,
@@ -179,15 +188,39 @@ class Lagrangian:
         self,
         multipliers: FloatArray,
         reduced_costs: FloatArray,
-        bounds: tuple[FloatArray, FloatArray] | None,
         budget: Budget | None,
         time_limit: float,
     ) -> list[Solution]:
-        self.oracle_calls += len(self.subproblems)
-        return [
-            each.solve(_request(each, multipliers, reduced_costs, bounds, budget, time_limit))
+        requests = [
+            _request(each, multipliers, reduced_costs, self._bounds, budget, time_limit)
             for each in self.subproblems
         ]
+        solutions = self.caller.solve(requests)
+        for position, solution in enumerate(solutions):
+            if solution.unbounded and self.subproblems[position].accepts("bounds"):
+                solutions[position] = self._within_implied(position, requests[position], solution)
+        return solutions
+
+    def _within_implied(self, position: int, request: Request, unbounded: Solution) -> Solution:
+        """An unbounded block may have a finite bound within what the rows allow its variables."""
+        subproblem, problem = self.subproblems[position], self.problem
+        own, (least, most) = subproblem.selection, self._implied()
+        lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
+        upper = np.maximum(np.minimum(problem.upper[own], most[own]), lower)
+        limited = subproblem.solve(request._replace(bounds=(lower, upper)))
+        if not math.isfinite(limited.bound):
+            return unbounded._replace(unbounded=limited.unbounded or unbounded.unbounded)
+        if position < len(problem.blocks):
+            return limited
+        # Implied bounds are often huge, so the box keeps its near point, which steers better.
+        return unbounded._replace(bound=limited.bound, far_point=limited.points[0])
+
+    def _minimiser(self, point: Point, box: Solution) -> FloatArray:
+        if box.far_point is None:
+            return point.x
+        x = point.x.copy()
+        x[self.problem.box_variables] = box.far_point
+        return x
 
     def _assemble(self, answers: Sequence[Sequence[Any]]) -> Point:
         x = np.zeros(self.problem.costs.size)
@@ -253,7 +286,7 @@ def _request(
     subproblem: Subproblem,
     multipliers: FloatArray,
     reduced_costs: FloatArray,
-    bounds: tuple[FloatArray, FloatArray] | None,
+    bounds: Bounds | None,
     budget: Budget | None,
     time_limit: float,
 ) -> Request:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # Kernels keep a row index and a sign together in 32 bits.
 _MAX_DIMENSION = 2**30
+_MAX_ENTRIES = 2**31 - 1
 
 
 class Matrix:
@@ -41,6 +42,8 @@ class Matrix:
     ) -> None:
         offsets = as_indices("starts", starts).astype(np.int64)
         indices = as_indices("rows", rows)
+        if indices.size > _MAX_ENTRIES:
+            raise InputError(f"a matrix has at most {_MAX_ENTRIES:,} entries, not {indices.size:,}")
         if offsets.size == 0 or offsets[0] != 0 or offsets[-1] != indices.size:
             raise InputError(f"starts must run from 0 to the number of entries, {indices.size}")
         if (offsets[1:] < offsets[:-1]).any():

@@ -42,4 +42,7 @@ class Evaluation:
     answers: Sequence[Sequence[FloatArray | Column]]
     """All the points that each of the problem's blocks returned, best first."""
     unbounded: str | None = None
-    """Which variable of which block made the bound ``-inf``."""
+    """Which variable of which block can improve the value without end.
+
+    The bound is then ``-inf``, unless the rows imply a limit for each such variable.
+    """

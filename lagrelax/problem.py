@@ -132,6 +132,8 @@ class Problem(_Rows):
     :param matrix: A dense array, a SciPy sparse matrix or a `Matrix`.
     :param lower: By default 0, except that a function given as an oracle is left unrestricted.
     :param oracle: Short for one block that holds every variable.
+    :param whole_model: True if `matrix` holds all rows of a model, among which `solve` is to
+        choose the ones to relax.
     :param kind: A few words for people, such as "set covering".
     :param caveat: A sentence on how to read a bound or a relaxed point, shown with each result.
     :param structure: Any data that the family's own oracles and heuristics need.
@@ -147,6 +149,7 @@ class Problem(_Rows):
     box_variables: IndexArray
     """The variables that are in no block."""
     variable_names: Names
+    whole_model: bool
     name: str
     kind: str
     caveat: str
@@ -170,6 +173,7 @@ class Problem(_Rows):
         blocks: Sequence[Block] = (),
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
+        whole_model: bool = False,
         name: str = "",
         kind: str = "",
         caveat: str = "",
@@ -202,12 +206,21 @@ class Problem(_Rows):
             box_variables=box_variables,
             variable_names=_names(count, "x", variable_names),
             name=name,
+            whole_model=whole_model and not blocks,
             kind=kind,
             caveat=caveat,
             structure=structure,
             origin=None,
         )
         _require_order("variable", self.variable_names, self.lower, self.upper)
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether rows and bounds say all: no block is implicit or has a function as oracle."""
+        functions = (
+            callable(each.oracle) and not isinstance(each.oracle, type) for each in self.blocks
+        )
+        return not any(functions) and not any(block.implicit for block in self.blocks)
 
     def replace(self, **changes: Any) -> "Problem":
         """A validated copy with the given constructor arguments changed."""
@@ -223,7 +236,17 @@ class Problem(_Rows):
 
 _ARGUMENTS = (
     *("costs", "matrix", "row_lower", "row_upper", "lower", "upper", "integer", "sense"),
-    *("constant", "blocks", "variable_names", "row_names", "name", "kind", "caveat", "structure"),
+    *(
+        "constant",
+        "blocks",
+        "variable_names",
+        "row_names",
+        "name",
+        "whole_model",
+        "kind",
+        "caveat",
+        "structure",
+    ),
 )
 
 

@@ -8,10 +8,13 @@ from typing import Any, TypeVar
 import pluggy
 
 from lagrelax import hookspecs
+from lagrelax.arrays import BoolArray
 from lagrelax.components import Component, Pricer
 from lagrelax.errors import InputError, PluginError, unknown_name
 from lagrelax.matrix import Matrix
 from lagrelax.options import OptionValues
+from lagrelax.problem import Problem
+from lagrelax.source import Source
 
 _Kind = TypeVar("_Kind", bound=Component)
 
@@ -66,6 +69,18 @@ class Registry:
     def pricer(self, matrix: Matrix, threads: int) -> Pricer | None:
         pricer: Pricer | None = self._manager.hook.lagrelax_pricer(matrix=matrix, threads=threads)
         return pricer
+
+    def row_classes(self, problem: Problem) -> dict[str, BoolArray]:
+        answers = self._manager.hook.lagrelax_row_classes(problem=problem)
+        return {name: rows for classes in answers for name, rows in classes.items()}
+
+    def relaxed_rows(self, source: Source, problem: Problem) -> BoolArray:
+        rows: BoolArray | None = self._manager.hook.lagrelax_relaxed_rows(
+            source=source, problem=problem
+        )
+        if rows is None:
+            raise source.error("no installed plugin reads this block file")
+        return rows
 
 
 @cache

@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
+import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -22,6 +23,7 @@ from lagrelax.options import OptionValues, specs_of
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
 from lagrelax.result import Relaxed, Result
+from lagrelax.row_choice import choose_rows
 from lagrelax.run import Run, Settings
 from lagrelax.stages import Stages
 
@@ -32,6 +34,8 @@ def solve(
     *,
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
+    relax: str | Sequence[str] = (),
+    blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
     feasibility: float | None = None,
     time_limit: float | None = None,
@@ -44,6 +48,8 @@ def solve(
 
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
+    :param relax: Patterns for the names of the rows to relax; the others form the blocks.
+    :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
     :param feasibility: The relative violation to stop at; by default the method's own.
     :param options: Those that ``lagrelax plugins`` lists for the method, step rule and oracles.
@@ -66,7 +72,10 @@ def solve(
         seed=seed,
     )
     context = Context(registry, values, settings.threads)
+    patterns = [relax] if isinstance(relax, str) else list(relax)
+    problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks)
     setup = {
+        "relaxed_rows": _recorded_rows(problem) if choice_of_rows else None,
         **dataclasses.asdict(settings),
         "format": problem.origin and problem.origin.format,
         "format_options": problem.origin.options if problem.origin else {},
@@ -77,6 +86,8 @@ def solve(
 
     def run_on(target: Problem, limits: Settings, choice: OracleChoice = None) -> Result:
         run = Run(context.lagrangian(target, choice), limits, context, method_parts)
+        if choice_of_rows:
+            run.note(choice_of_rows)
         if not _refute_empty_row(run):
             driver.solve(run)
         return _result_of(run, target, driver.name, setup, context)
@@ -87,6 +98,10 @@ def solve(
             return run_on(problem, settings, oracle)
         stages = Stages(problem, settings, context, run_on)
         return stages.solve(reformulation, driver.name, setup)
+
+
+def _recorded_rows(problem: Problem) -> list[str] | str:
+    return list(problem.row_names) if problem.blocks else "all"
 
 
 @cache
@@ -129,6 +144,12 @@ def _refute_empty_row(run: Run) -> bool:
     return run.refute(needs)
 
 
+def _advice(problem: Problem, method: str) -> str:
+    others = ["bundle" if problem.blocks else "penalty", "simplex" * problem.is_explicit]
+    flags = " or ".join(f"--method {other}" for other in others if other not in ("", method))
+    return f"The method did not converge; try {flags or 'a wider --gap'}."
+
+
 def _result_of(
     run: Run, problem: Problem, method: str, setup: dict[str, Any], context: Context
 ) -> Result:
@@ -137,7 +158,9 @@ def _result_of(
     point = None if status == "infeasible" else run.point
     bound = run.bound if status != "infeasible" and math.isfinite(run.bound) else None
     if bound is None and status != "infeasible" and run.unbounded:
-        run.note(f"No finite bound was proved: {run.unbounded}.")
+        run.note(f"No finite bound was proved: {run.unbounded}. Bound it, or try --method simplex.")
+    elif status in ("stalled", "time_limit", "iteration_limit"):
+        run.note(_advice(problem, method))
     if problem.caveat:
         run.note(problem.caveat)
     relaxed = None
@@ -154,7 +177,7 @@ def _result_of(
         relaxed=relaxed,
         incumbent=None,
         iterations=run.iterations,
-        oracle_calls=run.lagrangian.oracle_calls,
+        oracle_calls=run.lagrangian.caller.calls,
         read_seconds=problem.origin.seconds if problem.origin else None,
         solve_seconds=context.elapsed,
         oracle_slack=0.0 if run.best is None else run.best.value - run.best.bound,

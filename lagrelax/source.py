@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from lagrelax.errors import InputError
 
+MAX_FILE_BYTES = 16 << 30
 MAX_BYTES = 2 << 30
 """The most that an archive or a pipe may yield."""
 MAX_EXPANSION = 250
@@ -74,7 +75,10 @@ class Source:
 def _stored(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
-            is_regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            status = os.fstat(file.fileno())
+            is_regular = stat.S_ISREG(status.st_mode)
+            if status.st_size > MAX_FILE_BYTES:
+                raise OSError(0, f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB")
             data = file.read() if is_regular else _read_within(file, lambda: MAX_BYTES)
     except FileNotFoundError:
         raise InputError("no such file") from None

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,10 +19,13 @@ _REMEMBERED_ANSWERS = 64
 _REMEMBERED_NUMBERS = 200_000
 
 
+Bounds: TypeAlias = tuple[FloatArray, FloatArray]
+
+
 class Request(NamedTuple):
     prices: FloatArray
     """The block's reduced costs, or the multipliers for an implicit block."""
-    bounds: tuple[FloatArray, FloatArray] | None = None
+    bounds: Bounds | None = None
     budget: Budget | None = None
     time_limit: float = math.inf
 
@@ -34,13 +37,26 @@ class Solution(NamedTuple):
     value: float
     bound: float
     unbounded: str | None = None
+    far_point: FloatArray | None = None
+    """The minimiser that `bound` belongs to, where `points` hold a stand-in."""
 
 
 class Subproblem:
-    def __init__(self, problem: Problem, block: Block, oracle: Oracle, title: str) -> None:
+    """`twin` is the position of an earlier block with the same data, and so the same oracle."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        block: Block,
+        oracle: Oracle,
+        oracle_name: str,
+        where: str,
+        twin: int | None,
+    ) -> None:
         self.block = block
         self.oracle = oracle
-        self.title = title
+        self.oracle_name, self.twin = oracle_name, twin
+        self.title = f"oracle {oracle_name!r} of {where}"
         self.selection = _as_slice(block.variables)
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._row_count = problem.matrix.shape[0]

@@ -1,7 +1,7 @@
 """`check`: recomputes what a result claims, with NumPy's products in place of the kernels."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
 from lagrelax.report import Finding, Report
 from lagrelax.result import Relaxed, Result
+from lagrelax.row_choice import with_rows
 from lagrelax.run import Settings
 
 # The gap and the violation that an exact method's own tolerances can leave.
@@ -33,6 +34,10 @@ def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> R
     if result.sense != problem.sense:
         fault = f"the result says {result.sense}, but the problem is {problem.sense}"
         return Report((Finding("sense", "failed", fault),))
+    if result.setup.get("relaxed_rows") == "all":
+        problem = with_rows(problem, None)
+    elif (names := recorded(result, "relaxed_rows", Sequence)) is not None:
+        problem = with_rows(problem, names)
     oracle = oracle or recorded(result, "oracle", str)
     options = OptionValues(recorded(result, "options", Mapping) or {})
     settings = Settings(

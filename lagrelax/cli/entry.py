@@ -8,11 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from lagrelax.cli import check, plugins, solve
+from lagrelax.cli import check, inspect, plugins, solve
 from lagrelax.cli.console import ExitStatus, say, warn
 from lagrelax.errors import InputError, LagrelaxError, unknown_name
 
-_COMMANDS = {"solve": solve, "check": check, "plugins": plugins}
+_COMMANDS = {"solve": solve, "check": check, "inspect": inspect, "plugins": plugins}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
 from lagrelax.components import Format, OracleFactory
 from lagrelax.errors import InputError
@@ -32,16 +33,14 @@ _SETTINGS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "'lagrelax plugins' lists the formats, methods and oracles, with their options."
     add = parser.add_argument
-    add("file", metavar="FILE", help="the problem: plain, gzip, bzip2 or xz")
-    add("--format", metavar="NAME", help="the file's format (default: by content, then by name)")
+    add_input_arguments(parser)
     method = inspect.signature(solve).parameters["method"].default
     add("--method", metavar="NAME", default=method, help=f"the algorithm (default: {method})")
     add("--step-rule", metavar="NAME", help="how far the method moves (default: its own)")
     add("--oracle", metavar="NAME", help="use this oracle for every block")
+    add_row_arguments(parser)
     for name, (metavar, text) in _SETTINGS.items():
         add(_flag(name), metavar=metavar, help=text)
-    text = "set an option of the format, the method or an oracle; may be repeated"
-    add("-o", dest="options", metavar="KEY=VALUE", action="append", default=[], help=text)
     add("--json", action="store_true", help="print the result as JSON")
     add("--output", metavar="RESULT.json", type=Path, help="save the result as JSON")
 
@@ -51,7 +50,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     settings = _settings(arguments)
     format_options, solve_options = _routed_options(arguments)
     if arguments.output is not None:
-        _require_writable(arguments.output, Path(arguments.file))
+        for given in filter(None, (arguments.file, arguments.blocks)):
+            _require_writable(arguments.output, Path(given))
 
     problem = read(arguments.file, arguments.format, **format_options)
     assert problem.origin is not None
@@ -64,6 +64,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         arguments.method,
         step_rule=arguments.step_rule,
         oracle=arguments.oracle,
+        relax=arguments.relax,
+        blocks=arguments.blocks,
         **settings,
         **solve_options,
     )
@@ -87,7 +89,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _routed_options(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     """The -o values for `read`, and those for `solve`."""
-    registry, values = installed(), OptionValues(dict(map(_split, arguments.options)))
+    registry, values = installed(), OptionValues(split_options(arguments))
     if arguments.oracle is not None:
         registry.find(OracleFactory, arguments.oracle)
     solvers = choose_method(registry, arguments.method, arguments.step_rule, values).option_owners(
@@ -114,13 +116,6 @@ def _taken_by(owners: Sequence[type[Any]], values: Mapping[str, object]) -> dict
         for key in (spec.name, f"{owner.name}.{spec.name}")
     }
     return {key: value for key, value in values.items() if key in keys}
-
-
-def _split(pair: str) -> tuple[str, str]:
-    key, equals, value = pair.partition("=")
-    if not (key and equals):
-        raise InputError(f"-o needs KEY=VALUE, not {pair!r}")
-    return key, value
 
 
 def _require_writable(output: Path, input_file: Path) -> None:

@@ -22,7 +22,7 @@ _STATUS_WORDS: dict[Status, str] = {
 def describe_origin(origin: Origin) -> str:
     reason = "as requested" if origin.chosen_by == "request" else f"by its {origin.chosen_by}"
     options = "".join(f", {key}={value}" for key, value in origin.options.items())
-    return _line("read", f"{origin.path} as {origin.format} ({reason}){options}")
+    return line("read", f"{origin.path} as {origin.format} ({reason}){options}")
 
 
 def describe_problem(problem: Problem) -> str:
@@ -30,11 +30,16 @@ def describe_problem(problem: Problem) -> str:
     parts = [
         problem.kind,
         "minimise" if problem.sense == "min" else "maximise",
-        f"{_counted(rows, 'row')}, {_counted(columns, 'column')}",
-        _counted(problem.matrix.rows.size, "nonzero"),
+        _counted(rows, "row"),
+        *(["implicit columns"] if any(block.implicit for block in problem.blocks) else []),
+        *(
+            [_counted(columns, "column"), _counted(problem.matrix.rows.size, "nonzero")]
+            if columns
+            else []
+        ),
         _counted(len(problem.blocks), "block") if problem.blocks else "",
     ]
-    return _line("problem", ", ".join(filter(None, parts)))
+    return line("problem", ", ".join(filter(None, parts)))
 
 
 def describe_result(result: Result) -> str:
@@ -57,7 +62,7 @@ def describe_result(result: Result) -> str:
     reading = "" if result.read_seconds is None else f", {result.read_seconds:.3f} s to read"
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
     lines += [("note", note) for note in result.notes]
-    return "\n".join(_line(label, text) for label, text in lines)
+    return "\n".join(line(label, text) for label, text in lines)
 
 
 def safe_digits(bound: float, sense: Sense) -> str:
@@ -71,5 +76,5 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _line(label: str, text: str) -> str:
+def line(label: str, text: str) -> str:
     return f"{label:<9}  {text}"

@@ -31,7 +31,7 @@ class FiniteBox:
     def complete(self, evaluation: Evaluation) -> tuple[float, Point]:
         """The Lagrangian's value and minimiser within the stand-in bounds."""
         columns, point = self._open, evaluation.point
-        if not columns.size or evaluation.bound > -math.inf:
+        if not columns.size or not evaluation.unbounded:
             return evaluation.value, point
         slopes, x = evaluation.reduced_costs[columns], point.x.copy()
         x[columns] = np.where(slopes < 0, self.upper[columns], self.lower[columns])

@@ -37,7 +37,7 @@ class Certifier:
         run, multipliers = self._run, evaluation.multipliers
         routine = run.iterations >= self._next_routine
         extra = nearly_optimal and run.iterations >= self._next_extra
-        if evaluation.bound == -math.inf and self._open.size and (routine or extra):
+        if evaluation.unbounded and self._open.size and (routine or extra):
             self._next_extra = run.iterations + 1 + run.iterations // 8
             run.evaluate(self._repaired(multipliers, run.problem.costs))
         if routine:

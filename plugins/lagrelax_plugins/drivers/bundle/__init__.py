@@ -36,7 +36,7 @@ class Bundle(Driver):
         pool, certifier = ColumnPool(run, scaling, self.size), Certifier(run, first_attempt=4)
         proximity = _Proximity(self.proximity * scaling.price_unit / scaling.activity_unit)
         centre, first = scaling.start, scaling.first
-        value = first.value if first.bound > -math.inf else -math.inf
+        value = -math.inf if first.unbounded else first.value
         serious_steps = 0
         while not has_diverged(centre, scaling) and run.proceed():
             accuracy = max(1e-3 * min(run.settings.gap, run.settings.feasibility), 1e-12)

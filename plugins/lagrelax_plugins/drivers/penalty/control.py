@@ -41,7 +41,7 @@ def measure(
     residual = run.lagrangian.residual(y, point.activity)
     worth = float(y @ residual)
     regret = point.objective + worth - evaluation.value
-    if evaluation.bound == -math.inf:
+    if evaluation.unbounded:
         # The Lagrangian falls without end, so look only as far as the point may plausibly move.
         box = problem.box_variables
         slopes = evaluation.reduced_costs[box]

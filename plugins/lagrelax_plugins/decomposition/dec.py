@@ -1,0 +1,61 @@
+"""GCG's .dec files, which list the rows of each block."""
+
+import re
+
+import numpy as np
+
+from lagrelax import BoolArray, Problem, Source
+
+_COUNTS = ("PRESOLVED", "NBLOCKS", "CONSDEFAULTMASTER", "INCOMPLETE")
+_ROW_SECTIONS = {"BLOCK": True, "BLOCKCONSS": True, "BLOCKCONS": True}
+_ROW_SECTIONS |= {"MASTERCONSS": False, "MASTERCONS": False}
+_VARIABLE_SECTIONS = re.compile(r"(BLOCK|MASTER|LINKING|STATIC)VARS?")
+
+
+def read_dec(source: Source, problem: Problem) -> BoolArray:
+    """The rows that are in no block. Blocks that share a variable end up as one."""
+    words = [
+        (word, number)
+        for number, line in enumerate(source.data.decode().split("\n"), start=1)
+        for word in line.partition("\\")[0].split()
+    ][::-1]
+    relaxed = np.ones(len(problem.row_names), dtype=bool)
+    listed: set[int] = set()
+    counts: dict[str, int] = {}
+    blocks: dict[int, int] = {}
+    section, block = None, 0
+
+    def whole_number(keyword: str, line: int) -> int:
+        if not words or not words[-1][0].isdecimal() or len(words[-1][0]) > 9:
+            raise source.error(f"{keyword} must be followed by a whole number", line=line)
+        return int(words.pop()[0])
+
+    while words:
+        word, line = words.pop()
+        row = problem.row_names.find(word) if section in _ROW_SECTIONS else None
+        keyword = word.upper() if row is None or word.isupper() else ""
+        if keyword in _COUNTS:
+            counts[keyword], section = whole_number(keyword, line), None
+        elif keyword in _ROW_SECTIONS or _VARIABLE_SECTIONS.fullmatch(keyword):
+            section = keyword
+            if keyword.startswith("BLOCK"):
+                block = whole_number(keyword, line)
+        elif section is None:
+            raise source.error(f"expected NBLOCKS, BLOCK or MASTERCONSS, not {word!r}", line=line)
+        elif section not in _ROW_SECTIONS:
+            if problem.variable_names.find(word) is None:
+                raise source.error(f"the model has no variable {word!r}", line=line)
+        elif row is None:
+            raise source.error(f"the model has no row {word!r}", line=line)
+        elif row in listed:
+            raise source.error(f"the row {word!r} is listed twice", line=line)
+        else:
+            listed.add(row)
+            relaxed[row] = not _ROW_SECTIONS[section]
+            if _ROW_SECTIONS[section]:
+                blocks[block] = line
+    if counts.get("NBLOCKS") != len(blocks):
+        claim = f"NBLOCKS is {counts['NBLOCKS']}" if "NBLOCKS" in counts else "NBLOCKS is missing"
+        cause = f"{claim}, and {len(blocks)} blocks have rows; is the file truncated?"
+        raise source.error(cause, line=max(blocks.values(), default=1))
+    return relaxed
