@@ -6,7 +6,7 @@ A component is a frozen dataclass: its fields are its options, and its docstring
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Protocol
 
 from lagrelax.arrays import FloatArray
 from lagrelax.options import Validated
@@ -68,6 +68,9 @@ class Driver(Component):
     kind = "method"
     default_gap: ClassVar[float] = 1e-4
     default_feasibility: ClassVar[float] = 1e-4
+    rows: ClassVar[Literal["detected", "given", "all"]] = "detected"
+    """Which rows are relaxed: with "given" a whole model is split only on request, and with
+    "all" the blocks' rows are relaxed too."""
     step_rules: ClassVar[tuple[type[StepRule], str] | None] = None
     """The kind of step rule that it takes, and the name of its default."""
     patience: ClassVar[int | None] = 500

@@ -149,7 +149,7 @@ class Lagrangian:
         largest = float(np.abs(y).max(initial=0.0))
         costs = problem.costs if cost_weight else np.zeros_like(problem.costs)
         reduced_costs = self.pricer.reduced_costs(costs, y)
-        self._rounding.clean(reduced_costs, cost_weight, largest)
+        self._rounding.clean(reduced_costs, cost_weight, y)
         frozen(reduced_costs)
 
         solutions = self._solve_blocks(y, reduced_costs, budget, time_limit)

@@ -13,7 +13,7 @@ from lagrelax.errors import InputError
 from lagrelax.problem import Problem
 from lagrelax.registry import Registry
 from lagrelax.source import Source
-from lagrelax.splitting import flatten, split
+from lagrelax.splitting import block_count, flatten, split
 
 
 def choose_rows(
@@ -21,11 +21,15 @@ def choose_rows(
     registry: Registry,
     patterns: Sequence[str],
     block_file: str | os.PathLike[str] | None,
+    wanted: str = "detected",
 ) -> tuple[Problem, str | None]:
     """The problem with its rows chosen, and a sentence on the choice if one was made."""
     if patterns and block_file is not None:
         raise InputError("give either --relax or --blocks, not both")
-    if not patterns and block_file is None and not problem.whole_model:
+    if wanted == "all" and problem.blocks:
+        return flatten(problem), "Every row is relaxed, those of the blocks too."
+    detects = problem.whole_model and wanted == "detected"
+    if wanted == "all" or not (patterns or block_file is not None or detects):
         return problem, None
     whole = flatten(problem)
     if block_file is not None:
@@ -38,7 +42,7 @@ def choose_rows(
     else:
         return split(whole, np.ones(len(whole.row_names), bool)), "Every row is relaxed."
     chosen = split(whole, relaxed)
-    rows, blocks = len(chosen.row_names), len(chosen.blocks)
+    rows, blocks = len(chosen.row_names), block_count(chosen)
     return chosen, (
         f"{rows:,} of {relaxed.size:,} rows are relaxed, {how}, "
         f"which leaves {blocks:,} block{'s' * (blocks != 1)}."

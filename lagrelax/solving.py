@@ -73,7 +73,7 @@ def solve(
     )
     context = Context(registry, values, settings.threads)
     patterns = [relax] if isinstance(relax, str) else list(relax)
-    problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks)
+    problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks, driver.rows)
     setup = {
         "relaxed_rows": _recorded_rows(problem) if choice_of_rows else None,
         **dataclasses.asdict(settings),
@@ -180,7 +180,7 @@ def _result_of(
         oracle_calls=run.lagrangian.caller.calls,
         read_seconds=problem.origin.seconds if problem.origin else None,
         solve_seconds=context.elapsed,
-        oracle_slack=0.0 if run.best is None else run.best.value - run.best.bound,
+        oracle_slack=0.0 if run.best is None else max(0.0, run.best.value - run.best.bound),
         budget=None if bound is None or run.budget is None else sign * run.budget,
         notes=tuple(run.notes),
         details=run.details,

@@ -9,6 +9,9 @@ from lagrelax.errors import InputError
 from lagrelax.matrix import Matrix
 from lagrelax.problem import Block, Problem
 
+_TINY_WIDTH = 8
+_MANY = 10
+
 
 def components(matrix: Matrix, kept: BoolArray) -> tuple[IndexArray, IndexArray]:
     """The block of each row and of each column when only `kept` rows bind; -1 for none."""
@@ -38,6 +41,8 @@ def split(problem: Problem, relaxed: BoolArray) -> Problem:
     if relaxed.all():
         return problem.replace(whole_model=False)
     row_labels, column_labels = components(problem.matrix, ~relaxed)
+    parts = column_labels
+    row_labels, column_labels = _with_tiny_joined(problem, row_labels, column_labels)
     by_rows, names = problem.matrix.transpose(), problem.row_names
     blocks = []
     for rows, variables in zip(members(row_labels), members(column_labels), strict=True):
@@ -51,6 +56,7 @@ def split(problem: Problem, relaxed: BoolArray) -> Problem:
                 row_lower=problem.row_lower[rows],
                 row_upper=problem.row_upper[rows],
                 row_names=[names[row] for row in rows],
+                parts=np.unique(parts[variables], return_inverse=True)[1],
             )
         )
     # An empty row belongs to no block, and may still be the one that cannot hold.
@@ -63,6 +69,26 @@ def split(problem: Problem, relaxed: BoolArray) -> Problem:
         blocks=blocks,
         whole_model=False,
     )
+
+
+def block_count(problem: Problem) -> int:
+    """Each independent part counts."""
+    return sum(1 if each.parts is None else int(each.parts.max()) + 1 for each in problem.blocks)
+
+
+def _with_tiny_joined(
+    problem: Problem, row_labels: IndexArray, column_labels: IndexArray
+) -> tuple[IndexArray, IndexArray]:
+    """Starting a solver costs more than solving a tiny block, so many of those share one call."""
+    inside = column_labels >= 0
+    heights, widths = np.bincount(row_labels[row_labels >= 0]), np.bincount(column_labels[inside])
+    binary = problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
+    is_knapsack = (heights == 1) & (np.bincount(column_labels[inside], binary[inside]) == widths)
+    tiny = (widths <= _TINY_WIDTH) & ~is_knapsack
+    if tiny.sum() < _MANY:
+        return row_labels, column_labels
+    renumbered = np.append(np.where(tiny, 0, np.cumsum(~tiny)), -1)
+    return renumbered[row_labels], renumbered[column_labels]
 
 
 def flatten(problem: Problem) -> Problem:

@@ -12,9 +12,12 @@ def describe(path):
     if highs.readModel(path) == highspy.HighsStatus.kError:
         return None
     lp = highs.getLp()
-    fields = "col_cost_ col_lower_ col_upper_ row_lower_ row_upper_ col_names_ row_names_".split()
+    fields = ["col_cost_", "col_lower_", "col_upper_", "row_lower_", "row_upper_"]
+    fields += ["col_names_", "row_names_"]
     model = {field.rstrip("_"): list(getattr(lp, field)) for field in fields}
-    model["matrix"] = [list(part) for part in (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)]
+    model["matrix"] = [
+        list(part) for part in (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
+    ]
     model["integer"] = [kind == highspy.HighsVarType.kInteger for kind in lp.integrality_]
     return model | {"constant": lp.offset_, "maximize": lp.sense_ == highspy.ObjSense.kMaximize}
 

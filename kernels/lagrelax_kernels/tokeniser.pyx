@@ -14,7 +14,6 @@ import numpy as np
 cdef extern from "Python.h":
     double PyOS_string_to_double(const char *text, char **end, void *on_overflow) except? -1
 
-ctypedef const unsigned char *Text
 
 cdef enum:
     # Integers of 15 digits and powers of ten up to 10²² are exact as doubles, so one product

@@ -64,7 +64,7 @@ def _rounding_of(problem: Problem, evaluation: Evaluation) -> float:
     terms = y[y > 0] @ np.abs(sides[y > 0]) + np.abs(problem.costs) @ x + abs(problem.constant)
     terms += y.max(initial=0.0) * (problem.matrix.column_norms @ x)
     # Half of the bound's own allowance is kept, so huge multipliers that cancel excuse nothing.
-    spare = (evaluation.value - evaluation.bound) / 2
+    spare = max(0.0, evaluation.value - evaluation.bound) / 2
     return SHARE_OF_VALUE * abs(evaluation.bound) + min(spare, SHARE_OF_TERMS * float(terms))
 
 

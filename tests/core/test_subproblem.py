@@ -10,7 +10,7 @@ from lagrelax.subproblem import Request, Subproblem
 def subproblem_with(oracle, variables=(0, 1)):
     block = Block(variables, oracle)
     problem = Problem([1, 1], [[1, 1]], 1, lower=0, upper=1, blocks=[block])
-    return Subproblem(problem, block, oracle, "oracle 'mine'")
+    return Subproblem(problem, block, oracle, "mine", "block 1", None)
 
 
 def ask(subproblem, *prices):
@@ -51,7 +51,7 @@ def test_a_wrong_column_is_named(answer, message):
 
 
 def test_an_exception_is_wrapped():
-    with pytest.raises(OracleError, match="oracle 'mine' raised ZeroDivisionError"):
+    with pytest.raises(OracleError, match="oracle 'mine' of block 1 raised ZeroDivisionError"):
         ask(subproblem_with(lambda prices: 1 / 0), 1, 1)
 
 

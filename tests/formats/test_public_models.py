@@ -19,13 +19,25 @@ FOLDERS = ("netlib", "infeasible", "miplib", "dialects", "blocks")
 
 @pytest.fixture(scope="module")
 def highs_models(data_dir, tmp_path_factory):
-    paths = [path for name in FOLDERS for path in (data_dir / name).iterdir() if path.suffix != ".dec"]
-    output, script = tmp_path_factory.mktemp("highs") / "models", Path(__file__).parents[1] / "highs_reader.py"
+    paths = [
+        path for name in FOLDERS for path in (data_dir / name).iterdir() if path.suffix != ".dec"
+    ]
+    output, script = (
+        tmp_path_factory.mktemp("highs") / "models",
+        Path(__file__).parents[1] / "highs_reader.py",
+    )
     subprocess.run([sys.executable, script, output, *paths], check=True)
     return pickle.loads(output.read_bytes())
 
 
-@each_instance(*FOLDERS)
+def test_columns_may_have_the_names_of_sections(data_dir):
+    problem = lagrelax.read(data_dir / "dialects" / "silly-names.mps")
+    assert list(problem.variable_names) == ["C0", "OBJSENSE", "RANGES", "RHS", "C1"]
+    assert (problem.costs.tolist(), problem.row_lower.tolist()) == ([-1] * 5, [-1])
+
+
+# highspy takes that file's columns for sections, and drops four of the five.
+@each_instance(*FOLDERS, where=lambda instance: instance.name != "silly-names.mps")
 def test_reads_what_highspy_reads(instance, highs_models):
     problem, model = lagrelax.read(instance.path), highs_models[str(instance.path.resolve())]
     assert problem.origin.format == instance.format
@@ -41,7 +53,9 @@ def test_reads_what_highspy_reads(instance, highs_models):
         sense="max" if model["maximize"] else "min",
         constant=model["constant"],
         variable_names=model["col_names"] or problem.variable_names,
-        row_names=problem.row_names if instance.format == "lp" else model["row_names"] or problem.row_names,
+        row_names=problem.row_names
+        if instance.format == "lp"
+        else model["row_names"] or problem.row_names,
     )
     assert_same_model(problem, theirs)
 

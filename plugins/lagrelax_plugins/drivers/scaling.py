@@ -3,6 +3,7 @@
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
+from lagrelax_plugins.drivers.lp_start import lp_multipliers
 from lagrelax_plugins.pricing import columns_of
 
 _EQUILIBRATION_PASSES = 4
@@ -19,7 +20,10 @@ class Scaling:
         self.row_upper = problem.row_upper * self.scales
         self.activity_unit = _activity_unit(problem, self.scales)
         prices = _cheapest_prices(problem, self.matrix)
-        self.first = run.evaluate(prices * self.scales)
+        duals = lp_multipliers(run)
+        self.first = run.evaluate(prices * self.scales if duals is None else duals)
+        if duals is not None and duals.any():
+            prices = duals / self.scales
         self.start = self.first.multipliers / self.scales
         point = self.first.point
         run.offer(point)

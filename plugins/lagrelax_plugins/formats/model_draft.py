@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import Any
 
 import numpy as np
 
@@ -23,17 +24,17 @@ class ModelDraft:
         self.row_names: list[str] = []
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
-        self.entry_rows, self.entry_columns, self.entry_values = array("i"), array("i"), array("d")
+        self.entries: tuple[Any, Any, Any] = array("i"), array("i"), array("d")
+        """Rows, columns and values."""
 
     def column(self, name: bytes) -> int:
         return self.columns.setdefault(name, len(self.columns))
 
     def problem(self) -> Problem:
         shape = len(self.row_names), len(self.columns)
-        entries = map(np.asarray, (self.entry_rows, self.entry_columns, self.entry_values))
         return Problem(
             self._vector(self.costs, 0.0),
-            Matrix.from_entries(shape, *entries),
+            Matrix.from_entries(shape, *self.entries),
             self.row_lower,
             self.row_upper,
             lower=self._vector(self.lower, 0.0),

@@ -20,8 +20,10 @@ from lagrelax import (
 )
 from lagrelax_plugins.solvers.mathopt import Engine, Model, Outcome
 
-# Relative to the terms of a value: the share of it that a solver's own tolerances leave in doubt.
-_SOLVER_DOUBT = 1e-9
+# What a solver's tolerances leave in doubt: a share of the value's terms, and a share of the
+# largest price for each unit that a variable can move.
+_VALUE_DOUBT = 1e-9
+_PRICE_DOUBT = 1e-12
 # A stand-in for a missing bound, relative to the block's largest finite side or bound.
 _FAR = 1e3
 
@@ -110,7 +112,11 @@ class SolverOracle:
         points = [np.clip(np.where(self._integer, np.rint(x), x), lower, upper) for x in points]
         if budget is None:
             self._last = points[0]
-        doubt = _SOLVER_DOUBT * float(np.abs(reduced_costs) @ np.abs(points[0]))
+        sizes, prices = np.abs(points[0]), np.abs(reduced_costs)
+        reach = np.minimum(upper - lower, _FAR * np.maximum(sizes, 1.0))
+        doubt = _VALUE_DOUBT * float(prices @ sizes) + _PRICE_DOUBT * float(
+            prices.max() * reach.sum()
+        )
         return Answer(points, min(bound, float(reduced_costs @ points[0])) - doubt, unbounded)
 
     def _still_fits(self, lower: FloatArray, upper: FloatArray, budget: Budget | None) -> bool:

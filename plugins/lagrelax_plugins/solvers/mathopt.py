@@ -69,8 +69,18 @@ class Model:
         proto.objective.linear_coefficients.values[:] = np.ldexp(costs, shift).tolist()
         proto.variables.lower_bounds[:] = lower.tolist()
         proto.variables.upper_bounds[:] = upper.tolist()
-        result = _call(proto, engine, _parameters(engine, time_limit, gap, most_points))
-        return self._outcome(result, engine, shift, may_be_unbounded=bool(costs.any()))
+        may_be_unbounded = bool(costs.any() and np.isinf(upper - lower).any())
+        # MathOpt rejects a pool of SCIP's solutions that rounding has put out of order,
+        for count in dict.fromkeys((most_points, 1)):
+            try:
+                result = _call(proto, engine, _parameters(engine, time_limit, gap, count))
+                return self._outcome(result, engine, shift, may_be_unbounded)
+            except PluginError as error:
+                failure = error
+        # and a solution of infinite cost.
+        if may_be_unbounded:
+            return Outcome("doubtful", [], -math.inf, None)
+        raise failure
 
     def _outcome(self, result: Any, engine: Engine, shift: int, may_be_unbounded: bool) -> Outcome:
         from ortools.math_opt import result_pb2, solution_pb2

@@ -26,6 +26,7 @@ class PenaltyBisection(Driver):
 
     name = "penalty-bisection"
     step_rules = (PrimalStepRule, "newton")
+    rows = "given"
     patience = None
 
     reduction: Literal[2, 10] = option(2, "the factor by which ε falls")

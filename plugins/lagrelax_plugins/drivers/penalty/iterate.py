@@ -36,9 +36,10 @@ class Iterate:
         self._shapes = np.where(is_equality, _EQUALITY_WIDTH, _INEQUALITY_WIDTH)
         self._price_size = scaling.price_unit
         self._work_per_update = 0.0
-        self._first_alpha = self.alpha = alpha
+        self._first_alpha = alpha
         self.sweeps = 0
         self._begin_epoch(master.point(master.weights), scaling.start)
+        self.alpha = self._steady(alpha)
 
     @property
     def objective_unit(self) -> float:
@@ -102,15 +103,16 @@ class Iterate:
             prices *= _LARGEST_PRICE * unit / size
             size, alpha_factor = _LARGEST_PRICE * unit, 0.5
         self._price_size = max(size, min(self._price_size, unit) / 4, unit / _RANGE)
-        # Where a typical residual moves its exponent by more than 1, the steps overshoot.
-        excess = np.maximum(
-            self._scaling.row_lower - self._activity, self._activity - self._scaling.row_upper
-        )
-        swing = float(np.sqrt(np.square(np.maximum(excess, 0.0)).mean()))
-        alpha = self.alpha * alpha_factor / max(1.0, self.alpha * alpha_factor * swing)
+        alpha = self._steady(self.alpha * alpha_factor)
         self.alpha = min(max(alpha, self._first_alpha / _RANGE), self._first_alpha * _RANGE)
         self._master.adopt(weights)
         self._begin_epoch(point, prices)
+
+    def _steady(self, alpha: float) -> float:
+        """Where a typical residual moves its exponent by more than 1, the steps overshoot."""
+        lower, upper = self._scaling.row_lower, self._scaling.row_upper
+        excess = np.maximum(np.maximum(lower - self._activity, self._activity - upper), 0.0)
+        return alpha / max(1.0, alpha * float(np.sqrt(np.square(excess).mean())))
 
     def _begin_epoch(self, point: Point, prices: FloatArray) -> None:
         self._activity = point.activity * self._scaling.scales

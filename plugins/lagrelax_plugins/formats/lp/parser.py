@@ -68,9 +68,10 @@ class Parser:
             )
         draft.row_lower.append(sides.get("lower", -math.inf) - constant)
         draft.row_upper.append(sides.get("upper", math.inf) - constant)
-        draft.entry_rows.extend([row] * len(terms))
-        draft.entry_columns.extend(terms)
-        draft.entry_values.extend(terms.values())
+        for store, added in zip(
+            draft.entries, ([row] * len(terms), terms, terms.values()), strict=True
+        ):
+            store.extend(added)
 
     def _bound(self) -> None:
         tokens, draft = self._tokens, self._draft

@@ -30,6 +30,7 @@ _TOKEN = re.compile(
     |(?P<sign>[+-])
     |(?P<relation>[<>]=?|=[<>=]?)
     |(?P<colon>:)
+    |(?P<stray>,)
     |(?P<name>(?:[^\s\\:<>=+\-*^\[\]]|\[[^\s\[\]]*\])+)""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )

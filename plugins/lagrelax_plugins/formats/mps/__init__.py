@@ -7,6 +7,7 @@ from lagrelax_plugins.formats.mps.lines import MpsError, fixed_fields, free_fiel
 from lagrelax_plugins.formats.mps.sections import read_sections
 
 _FIRST_SECTION = re.compile(rb"(?:\s|\*[^\n]*)*+(NAME|ROWS|OBJSENSE?)\s", re.IGNORECASE)
+_ROWS = re.compile(rb"^[ \t]*ROWS\s", re.IGNORECASE | re.MULTILINE)
 
 
 class Mps(Format):
@@ -15,9 +16,8 @@ class Mps(Format):
     name = "mps"
 
     def matches_content(self, source: Source) -> bool:
-        # TSPLIB files also begin with NAME, but follow it with a colon.
-        first = _FIRST_SECTION.match(source.data)
-        return bool(first) and not re.match(rb"\s*NAME[ \t]*:", source.data, re.IGNORECASE)
+        # TSPLIB files also begin with NAME.
+        return bool(_FIRST_SECTION.match(source.data) and _ROWS.search(source.data))
 
     def read(self, source: Source) -> Problem:
         """Only fixed columns allow spaces in names, so they are tried when free fields fail."""

@@ -4,6 +4,8 @@ import math
 
 from lagrelax_plugins.formats.model_draft import quoted
 
+OBJECTIVE, IGNORED = -1, -2
+
 _FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 36), slice(39, 47), slice(49, None))
 _GAPS = (3, 12, 13, 22, 23)
 
@@ -11,6 +13,10 @@ _GAPS = (3, 12, 13, 22, 23)
 class MpsError(Exception):
     def __init__(self, cause: str, line: int = 0) -> None:
         self.cause, self.line = cause, line
+
+
+def undeclared_row(name: bytes) -> MpsError:
+    return MpsError(f"the row {quoted(name)} is not declared in ROWS")
 
 
 free_fields = bytes.split
