@@ -67,7 +67,7 @@ class Matrix:
         raise AttributeError("a Matrix is immutable")
 
     def __repr__(self) -> str:
-        return f"<Matrix {self.shape[0]} × {self.shape[1]}, {self.rows.size} nonzeros>"
+        return f"<Matrix {self.shape[0]} by {self.shape[1]}, {self.rows.size} nonzeros>"
 
     @classmethod
     def of(cls, data: Any) -> "Matrix":
