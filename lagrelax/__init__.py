@@ -2,7 +2,15 @@
 
 from lagrelax.arrays import BoolArray, FloatArray, IndexArray
 from lagrelax.checking import check
-from lagrelax.components import Driver, DualStep, DualStepRule, Format, OracleFactory, Pricer
+from lagrelax.components import (
+    Driver,
+    DualStep,
+    DualStepRule,
+    Format,
+    Heuristic,
+    OracleFactory,
+    Pricer,
+)
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
 from lagrelax.hookspecs import hookimpl
 from lagrelax.lagrangian import Lagrangian
@@ -34,6 +42,7 @@ __all__ = [
     "Finding",
     "FloatArray",
     "Format",
+    "Heuristic",
     "Incumbent",
     "IndexArray",
     "InputError",

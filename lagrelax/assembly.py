@@ -1,5 +1,6 @@
 """Gives each block of a problem its oracle."""
 
+import copy
 from typing import TypeGuard
 
 from lagrelax.components import OracleFactory, Pricer
@@ -52,6 +53,16 @@ def assemble(
             function, name = factory.build(problem, block), factory.name
         subproblems.append(Subproblem(problem, block, function, name, where, None))
     return Lagrangian(problem, subproblems, pricer)
+
+
+def with_oracle(problem: Problem, function: Oracle) -> Problem:
+    """A function may know constraints that no row states, so the problem must record it."""
+    if not problem.blocks:
+        return problem.replace(oracle=function)
+    blocks = [copy.copy(block) for block in problem.blocks]
+    for block in blocks:
+        vars(block).update(oracle=function)
+    return problem.replace(blocks=blocks)
 
 
 def reformulation_of(

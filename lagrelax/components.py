@@ -4,9 +4,11 @@ A component is a frozen dataclass: its fields are its options, and its docstring
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Protocol
+
+from numpy.typing import ArrayLike
 
 from lagrelax.arrays import FloatArray
 from lagrelax.options import Validated
@@ -68,6 +70,11 @@ class Driver(Component):
     kind = "method"
     default_gap: ClassVar[float] = 1e-4
     default_feasibility: ClassVar[float] = 1e-4
+    default_time_limit: ClassVar[float | None] = None
+    integer: ClassVar[bool] = False
+    """Whether it seeks solutions of the whole problem, and not just the relaxation's optimum."""
+    exact: ClassVar[bool] = False
+    """Whether it may call a closed gap optimal."""
     rows: ClassVar[Literal["detected", "given", "all"]] = "detected"
     """Which rows are relaxed: with "given" a whole model is split only on request, and with
     "all" the blocks' rows are relaxed too."""
@@ -99,6 +106,26 @@ class OracleFactory(Component):
     def reformulate(self, problem: Problem) -> Reformulation | None:
         """For an oracle that works on another problem than the user's; `build` is then unused."""
         return None
+
+
+class Heuristic(Component):
+    """Turns prices and a fractional point into solutions."""
+
+    kind = "heuristic"
+    priority: ClassVar[int] = 0
+    """Higher ones go first. Above 0, it tells `auto` that relaxation pays on what it fits."""
+
+    @abstractmethod
+    def fits(self, problem: Problem) -> bool:
+        """Whether it can work on this minimisation."""
+
+    @abstractmethod
+    def search(self, run: "Run") -> Iterator[ArrayLike | Mapping[str, float] | None]:
+        """Yield a candidate, or None, after each turn of about 20 ms of work.
+
+        ``run.best`` holds the prices and ``run.point`` the fractional point; either may be None.
+        A candidate is a vector, or values by name. The run verifies it, and ignores a bad one.
+        """
 
 
 class Format(Component):

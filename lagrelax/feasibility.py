@@ -9,6 +9,7 @@ from lagrelax.arrays import FloatArray
 from lagrelax.names import Names
 from lagrelax.problem import Block, Problem
 
+_RAY_NOISE = 1e-10
 TOLERANCE = 1e-6
 """How far a solution may miss a whole number, or a limit relative to max(1, |limit|)."""
 
@@ -21,6 +22,21 @@ def incumbent_fault(problem: Problem, x: FloatArray) -> str | None:
         or block_rows_fault(problem, x)
         or _rows_fault(problem, x)
     )
+
+
+def is_improving_ray(problem: Problem, ray: FloatArray) -> bool:
+    """Whether the cost falls along `ray` while no bound or row comes any nearer."""
+    if not (problem.is_explicit and np.isfinite(ray).all()):
+        return False
+    if np.isfinite(np.where(ray > 0, problem.upper, problem.lower)[ray != 0]).any():
+        return False
+    for rows, own in [(problem, ray), *((block, ray[block.variables]) for block in problem.blocks)]:
+        matrix, moves = rows.matrix, rows.matrix.dot(own)
+        terms = np.abs(np.repeat(own, matrix.lengths) * matrix.entry_values())
+        moving = np.abs(moves) > _RAY_NOISE * np.bincount(matrix.rows, terms, moves.size)
+        if np.isfinite(np.where(moves > 0, rows.row_upper, rows.row_lower)[moving]).any():
+            return False
+    return float(problem.costs @ ray) < -TOLERANCE * float(np.abs(problem.costs) @ np.abs(ray))
 
 
 def objective_of(problem: Problem, x: FloatArray) -> float:

@@ -6,6 +6,9 @@ import numpy as np
 
 from lagrelax.problem import Problem
 
+EXACT_GAP = 2e-8
+"""What the tolerances of an exact method may leave."""
+
 
 def cost_unit(problem: Problem) -> float:
     """The smallest nonzero magnitude of a cost: the scale on which an optimum is called zero."""
@@ -25,4 +28,4 @@ def relative_gap(objective: float, bound: float, unit: float, tolerance: float) 
     if objective == bound:
         return 0.0
     size = max(abs(objective), abs(bound))
-    return abs(objective - bound) / (unit if size <= tolerance * unit else size)
+    return abs(objective - bound) / (unit if size <= max(tolerance, 1e-6) * unit else size)

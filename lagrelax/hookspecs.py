@@ -5,7 +5,15 @@ from collections.abc import Iterable, Mapping
 import pluggy
 
 from lagrelax.arrays import BoolArray
-from lagrelax.components import Component, Driver, Format, OracleFactory, Pricer, StepRule
+from lagrelax.components import (
+    Component,
+    Driver,
+    Format,
+    Heuristic,
+    OracleFactory,
+    Pricer,
+    StepRule,
+)
 from lagrelax.matrix import Matrix
 from lagrelax.problem import Problem
 from lagrelax.source import Source
@@ -39,6 +47,12 @@ def lagrelax_formats() -> Iterable[type[Format]]:
     raise NotImplementedError
 
 
+@hookspec
+def lagrelax_heuristics() -> Iterable[type[Heuristic]]:
+    """Return `Heuristic` classes, which the integer methods run on the problems that they fit."""
+    raise NotImplementedError
+
+
 @hookspec(firstresult=True)
 def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
     """Return faster products with `matrix` than NumPy's, or None to pass."""
@@ -60,4 +74,5 @@ HOOK_OF_KIND: dict[type[Component], str] = {
     StepRule: "lagrelax_step_rules",
     OracleFactory: "lagrelax_oracles",
     Format: "lagrelax_formats",
+    Heuristic: "lagrelax_heuristics",
 }

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from lagrelax.components import Driver, OracleFactory, StepRule
+from lagrelax.components import Driver, Heuristic, OracleFactory, StepRule
 from lagrelax.errors import InputError
 from lagrelax.options import OptionValues
 from lagrelax.registry import Registry
@@ -14,7 +14,8 @@ class Method(NamedTuple):
 
     def option_owners(self, registry: Registry) -> list[type[Any]]:
         """The components whose options a run of this method can use."""
-        return [*(type(part) for part in self if part), *registry.classes(OracleFactory)]
+        owners = [*(type(part) for part in self if part), *registry.classes(OracleFactory)]
+        return owners + registry.classes(Heuristic) if self.driver.integer else owners
 
 
 def choose_method(

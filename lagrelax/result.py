@@ -67,6 +67,8 @@ class Result:
     solve_seconds: float
     oracle_slack: float = 0.0
     """How far inexact oracles left the bound short of their own points."""
+    proof: str = "multipliers"
+    """What the bound or the infeasibility rests on, such as "multipliers" or "search"."""
     budget: float | None = None
     """Where set, the multipliers prove that no point within this budget is feasible."""
     notes: Sequence[str] = ()

@@ -1,34 +1,30 @@
 """One run of a method: its limits, its stop test and the best that it has found."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lagrelax.arrays import FloatArray
-from lagrelax.components import Driver, StepRule
+from lagrelax.components import Driver, Heuristic, StepRule
 from lagrelax.context import Context
-from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.errors import InputError, PluginError
+from lagrelax.feasibility import TOLERANCE, is_improving_ray
+from lagrelax.gap import EXACT_GAP, cost_unit, relative_gap
+from lagrelax.granularity import Granularity
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.method import Method, choose_method
-from lagrelax.options import Validated, option
 from lagrelax.point import Evaluation, Point
 from lagrelax.problem import Problem
 from lagrelax.result import Status
+from lagrelax.settings import Settings
 from lagrelax.stalling import StallTest
+from lagrelax.verifying import Candidate, verified
 
-
-@dataclass(frozen=True)
-class Settings(Validated):
-    """What the user asked of a run."""
-
-    gap: float = option(1e-4, "relative gap to stop at", at_least=0, below=1)
-    feasibility: float = option(1e-4, "relative violation to stop at", at_least=0, below=math.inf)
-    time_limit: float | None = option(None, "seconds", at_least=0)
-    max_iterations: int | None = option(None, "iterations", at_least=0)
-    threads: int = option(1, "threads", at_least=1, at_most=1024)
-    seed: int = option(0, "seed of every random choice", at_least=0)
+_TINY = 1e-15
 
 
 class Run:
@@ -40,41 +36,54 @@ class Run:
     settings: Settings
     step_rule: StepRule | None
     """The chosen rule, of the kind that the driver takes."""
-    random: np.random.Generator
-    """The only source of randomness that keeps a run repeatable."""
+    start: FloatArray | None
+    """Multipliers to start from."""
+    iterations: int
+    status: Status | None
+    """None until the run must stop."""
     bound: float
-    """The best proven bound so far."""
+    """The best proven bound so far; ``inf`` once there is known to be no solution."""
+    multipliers: FloatArray
+    """Those with the best bound, or those that prove infeasibility."""
     best: Evaluation | None
     """The evaluation with the best bound so far."""
     point: Point | None
     """The offered point that is nearest to passing the stop test."""
+    violation: float
+    """Of `point`."""
+    incumbent: Point | None
+    """The best verified solution."""
+    upper_bound: float
+    """Its objective, or ``inf``."""
+    closing_gap: float
+    """The gap at which a search may stop: the user's, or else 0."""
     details: dict[str, Any]
     """The method's own figures, copied into the result."""
 
     def __init__(
         self, lagrangian: Lagrangian, settings: Settings, context: Context, method: Method
     ) -> None:
-        self.lagrangian = lagrangian
-        self.problem = lagrangian.problem
-        self.settings = settings
-        self.step_rule = method.step_rule
-        self.random = np.random.default_rng(settings.seed)
-        self.iterations = 0
-        self.bound = -math.inf
-        self.best = None
+        self.lagrangian, self.problem = lagrangian, lagrangian.problem
+        self.settings, self.step_rule = settings, method.step_rule
+        self.start = self.status = self.best = self.point = self.incumbent = None
+        self.iterations, self.closing_gap = 0, 0.0
+        self.bound, self.upper_bound, self.violation = -math.inf, math.inf, math.inf
         self.multipliers = np.zeros(self.problem.matrix.shape[0])
+        self.proof = "multipliers"
         self.budget: float | None = None
-        self.point = None
-        self.violation = math.inf
-        self.upper_bound = math.inf
-        self.status: Status | None = None
+        self.ray: FloatArray | None = None
+        self.unbounded: str | None = None
         self.notes: list[str] = []
         self.details = {}
-        self.unbounded: str | None = None
-        self._context = context
+        self._context, self._driver = context, method.driver
         self._deadline = math.inf if settings.time_limit is None else settings.time_limit
-        self._unit = cost_unit(self.problem)
+        self._enough = math.inf
         self._stall = StallTest(method.driver.patience, settings.gap)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """The only source of randomness that keeps a run repeatable."""
+        return np.random.default_rng(self.settings.seed)
 
     @property
     def time_left(self) -> float:
@@ -83,10 +92,26 @@ class Run:
             0.0 if self._context.interrupted else max(0.0, self._deadline - self._context.elapsed)
         )
 
+    def stopped(self) -> bool:
+        """Whether time is up or the user has interrupted. Poll it during long work."""
+        return self.time_left == 0
+
     @property
     def gap(self) -> float:
-        """The relative gap between `bound` and `point`."""
-        return math.inf if self.point is None else self._gap_of(self.point.objective)
+        """Between `bound` and `point`, or `incumbent` for a method that seeks solutions."""
+        point = self.incumbent if self._driver.integer else self.point
+        return math.inf if point is None else self._gap_of(point.objective)
+
+    @property
+    def cutoff(self) -> float:
+        """What has a bound of at least this holds no solution worth finding."""
+        if self.incumbent is None:
+            return math.inf
+        share = max(0.99 * self.closing_gap / (1 + self.closing_gap), EXACT_GAP / 2)
+        size = (
+            abs(self.upper_bound) if abs(self.upper_bound) > 1e-7 * self._unit else self._unit / 2
+        )
+        return min(self._granularity.below(self.upper_bound), self.upper_bound - share * size)
 
     def proceed(self, iterations: int = 1) -> int:
         """Begin up to this many iterations, and return how many: 0 once the run must stop."""
@@ -108,42 +133,38 @@ class Run:
             self._record(evaluation)
         return evaluation
 
+    def offer(self, point: Point) -> None:
+        """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
+        violation = self.problem.max_violation(point.activity)
+        if not (math.isfinite(violation) and math.isfinite(point.objective)):
+            return
+        if self.point is None or self._error(point, violation) <= self._point_error():
+            self.point, self.violation = point, violation
+
+    def submit(self, candidate: Candidate) -> bool:
+        """Keep a vector, or values by name, if it proves to be a better solution."""
+        point = verified(self.lagrangian, candidate, self.upper_bound)
+        if point is not None:
+            self.incumbent, self.upper_bound = point, point.objective
+            self.bound = min(self.bound, point.objective)
+        return point is not None
+
+    def prove(self, bound: float, proof: str) -> None:
+        """Take a bound that multipliers alone do not give. `proof` says what it rests on."""
+        if self._driver.integer:
+            bound = min(self._granularity.round_up(bound), self.upper_bound)
+        if bound > self.bound:
+            self.bound, self.proof, self.budget = bound, proof, None
+        if bound == math.inf and self.status != "infeasible":
+            self.status = "infeasible"
+            self.note(f"That no solution exists was proved by {proof}.")
+
     def try_budget(self, multipliers: FloatArray, budget: float) -> Evaluation:
         """Minimise y·(b − Ax) within the budget. A positive minimum makes the budget a bound."""
         ray = self.lagrangian.evaluate_ray(multipliers, budget=budget, time_limit=self.time_left)
         if ray.bound > 0 and budget > self.bound:
             self.bound, self.multipliers, self.budget = budget, ray.multipliers, budget
         return ray
-
-    def delegate(self, method: str | Driver, **settings: Any) -> "Run":
-        """Run another method on this problem, keep its bound, and return its finished run.
-
-        `settings` may hold its `gap`, `feasibility`, `max_iterations` and `time_limit`.
-        """
-        context = self._context
-        parts = choose_method(context.registry, method, None, context.options)
-        defaults = {"gap": parts.driver.default_gap, "max_iterations": None, "time_limit": None}
-        defaults["feasibility"] = parts.driver.default_feasibility
-        inner = Run(self.lagrangian, replace(self.settings, **defaults | settings), context, parts)
-        inner._deadline = min(self._deadline, context.elapsed + inner._deadline)
-        parts.driver.solve(inner)
-        if inner.conclude() == "infeasible":
-            self.multipliers, self.status = inner.multipliers, "infeasible"
-            self.notes += inner.notes
-        elif inner.best is not None:
-            self._record(inner.best)
-        self.unbounded = inner.unbounded or self.unbounded
-        return inner
-
-    def offer(self, point: Point) -> None:
-        """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
-        violation = self.problem.max_violation(point.activity)
-        if not (math.isfinite(violation) and math.isfinite(point.objective)):
-            return
-        if self.point is None or self._error(point, violation) <= self._error(
-            self.point, self.violation
-        ):
-            self.point, self.violation = point, violation
 
     def refute(self, multipliers: FloatArray) -> bool:
         """End the run as infeasible if the direction of `multipliers` proves that it is."""
@@ -152,18 +173,84 @@ class Run:
         if largest == 0 or (implicit and not self.lagrangian.accepts("budget")):
             return False
         ray = self.lagrangian.evaluate_ray(multipliers / largest, time_limit=self.time_left)
-        if ray.bound <= 0:
-            return False
-        rows = np.flatnonzero(ray.multipliers)
-        heaviest = rows[np.argsort(-np.abs(ray.multipliers[rows]), kind="stable")[:5]]
-        names = ", ".join(self.problem.row_names[row] for row in heaviest)
-        if rows.size == 1:
-            reason = f"Row {names} cannot be satisfied."
-        else:
-            reason = f"The multipliers combine {rows.size} rows, chiefly {names}, into one that "
-            reason += "cannot be satisfied."
-        self._infeasible(ray.multipliers, reason)
-        return True
+        if ray.bound > 0:
+            self._infeasible(ray.multipliers, _contradiction(self.problem, ray.multipliers))
+        return ray.bound > 0
+
+    def prove_unbounded(self, ray: FloatArray) -> None:
+        """End the run as unbounded if a feasible point is known and improves along `ray`."""
+        feasible = self.incumbent if self._driver.integer else self.violation <= TOLERANCE
+        if feasible and is_improving_ray(self.problem, ray):
+            self.ray, self.status, self.bound = ray, "unbounded", -math.inf
+            name = self.problem.variable_names[(self.problem.costs * ray).argmin()]
+            self.note(f"The objective improves without end along a ray that moves {name}.")
+
+    @cached_property
+    def heuristics(self) -> list[Heuristic]:
+        """The installed heuristics that fit the problem, by falling priority."""
+        context = self._context
+        created: list[Heuristic] = [
+            context.registry.create(Heuristic, each, context.options)
+            for each in context.registry.classes(Heuristic)
+        ]
+        fitting = (each for each in created if each.fits(self.problem))
+        return sorted(fitting, key=lambda each: -each.priority)
+
+    def search(self, heuristic: Heuristic) -> Iterator[bool]:
+        """Each step gives `heuristic` one turn, and tells whether that found a better solution."""
+        try:
+            for candidate in heuristic.search(self):
+                improved = candidate is not None and self.submit(candidate)
+                if improved:
+                    self.details["found_by"] = heuristic.name
+                yield improved
+        except (PluginError, MemoryError):
+            raise
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise PluginError(f"heuristic {heuristic.name!r} failed: {cause}") from error
+
+    def nested(
+        self,
+        method: str | Driver = "simplex",
+        *,
+        problem: Problem | None = None,
+        bounds: tuple[FloatArray, FloatArray] | None = None,
+        start: FloatArray | None = None,
+        cutoff: float = math.inf,
+        **settings: Any,
+    ) -> "Run":
+        """A run within this one's limits, with the defaults of `method`, that is not yet begun.
+
+        It works on this problem, on it within tighter `bounds`, or on another minimisation.
+        It stops once its bound reaches `cutoff`. `settings` may hold its `gap`, `feasibility`,
+        `max_iterations` and `time_limit`.
+        """
+        context = self._context
+        parts = choose_method(context.registry, method, None, context.options)
+        lagrangian = self.lagrangian if problem is None else context.lagrangian(problem)
+        defaults = {"gap": parts.driver.default_gap, "max_iterations": None, "time_limit": None}
+        defaults["feasibility"] = parts.driver.default_feasibility
+        limits = replace(self.settings, **defaults | settings)
+        inner = Run(lagrangian.within(*bounds) if bounds else lagrangian, limits, context, parts)
+        inner._deadline = min(self._deadline, context.elapsed + inner._deadline)
+        inner.start, inner._enough = start, cutoff
+        return inner
+
+    def delegate(self, method: str | Driver, **arguments: Any) -> "Run":
+        """Finish a `nested` run. If it was on this very problem, its bound is kept."""
+        inner = self.nested(method, **arguments)
+        if inner._driver.integer or (inner._driver.rows == "all" and inner.problem.blocks):
+            raise InputError(f"the method {inner._driver.name!r} cannot solve this relaxation")
+        inner._driver.solve(inner)
+        inner.conclude()
+        if inner.lagrangian is self.lagrangian:
+            if inner.status == "infeasible" and inner.proof == "multipliers":
+                self._infeasible(inner.multipliers, *inner.notes)
+            elif inner.best is not None:
+                self._record(inner.best)
+            self.unbounded = inner.unbounded or self.unbounded
+        return inner
 
     def note(self, sentence: str) -> None:
         """Add a sentence for the user to the result."""
@@ -173,19 +260,37 @@ class Run:
     def conclude(self) -> Status:
         """Why the run ended. A driver that returns with no reason to has stalled."""
         self._recompute_point()
-        self.status = self.status or self._reason_to_stop() or "stalled"
+        status = self.status or self._reason_to_stop() or "stalled"
+        if self._driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
+            status = "converged" if self.gap <= self.settings.gap else status
+        exact = self._driver.integer or (self._driver.exact and self.violation <= TOLERANCE)
+        self.status = "optimal" if exact and self.gap <= EXACT_GAP else status
         return self.status
+
+    @cached_property
+    def _unit(self) -> float:
+        return cost_unit(self.problem)
+
+    @cached_property
+    def _granularity(self) -> Granularity:
+        return Granularity(self.problem)
 
     def _record(self, evaluation: Evaluation) -> None:
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
-        if evaluation.bound > self.bound:
-            self.bound, self.multipliers = evaluation.bound, evaluation.multipliers
-            self.budget = None
+            if self.budget is None or evaluation.bound > self.bound:
+                self.multipliers = evaluation.multipliers
+        if min(evaluation.bound, self.upper_bound) > self.bound:
+            self.bound = min(evaluation.bound, self.upper_bound)
+            self.proof, self.budget = "multipliers", None
+            if self._driver.integer:
+                self.prove(evaluation.bound, "rounding")
 
-    def _infeasible(self, ray: FloatArray, reason: str) -> None:
+    def _infeasible(self, ray: FloatArray, *reasons: str) -> None:
         self.multipliers, self.status = ray, "infeasible"
-        self.note(reason)
+        self.bound, self.proof = math.inf, "multipliers"
+        for reason in reasons:
+            self.note(reason)
 
     def _reason_to_stop(self) -> Status | None:
         if self._converged():
@@ -200,10 +305,12 @@ class Run:
         limit = self.settings.max_iterations
         if limit is not None and self.iterations >= limit:
             return "iteration_limit"
-        error = math.inf if self.point is None else self._error(self.point, self.violation)
-        return "stalled" if self._stall.stalled(self.iterations, error, self.bound) else None
+        stalled = self._stall.stalled(self.iterations, self._point_error(), self.bound)
+        return "stalled" if stalled or self.bound >= self._enough else None
 
     def _converged(self) -> bool:
+        if self._driver.integer:
+            return self.gap <= max(self.closing_gap, EXACT_GAP)
         return self.violation <= self.settings.feasibility and self.gap <= self.settings.gap
 
     def _recompute_point(self) -> None:
@@ -214,10 +321,21 @@ class Run:
     def _gap_of(self, objective: float) -> float:
         return relative_gap(objective, self.bound, self._unit, self.settings.gap)
 
+    def _point_error(self) -> float:
+        return math.inf if self.point is None else self._error(self.point, self.violation)
+
     def _error(self, point: Point, violation: float) -> float:
         """How many times its tolerance the worse of the gap and the violation is."""
-        tiny = 1e-15
-        error = violation / max(self.settings.feasibility, tiny)
+        error = violation / max(self.settings.feasibility, _TINY)
         if self.bound == -math.inf:
             return error
-        return max(error, self._gap_of(point.objective) / max(self.settings.gap, tiny))
+        return max(error, self._gap_of(point.objective) / max(self.settings.gap, _TINY))
+
+
+def _contradiction(problem: Problem, ray: FloatArray) -> str:
+    rows = np.flatnonzero(ray)
+    heaviest = rows[np.argsort(-np.abs(ray[rows]), kind="stable")[:5]]
+    names = ", ".join(problem.row_names[row] for row in heaviest)
+    if rows.size == 1:
+        return f"Row {names} cannot be satisfied."
+    return f"The multipliers combine {rows.size} rows, chiefly {names}, into one that cannot hold."

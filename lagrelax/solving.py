@@ -1,7 +1,6 @@
 """`solve`: wires a problem, its oracles and a driver together."""
 
 import dataclasses
-import math
 import os
 import signal
 import threading
@@ -13,24 +12,25 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from lagrelax.assembly import reformulation_of
+from lagrelax.assembly import reformulation_of, with_oracle
 from lagrelax.components import Driver, StepRule
 from lagrelax.context import Context
 from lagrelax.errors import InputError
 from lagrelax.method import choose_method
-from lagrelax.names import NamedVector
 from lagrelax.options import OptionValues, specs_of
+from lagrelax.outcome import result_of
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
-from lagrelax.result import Relaxed, Result
+from lagrelax.result import Result
 from lagrelax.row_choice import choose_rows
-from lagrelax.run import Run, Settings
+from lagrelax.run import Run
+from lagrelax.settings import Settings
 from lagrelax.stages import Stages
 
 
 def solve(
     problem: Problem,
-    method: str | Driver = "penalty",
+    method: str | Driver = "auto",
     *,
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
@@ -66,17 +66,20 @@ def solve(
     settings = Settings(
         gap=driver.default_gap if gap is None else gap,
         feasibility=driver.default_feasibility if feasibility is None else feasibility,
-        time_limit=time_limit,
+        time_limit=driver.default_time_limit if time_limit is None else time_limit,
         max_iterations=max_iterations,
         threads=threads,
         seed=seed,
     )
     context = Context(registry, values, settings.threads)
     patterns = [relax] if isinstance(relax, str) else list(relax)
+    if callable(oracle) and not isinstance(oracle, type):
+        problem, oracle = with_oracle(problem, oracle), None
     problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks, driver.rows)
     setup = {
         "relaxed_rows": _recorded_rows(problem) if choice_of_rows else None,
         **dataclasses.asdict(settings),
+        "integer": driver.integer,
         "format": problem.origin and problem.origin.format,
         "format_options": problem.origin.options if problem.origin else {},
         "step_rule": method_parts.step_rule and method_parts.step_rule.name,
@@ -86,16 +89,19 @@ def solve(
 
     def run_on(target: Problem, limits: Settings, choice: OracleChoice = None) -> Result:
         run = Run(context.lagrangian(target, choice), limits, context, method_parts)
+        run.closing_gap = 0.0 if gap is None else limits.gap
         if choice_of_rows:
             run.note(choice_of_rows)
         if not _refute_empty_row(run):
             driver.solve(run)
-        return _result_of(run, target, driver.name, setup, context)
+        return result_of(run, target, driver, setup, context.elapsed)
 
     with _catching_interrupts(context), _blas().limit(limits=1):
         reformulation = reformulation_of(problem, registry, values, oracle)
         if reformulation is None:
             return run_on(problem, settings, oracle)
+        if driver.integer:
+            raise InputError("this oracle gives only a bound; add --method penalty")
         stages = Stages(problem, settings, context, run_on)
         return stages.solve(reformulation, driver.name, setup)
 
@@ -142,47 +148,3 @@ def _refute_empty_row(run: Run) -> bool:
     needs[row + 1 :] = 0.0
     run.note(f"No column covers row {problem.row_names[row]}.")
     return run.refute(needs)
-
-
-def _advice(problem: Problem, method: str) -> str:
-    others = ["bundle" if problem.blocks else "penalty", "simplex" * problem.is_explicit]
-    flags = " or ".join(f"--method {other}" for other in others if other not in ("", method))
-    return f"The method did not converge; try {flags or 'a wider --gap'}."
-
-
-def _result_of(
-    run: Run, problem: Problem, method: str, setup: dict[str, Any], context: Context
-) -> Result:
-    """The one place where the minimising form is undone."""
-    status, sign = run.conclude(), run.lagrangian.sign
-    point = None if status == "infeasible" else run.point
-    bound = run.bound if status != "infeasible" and math.isfinite(run.bound) else None
-    if bound is None and status != "infeasible" and run.unbounded:
-        run.note(f"No finite bound was proved: {run.unbounded}. Bound it, or try --method simplex.")
-    elif status in ("stalled", "time_limit", "iteration_limit"):
-        run.note(_advice(problem, method))
-    if problem.caveat:
-        run.note(problem.caveat)
-    relaxed = None
-    if point is not None:
-        x = NamedVector(problem.variable_names, point.x, run.lagrangian.implicit_variables(point))
-        relaxed = Relaxed(sign * point.objective + 0.0, run.violation, x)
-    return Result(
-        method=method,
-        status=status,
-        sense=problem.sense,
-        bound=None if bound is None else sign * bound + 0.0,
-        gap=run.gap if bound is not None and math.isfinite(run.gap) else None,
-        multipliers=NamedVector(problem.row_names, sign * run.multipliers + 0.0),
-        relaxed=relaxed,
-        incumbent=None,
-        iterations=run.iterations,
-        oracle_calls=run.lagrangian.caller.calls,
-        read_seconds=problem.origin.seconds if problem.origin else None,
-        solve_seconds=context.elapsed,
-        oracle_slack=0.0 if run.best is None else max(0.0, run.best.value - run.best.bound),
-        budget=None if bound is None or run.budget is None else sign * run.budget,
-        notes=tuple(run.notes),
-        details=run.details,
-        setup=setup,
-    )

@@ -14,7 +14,7 @@ from lagrelax.names import NamedVector, Names
 from lagrelax.problem import Problem
 from lagrelax.reformulation import Reformulation
 from lagrelax.result import Relaxed, Result, Status
-from lagrelax.run import Settings
+from lagrelax.settings import Settings
 
 
 class Stages:

@@ -58,6 +58,8 @@ class Subproblem:
         self.oracle_name, self.twin = oracle_name, twin
         self.title = f"oracle {oracle_name!r} of {where}"
         self.selection = _as_slice(block.variables)
+        function = callable(block.oracle) and not isinstance(block.oracle, type)
+        self.hides_constraints = not block.implicit and function
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._row_count = problem.matrix.shape[0]
         self._names = problem.variable_names

@@ -18,7 +18,7 @@ from lagrelax.registry import installed
 from lagrelax.report import Finding, Report
 from lagrelax.result import Relaxed, Result
 from lagrelax.row_choice import with_rows
-from lagrelax.run import Settings
+from lagrelax.settings import Settings
 
 # The gap and the violation that an exact method's own tolerances can leave.
 _OPTIMAL = Settings(gap=1e-6, feasibility=1e-6)
@@ -78,7 +78,7 @@ def _check_gap_and_status(
     problem: Problem, result: Result, settings: Settings
 ) -> Iterator[Finding]:
     """These follow from the claimed bound and point, which the other findings cover."""
-    point = result.incumbent or result.relaxed
+    point = result.incumbent if result.setup.get("integer") else result.incumbent or result.relaxed
     gap = math.inf
     if point is not None and result.bound is not None:
         gap = relative_gap(point.objective, result.bound, cost_unit(problem), settings.gap)

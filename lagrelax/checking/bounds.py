@@ -7,6 +7,7 @@ import numpy as np
 from lagrelax.arrays import FloatArray
 from lagrelax.checking.findings import SHARE_OF_TERMS, SHARE_OF_VALUE, agree, comparison, verdict
 from lagrelax.errors import InputError
+from lagrelax.granularity import Granularity
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.point import Evaluation
 from lagrelax.problem import Problem
@@ -26,6 +27,8 @@ def check_proof(lagrangian: Lagrangian, result: Result) -> Finding:
         row = int(bad.argmax())
         flaw = "has the wrong sign" if math.isfinite(given[row]) else "is not finite"
         return Finding("multipliers", "failed", f"{given[row]:g} on row {names[row]} {flaw}")
+    if result.proof != "multipliers":
+        return _check_search(lagrangian, multipliers, result)
     if result.status == "infeasible":
         return _check_ray(lagrangian, multipliers, result)
     if result.bound is None:
@@ -43,6 +46,25 @@ def check_proof(lagrangian: Lagrangian, result: Result) -> Finding:
         rounding = _rounding_of(lagrangian.problem, evaluation)
         agrees = -rounding - max(result.oracle_slack, 0.0) <= excess <= rounding
     return comparison("bound", result.bound, lagrangian.sign * evaluation.bound, agrees)
+
+
+def _check_search(lagrangian: Lagrangian, multipliers: FloatArray, result: Result) -> Finding:
+    """A result holds no search tree or cuts, so only what the multipliers give is confirmed."""
+    if result.bound is None:
+        subject = "infeasibility" if result.status == "infeasible" else "bound"
+        if subject == "infeasibility" and result.incumbent is not None:
+            return Finding(subject, "failed", "the result also claims a solution")
+        return Finding(subject, "unchecked", f"it rests on {result.proof}")
+    sign, root = lagrangian.sign, lagrangian.evaluate(multipliers).bound
+    if result.incumbent is not None and sign * result.bound > sign * result.incumbent.objective:
+        return Finding("bound", "failed", "it passes the objective of the result's own solution")
+    rounded = Granularity(lagrangian.problem).round_up(root)
+    if sign * result.bound <= rounded + SHARE_OF_VALUE * abs(result.bound):
+        return Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
+    if result.proof == "rounding":
+        return comparison("bound", result.bound, sign * rounded, False)
+    detail = f"it rests on {result.proof}; the multipliers alone prove {sign * root:.12g}"
+    return Finding("bound", "unchecked", detail)
 
 
 def check_reformulated_proof(reformulation: Reformulation, result: Result) -> Finding:

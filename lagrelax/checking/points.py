@@ -64,18 +64,24 @@ def check_incumbent(
     if column is None:
         yield Finding(subject, "failed", fault) if fault else _unchecked_implicit(subject)
         return
+    oracle_agrees = oracle is None and problem.is_explicit
     if any(block.implicit for block in problem.blocks):
         fault = bounds_fault(problem, x) or integrality_fault(problem, x)
         fault = fault or block_rows_fault(problem, x)
         violation = problem.max_violation(_activity_of(problem, x, column))
         if not (fault or violation <= TOLERANCE):
             fault = f"it violates a row by {violation:.3g}"
+        implicit = next(each.oracle for each in lagrangian.subproblems if each.block.implicit)
+        if not fault and hasattr(implicit, "contains"):
+            if not implicit.contains(problem.variable_names.split(incumbent.x)[1]):
+                fault = "the oracle says that it is no point of its block"
+            oracle_agrees = True
         success = "satisfies every row"
     else:
         fault = fault or incumbent_fault(problem, x)
         success = "satisfies every row, bound and integrality condition"
     yield verdict(subject, fault, success)
-    if _has_own_oracle(problem, oracle):
+    if not oracle_agrees:
         yield Finding(subject, "unchecked", "any condition that only an oracle knows")
     yield _check_objective("incumbent objective", problem, x, column, incumbent.objective)
 

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Iterator
 
 from lagrelax.cli.console import ExitStatus, say
+from lagrelax.components import Heuristic
 from lagrelax.hookspecs import HOOK_OF_KIND
 from lagrelax.options import specs_of
 from lagrelax.registry import Entry, installed
@@ -20,7 +21,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     for kind in HOOK_OF_KIND:
         own = [entry for entry in entries if issubclass(entry.component, kind)]
         lines = [line for entry in own for line in _describe(entry)]
-        sections.append("\n".join([f"{kind.kind}s (--{kind.kind.replace(' ', '-')})", *lines]))
+        flag = "" if kind is Heuristic else f" (--{kind.kind.replace(' ', '-')})"
+        sections.append("\n".join([f"{kind.kind}s{flag}", *lines]))
     say("\n\n".join(sections))
     return ExitStatus.OK
 

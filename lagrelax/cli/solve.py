@@ -16,7 +16,7 @@ from lagrelax.method import choose_method
 from lagrelax.options import OptionValues, specs_of
 from lagrelax.reading import read
 from lagrelax.registry import installed
-from lagrelax.run import Settings
+from lagrelax.settings import Settings
 from lagrelax.solving import solve
 
 # The fields of Settings that have a flag of the same name.

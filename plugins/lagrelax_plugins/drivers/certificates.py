@@ -21,7 +21,7 @@ class Certifier:
     nearby ones where it does. The Lagrangian evaluates those like any others.
     """
 
-    def __init__(self, run: Run, first_attempt: int) -> None:
+    def __init__(self, run: Run, first_attempt: int = 0) -> None:
         self._run = run
         problem, box = run.problem, run.problem.box_variables
         self._open: IndexArray = box[:0]
@@ -39,24 +39,31 @@ class Certifier:
         extra = nearly_optimal and run.iterations >= self._next_extra
         if evaluation.unbounded and self._open.size and (routine or extra):
             self._next_extra = run.iterations + 1 + run.iterations // 8
-            run.evaluate(self._repaired(multipliers, run.problem.costs))
+            self.settle(evaluation)
         if routine:
             self._next_routine = run.iterations + 1 + run.iterations // 2
             if run.violation > run.settings.feasibility:
-                self._refute(multipliers, multipliers - self._earlier)
+                directions = multipliers, multipliers - self._earlier
+                any(self.refute(direction) for direction in directions)
             self._earlier = multipliers
 
-    def _refute(self, *directions: FloatArray) -> None:
+    def settle(self, evaluation: Evaluation) -> None:
+        """If a variable is unbounded, evaluate nearby multipliers at which it is not."""
+        if evaluation.unbounded and self._open.size:
+            self._run.evaluate(self._repaired(evaluation.multipliers, self._run.problem.costs))
+
+    def refute(self, direction: FloatArray) -> bool:
         run = self._run
-        for direction in directions:
-            ray = run.lagrangian.project(direction)
-            if self._open.size and run.point is not None:
-                # Only a ray that the best point violates can separate.
-                if ray @ run.lagrangian.residual(ray, run.point.activity) <= 0:
-                    continue
-                ray = self._repaired(ray, np.zeros_like(run.problem.costs))
-            if run.refute(ray):
-                return
+        ray = run.lagrangian.project(direction)
+        if self._open.size:
+            # Only a ray that the best point violates can separate.
+            if (
+                run.point is not None
+                and ray @ run.lagrangian.residual(ray, run.point.activity) <= 0
+            ):
+                return False
+            ray = self._repaired(ray, np.zeros_like(run.problem.costs))
+        return run.refute(ray)
 
     def _repaired(self, multipliers: FloatArray, costs: FloatArray) -> FloatArray:
         lagrangian, problem = self._run.lagrangian, self._run.problem

@@ -20,7 +20,7 @@ class Scaling:
         self.row_upper = problem.row_upper * self.scales
         self.activity_unit = _activity_unit(problem, self.scales)
         prices = _cheapest_prices(problem, self.matrix)
-        duals = lp_multipliers(run)
+        duals = lp_multipliers(run) if run.start is None else run.start
         self.first = run.evaluate(prices * self.scales if duals is None else duals)
         if duals is not None and duals.any():
             prices = duals / self.scales

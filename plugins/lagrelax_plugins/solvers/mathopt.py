@@ -3,13 +3,15 @@
 The model stays a protocol buffer, since MathOpt's Python classes build one entry at a time.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, Matrix, PluginError
+from lagrelax_plugins.solvers.waiting import wait_for
 
 Engine: TypeAlias = Literal["glop", "scip", "highs"]
 # "doubtful" is infeasible or unbounded: presolve confuses the two.
@@ -61,6 +63,9 @@ class Model:
         time_limit: float = math.inf,
         gap: float = 0.0,
         most_points: int = 1,
+        cutoff: float = math.inf,
+        node_limit: int | None = None,
+        stopped: Callable[[], bool] = bool,
     ) -> Outcome:
         if (lower > upper).any():
             return Outcome("infeasible", [], math.inf, None)
@@ -73,7 +78,15 @@ class Model:
         # MathOpt rejects a pool of SCIP's solutions that rounding has put out of order,
         for count in dict.fromkeys((most_points, 1)):
             try:
-                result = _call(proto, engine, _parameters(engine, time_limit, gap, count))
+                parameters = _parameters(engine, time_limit, gap, count)
+                if cutoff < math.inf:
+                    parameters.cutoff_limit = math.ldexp(cutoff, shift)
+                if node_limit is not None:
+                    parameters.node_limit = node_limit
+                if (result := _call(proto, engine, parameters, stopped)) is None:
+                    # The solver that was left running still reads this copy.
+                    self._proto = copy.deepcopy(proto)
+                    return Outcome("limit", [], -math.inf, None)
                 return self._outcome(result, engine, shift, may_be_unbounded)
             except PluginError as error:
                 failure = error
@@ -87,6 +100,8 @@ class Model:
 
         reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
         reason = reason.removeprefix("TERMINATION_REASON_")
+        if result.termination.limit == result_pb2.LIMIT_CUTOFF:
+            return Outcome("infeasible", [], math.inf, None)
         if reason in ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED"):
             if may_be_unbounded:
                 return Outcome("doubtful", [], -math.inf, None)
@@ -126,12 +141,15 @@ def _parameters(engine: Engine, time_limit: float, gap: float, most_points: int)
     return parameters
 
 
-def _call(model: Any, engine: Engine, parameters: Any) -> Any:
+def _call(model: Any, engine: Engine, parameters: Any, stopped: Callable[[], bool]) -> Any:
     from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2
     from ortools.math_opt.core.python import solver
+    from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter as SolveInterrupter
 
     kinds = {"glop": "GLOP", "scip": "GSCIP", "highs": "HIGHS"}
-    try:
+    interrupter = SolveInterrupter()
+
+    def solve() -> Any:
         return solver.solve(
             model,
             getattr(parameters_pb2, f"SOLVER_TYPE_{kinds[engine]}"),
@@ -141,8 +159,11 @@ def _call(model: Any, engine: Engine, parameters: Any) -> Any:
             None,
             callback_pb2.CallbackRegistrationProto(),
             None,
-            None,
+            interrupter,
         )
+
+    try:
+        return wait_for(solve, stopped, interrupter.interrupt)
     except Exception as error:  # Its class is private to the bindings.
         raise PluginError(f"{engine} failed: {error}") from None
 

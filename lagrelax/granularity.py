@@ -1,0 +1,64 @@
+"""The spacing of an integer program's objective values, to which a bound may be rounded up."""
+
+import math
+
+import numpy as np
+
+from lagrelax.problem import Problem
+
+_MOST_STEPS = 1e9
+_SAMPLE = 64
+
+
+class Granularity:
+    def __init__(self, problem: Problem) -> None:
+        self._constant = problem.constant
+        self.step = _common_step(problem)
+
+    def round_up(self, bound: float) -> float:
+        if not (self.step and math.isfinite(bound)):
+            return bound
+        steps = (bound - self._constant) / self.step
+        return max(bound, self._constant + self.step * math.ceil(steps - _doubt(steps)))
+
+    def below(self, objective: float) -> float:
+        """The least bound that safely rounds up to `objective`."""
+        if not self.step:
+            return objective
+        steps = (objective - self._constant) / self.step
+        return objective - self.step * max(0.0, 1 - 3 * _doubt(steps))
+
+
+def _doubt(steps: float) -> float:
+    """How far above a whole number of steps a solver's tolerances may leave a bound."""
+    return 1e-5 + 1e-9 * abs(steps)
+
+
+def _common_step(problem: Problem) -> float:
+    """0 unless only integer variables have costs, and those are multiples of one number."""
+    priced = problem.costs != 0
+    implicit = any(block.implicit for block in problem.blocks)
+    if implicit or not priced.any() or not problem.integer[priced].all():
+        return 0.0
+    costs = np.abs(problem.costs[priced])
+    step, least = float(costs.min()), float(costs.max()) / _MOST_STEPS
+    while step > least:
+        ratios = costs / step
+        misfits = np.flatnonzero(np.abs(ratios - np.rint(ratios)) > 1e-14 * ratios)
+        if misfits.size == 0:
+            return step
+        finer = step
+        for cost in costs[misfits[:_SAMPLE]].tolist():
+            finer = _common_divisor(cost, finer, least)
+        # Dividing the least cost again sheds the error that Euclid's steps gathered.
+        finer = float(costs.min()) / round(float(costs.min()) / finer)
+        if finer > 0.75 * step:
+            break
+        step = finer
+    return 0.0
+
+
+def _common_divisor(first: float, second: float, least: float) -> float:
+    while second > least:
+        first, second = second, abs(math.remainder(first, second))
+    return first

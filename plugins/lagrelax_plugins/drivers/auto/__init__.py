@@ -1,0 +1,111 @@
+"""Chooses how to solve an integer program from its structure."""
+
+import math
+
+from lagrelax import Driver, Run, flatten
+from lagrelax_plugins.drivers.auto.finish import finish_with_mip
+from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
+from lagrelax_plugins.drivers.portfolio import Portfolio
+from lagrelax_plugins.reduction import fix_by_reduced_costs
+
+_ROOT_SHARE = 0.2
+# Up to this many nonzeros after fixing, a MIP solver stands a chance; the heuristics then leave it
+# most of the time, and otherwise keep most of it.
+_SMALL = 40_000
+_SHARES_FOR_MIP = {True: 0.6, False: 0.15}
+_PATIENCE = {True: 25, False: 1500}
+
+
+class Auto(Driver):
+    """The best integer solution and its proven gap, by whatever suits the problem."""
+
+    name = "auto"
+    integer = True
+    rows = "given"
+    patience = None
+    default_time_limit = 60.0
+
+    def solve(self, run: Run) -> None:
+        problem, limit = run.problem, run.settings.time_limit
+        run.note(
+            f"The time limit is {limit:g} s."
+            if limit is not None and limit < math.inf
+            else "There is no time limit."
+        )
+        special = [each.name for each in run.heuristics if each.priority > 0]
+        if problem.is_explicit and not problem.integer.any():
+            _say(run, "simplex, as no variable is integer")
+            _solve_linear(run)
+        elif problem.is_explicit and not (
+            special or (problem.blocks and problem.blocks[0].matrix.shape[0])
+        ):
+            _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
+            finish_with_mip(run, None)
+        else:
+            _relax_and_search(run, special)
+
+
+def _solve_linear(run: Run) -> None:
+    whole = flatten(run.problem)
+    inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
+    run.proceed(inner.iterations)
+    run.prove(inner.bound, "simplex")
+    run.details.update(inner.details)
+    if inner.point is not None:
+        run.offer(run.lagrangian.point(inner.point.x))
+        run.submit(inner.point.x)
+    if inner.ray is not None:
+        run.prove_unbounded(inner.ray)
+
+
+def _relax_and_search(run: Run, special: list[str]) -> None:
+    problem = run.problem
+    implicit = any(block.implicit for block in problem.blocks)
+    method = "volume" if implicit else "bundle" if problem.blocks and not special else "penalty"
+    names = ", ".join(each.name for each in run.heuristics) or "none that fit"
+    _say(run, f"{method} for the bound, then heuristics ({names})")
+    tolerances = {"gap": 1e-3} if implicit else {}
+    # Where no exact search can follow, the bound is all there is to gain.
+    share = _ROOT_SHARE if special or problem.is_explicit else 0.7
+    root = run.delegate(method, time_limit=share * run.time_left, start=run.start, **tolerances)
+    run.details["relaxation_iterations"] = root.iterations
+    if root.point is not None:
+        run.offer(root.point)
+    for point in (root.point, root.best and root.best.point):
+        if point and not implicit:
+            run.submit(point.x)
+    _run_heuristics(run)
+    if not run.proceed():
+        return
+    if problem.is_explicit:
+        finish_with_mip(run, root)
+    elif not implicit and problem.integer.any() and run.lagrangian.accepts("bounds"):
+        run.note("Branch and bound followed.")
+        Tree(run, run, "penalty").search(root)
+
+
+def _run_heuristics(run: Run) -> None:
+    portfolio, total = Portfolio(run), run.time_left
+    cutoff, small = math.nan, False
+    while not portfolio.exhausted and run.proceed():
+        portfolio.take_turn()
+        if not run.problem.is_explicit:
+            if portfolio.is_stale(_PATIENCE[False]):
+                return
+            continue
+        if run.cutoff != cutoff:
+            cutoff, small = run.cutoff, _entries_left(run) <= _SMALL
+        if portfolio.is_stale(_PATIENCE[small]) or run.time_left < _SHARES_FOR_MIP[small] * total:
+            return
+
+
+def _entries_left(run: Run) -> int:
+    problem = run.problem
+    lower, upper = fix_by_reduced_costs(problem, run.best, run.cutoff)
+    in_blocks = sum(block.matrix.rows.size for block in problem.blocks)
+    return int(problem.matrix.lengths[lower < upper].sum()) + in_blocks
+
+
+def _say(run: Run, choice: str) -> None:
+    run.details["chosen"] = choice
+    run.note(f"Chosen: {choice}.")

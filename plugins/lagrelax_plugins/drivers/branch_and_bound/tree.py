@@ -1,0 +1,126 @@
+"""The search. The optimum is at least the least of the open nodes' bounds and the cutoff."""
+
+import heapq
+import math
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax import FloatArray, Run, flatten
+from lagrelax_plugins.drivers.branch_and_bound.branching import Branch, Brancher, Change
+from lagrelax_plugins.drivers.simplex.whole import WholeProgram
+from lagrelax_plugins.reduction import fix_by_reduced_costs, whole_bounds
+
+_NODE_ITERATIONS = {"penalty": 60, "bundle": 30}
+_OTHER_ITERATIONS = 300
+_LEAF_ITERATIONS = 300
+
+
+class _Node(NamedTuple):
+    bound: float
+    changes: tuple[Change, ...]
+    branch: Branch | None
+    start: FloatArray
+
+
+class Tree:
+    def __init__(self, run: Run, base: Run, method: str) -> None:
+        self._run, self._base, self._method = run, base, method
+        self._brancher = Brancher(base.problem)
+        self._program = WholeProgram(base.problem, "clp") if method == "simplex" else None
+        self._open: list[tuple[float, int, _Node]] = []
+        self._order = count()
+        # The least bound of a leaf that could be neither closed nor split.
+        self._unsettled = math.inf
+        self._ray: FloatArray | None = None
+
+    def search(self, root: Run) -> None:
+        run, nodes = self._run, 0
+        node: _Node | None = _Node(root.bound, (), None, root.multipliers)
+        while node is not None and run.proceed():
+            nodes += 1
+            children = self._expand(node) if node.bound < run.cutoff else []
+            # Dive into the first child; when a dive ends, go on from the best bound.
+            for child in children[1:]:
+                heapq.heappush(self._open, (child.bound, next(self._order), child))
+            node = children[0] if children else heapq.heappop(self._open)[2] if self._open else None
+            waiting = [self._open[0][0]] if self._open else []
+            waiting += [node.bound] if node else []
+            run.prove(min(self._unsettled, run.cutoff, *waiting), "search")
+            run.details["nodes"] = nodes
+            if self._ray is not None and run.incumbent is not None:
+                run.prove_unbounded(self._ray)
+
+    def _expand(self, node: _Node) -> list[_Node]:
+        run = self._run
+        lower, upper = whole_bounds(self._base.problem)
+        for variables, least, most in node.changes:
+            lower[variables] = np.maximum(lower[variables], least)
+            upper[variables] = np.minimum(upper[variables], most)
+        if (lower > upper).any():
+            return []
+        if (lower == upper).all():
+            run.submit(lower)
+            return []
+        relaxed = self._relax(lower, upper, node.start)
+        bound = max(node.bound, relaxed.bound)
+        if node.branch is not None:
+            self._brancher.learn(node.branch, relaxed.bound - node.bound)
+        if relaxed.time_left == 0:
+            return [node._replace(bound=bound)]
+        self._try_solutions(relaxed)
+        if bound >= run.cutoff:
+            return []
+        least, most = fix_by_reduced_costs(relaxed.problem, relaxed.best, run.cutoff)
+        fixed = np.flatnonzero((least != lower) | (most != upper))
+        changes = (*node.changes, Change(fixed, least[fixed], most[fixed]))
+        x = np.clip(0.0, least, most) if relaxed.point is None else relaxed.point.x
+        branches = self._brancher.split(x, least, most)
+        if not branches:
+            if fixed.size:
+                return [_Node(bound, changes, None, relaxed.multipliers)]
+            self._settle_leaf(bound, lower, upper)
+        return [
+            _Node(bound, (*changes, each.change), each, relaxed.multipliers) for each in branches
+        ]
+
+    def _relax(self, lower: FloatArray, upper: FloatArray, start: FloatArray) -> Run:
+        if self._program is not None:
+            relaxed = self._base.nested(bounds=(lower, upper))
+            self._program.settle(relaxed)
+        else:
+            relaxed = self._base.delegate(
+                self._method,
+                bounds=(lower, upper),
+                start=start,
+                cutoff=self._run.cutoff,
+                max_iterations=_NODE_ITERATIONS.get(self._method, _OTHER_ITERATIONS),
+            )
+        self._ray = self._ray if relaxed.ray is None else relaxed.ray
+        return relaxed
+
+    def _try_solutions(self, relaxed: Run) -> None:
+        if relaxed.point is not None:
+            self._run.submit(relaxed.point.x)
+        if relaxed.best is not None:
+            self._run.submit(relaxed.best.point.x)
+
+    def _settle_leaf(self, bound: float, lower: FloatArray, upper: FloatArray) -> None:
+        """Only continuous variables are left, and they need an exact answer."""
+        problem = self._base.problem
+        if problem.is_explicit:
+            leaf = self._base.delegate(
+                "simplex", problem=flatten(problem).replace(lower=lower, upper=upper)
+            )
+        else:
+            leaf = self._base.delegate(
+                "bundle",
+                bounds=(lower, upper),
+                gap=1e-9,
+                feasibility=1e-8,
+                max_iterations=_LEAF_ITERATIONS,
+            )
+        self._ray = self._ray if leaf.ray is None else leaf.ray
+        self._try_solutions(leaf)
+        self._unsettled = min(self._unsettled, max(bound, leaf.bound))

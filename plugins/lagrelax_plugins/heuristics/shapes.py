@@ -1,0 +1,21 @@
+"""Recognises set problems by their data, whatever file they came from."""
+
+import numpy as np
+
+from lagrelax import Problem
+
+
+def is_partitioning(problem: Problem) -> bool:
+    return _is_set_problem(problem) and bool((problem.row_upper == 1).all())
+
+
+def is_covering(problem: Problem) -> bool:
+    covers = bool(np.isinf(problem.row_upper).all() and (problem.costs >= 0).all())
+    return covers and _is_set_problem(problem)
+
+
+def _is_set_problem(problem: Problem) -> bool:
+    if problem.blocks or problem.matrix.values is not None or not problem.matrix.rows.size:
+        return False
+    binary = problem.integer & (problem.lower == 0) & (problem.upper >= 1)
+    return bool(binary.all() and (problem.row_lower == 1).all())
