@@ -2,12 +2,18 @@
 
 from lagrelax import Heuristic, hookimpl
 from lagrelax_plugins.heuristics.diving import Diving
+from lagrelax_plugins.heuristics.location import Location
+from lagrelax_plugins.heuristics.max_cut import CutFlips
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
+from lagrelax_plugins.heuristics.tour import Tour
 
 
 @hookimpl
 def lagrelax_heuristics() -> list[type[Heuristic]]:
     return [
         Diving,
+        Location,
+        CutFlips,
+        Tour,
         RestrictedMip,
     ]

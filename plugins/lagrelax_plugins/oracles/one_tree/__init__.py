@@ -8,6 +8,7 @@ import numpy as np
 
 from lagrelax import Answer, Block, Column, FloatArray, InputError, OracleFactory, Problem, option
 from lagrelax_kernels.one_tree import OneTrees
+from lagrelax_kernels.whole_lengths import has_whole_lengths
 from lagrelax_plugins.families.tsp import TravellingSalesman
 from lagrelax_plugins.oracles.one_tree.edges import Edges, named_edges, weighted_sum
 
@@ -46,6 +47,7 @@ class OneTreeOracle:
     trusted = True
 
     def __init__(self, cities: TravellingSalesman, neighbours: int) -> None:
+        self.objective_step = 1.0 if has_whole_lengths(cities.distances) else 0.0
         self._cities = cities
         self._trees = OneTrees(cities.distances, neighbours)
         self._ones = np.ones(cities.size)
@@ -77,6 +79,14 @@ class OneTreeOracle:
         edges = named_edges(variables, self._cities.size)
         cost = float(self._cities.between(edges.tails, edges.heads) @ edges.values)
         return Column(cost, edges.degrees(self._cities.size), payload=edges)
+
+    def contains(self, variables: Mapping[str, float]) -> bool:
+        """Whether these are the 0/1 values of a 1-tree. With all degrees 2, that is a tour."""
+        try:
+            edges = named_edges(variables, self._cities.size)
+        except InputError:
+            return False
+        return edges.is_one_tree(self._cities.size)
 
     def _minimum(self, multipliers: FloatArray, *, exact: bool) -> Column | None:
         size = self._cities.size

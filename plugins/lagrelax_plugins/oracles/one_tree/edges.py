@@ -24,6 +24,20 @@ class Edges(NamedTuple):
         at_tails = np.bincount(self.tails, self.values, size)
         return np.add(at_tails, np.bincount(self.heads, self.values, size), dtype=np.float64)
 
+    def is_one_tree(self, size: int) -> bool:
+        """Whether the values are 0 or 1, and pick two edges at city 0 and a tree of the rest."""
+        taken = self.values == 1
+        inner = taken & (self.tails > 0)
+        if self.values[~taken].any() or taken.sum() != size or inner.sum() != size - 2:
+            return False
+        leaders = list(range(size))
+        for ends in zip(self.tails[inner].tolist(), self.heads[inner].tolist(), strict=True):
+            first, second = _leader(leaders, ends[0]), _leader(leaders, ends[1])
+            if first == second:
+                return False
+            leaders[first] = second
+        return True
+
     def by_name(self) -> dict[str, float]:
         listed = sorted(zip(*(array.tolist() for array in self), strict=True))
         return {f"e{tail + 1}_{head + 1}": value for tail, head, value in listed}
@@ -49,3 +63,10 @@ def weighted_sum(parts: Sequence[Edges], weights: Sequence[float], size: int) ->
     # A running mean would otherwise keep every edge that it ever held.
     kept = np.flatnonzero(values[:count] > np.finfo(np.float64).eps * sum(weights))
     return Edges(tails[kept], heads[kept], values[kept])
+
+
+def _leader(leaders: list[int], city: int) -> int:
+    while leaders[city] != city:
+        leaders[city] = leaders[leaders[city]]
+        city = leaders[city]
+    return city

@@ -1,0 +1,3 @@
+from lagrelax_kernels.distances import Distances
+
+def has_whole_lengths(distances: Distances) -> bool: ...
