@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 
+from benchmarks import integer
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
 from benchmarks.paper_tables import print_tables
@@ -11,10 +12,14 @@ from benchmarks.paper_tables import print_tables
 def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
     crews = [name for name, each in catalogue().items() if each.format in ("spp", "scp", "rail")]
     large = ["sppnw01", "sppaa04", "sppus02", "rail507", "scpnrg1", "scpnrh1", "ones60", "ones80"]
+    exact = ["sppnw01", "sppnw04", "sppus02", "sppaa01", "sppaa04", "rail507", "rail516"]
+    exact += ["scpnrg1", "scpnrh1"]
     return {
         "paper": print_tables,
         "penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4),
         "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
+        "simplex": Comparison("simplex", ["clp", "highs"], exact, 1e-8, 1e-7),
+        "auto": integer.print_table,
     }
 
 

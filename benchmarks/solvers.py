@@ -1,14 +1,16 @@
 """lagrelax and its peers behind one signature. Loading a peer's model is not timed."""
 
+import shutil
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 
 import lagrelax
-from benchmarks import vol
+from benchmarks import clp, highs, vol
 from lagrelax import FloatArray, Problem
 
 TIME_LIMIT = 60.0
@@ -60,12 +62,20 @@ def run_vol(problem: Problem, gap: float, feasibility: float) -> Outcome:
 
 def why_unavailable(solver: str) -> str | None:
     """What a peer that is no dependency of lagrelax lacks, or None."""
+    if solver == "clp" and not shutil.which("clp"):
+        return "install Debian's coinor-clp"
+    package = {"highs": "highspy", "pycft": "pycft"}.get(solver)
+    if package and not find_spec(package):
+        return f"pip install {package}"
     return vol.build() if solver == "vol" else None
 
 
 SOLVERS: dict[str, Callable[[Problem, float, float], Outcome]] = {
     "penalty": partial(run_lagrelax, "penalty"),
     "volume": partial(run_lagrelax, "volume"),
+    "simplex": partial(run_lagrelax, "simplex"),
+    "clp": lambda problem, *_: Outcome(*clp.solve(problem)),
+    "highs": lambda problem, *_: Outcome(*highs.solve(problem, TIME_LIMIT, integer=False)),
     "pdlp": run_pdlp,
     "vol": run_vol,
 }

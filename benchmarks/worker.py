@@ -5,7 +5,7 @@ import os
 import statistics
 import subprocess
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,14 +29,18 @@ class Measurement(NamedTuple):
 def measure(
     solver: str, instance: str, gap: float, feasibility: float, repeats: int
 ) -> Measurement:
-    arguments = json.dumps([solver, instance, gap, feasibility, repeats])
-    output = subprocess.run(
-        [sys.executable, "-m", "benchmarks.worker", arguments],
-        env=os.environ | _ONE_THREAD,
-        stdout=subprocess.PIPE,
-        check=True,
-    ).stdout
-    return Measurement(*json.loads(output.splitlines()[-1]))
+    return Measurement(
+        *in_own_process("benchmarks.worker", solver, instance, gap, feasibility, repeats)
+    )
+
+
+def in_own_process(module: str, *arguments: object) -> Any:
+    """The JSON that `module` prints last, given `arguments` as JSON."""
+    command = [sys.executable, "-m", module, json.dumps(arguments)]
+    finished = subprocess.run(
+        command, env=os.environ | _ONE_THREAD, stdout=subprocess.PIPE, check=True
+    )
+    return json.loads(finished.stdout.splitlines()[-1])
 
 
 def _audit(problem: Problem, outcome: Outcome) -> tuple[float, float, float]:

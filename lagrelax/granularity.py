@@ -4,16 +4,27 @@ import math
 
 import numpy as np
 
-from lagrelax.problem import Problem
+from lagrelax.arrays import FloatArray
+from lagrelax.lagrangian import Lagrangian
 
 _MOST_STEPS = 1e9
 _SAMPLE = 64
 
 
 class Granularity:
-    def __init__(self, problem: Problem) -> None:
+    """An implicit block counts if its oracle has the attribute ``objective_step``."""
+
+    def __init__(self, lagrangian: Lagrangian) -> None:
+        problem = lagrangian.problem
         self._constant = problem.constant
-        self.step = _common_step(problem)
+        self.step = 0.0
+        pairs = zip(problem.blocks, lagrangian.oracles, strict=False)
+        steps = [
+            getattr(oracle, "objective_step", 0.0) for block, oracle in pairs if block.implicit
+        ]
+        priced = problem.costs != 0
+        if all(steps) and problem.integer[priced].all():
+            self.step = _common_step(np.append(np.abs(problem.costs[priced]), steps))
 
     def round_up(self, bound: float) -> float:
         if not (self.step and math.isfinite(bound)):
@@ -34,13 +45,10 @@ def _doubt(steps: float) -> float:
     return 1e-5 + 1e-9 * abs(steps)
 
 
-def _common_step(problem: Problem) -> float:
-    """0 unless only integer variables have costs, and those are multiples of one number."""
-    priced = problem.costs != 0
-    implicit = any(block.implicit for block in problem.blocks)
-    if implicit or not priced.any() or not problem.integer[priced].all():
+def _common_step(costs: FloatArray) -> float:
+    """The largest number of which these positive ones are whole multiples, or 0."""
+    if costs.size == 0:
         return 0.0
-    costs = np.abs(problem.costs[priced])
     step, least = float(costs.min()), float(costs.max()) / _MOST_STEPS
     while step > least:
         ratios = costs / step

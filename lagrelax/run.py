@@ -273,7 +273,7 @@ class Run:
 
     @cached_property
     def _granularity(self) -> Granularity:
-        return Granularity(self.problem)
+        return Granularity(self.lagrangian)
 
     def _record(self, evaluation: Evaluation) -> None:
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):

@@ -45,10 +45,11 @@ def write(tmp_path):
 def install():
     """Installs components for one test, as in ``install(formats=[MyFormat])``."""
 
-    def install_components(drivers=(), oracles=(), formats=()):
+    def install_components(drivers=(), oracles=(), formats=(), heuristics=()):
         class Plugin:
             lagrelax_drivers = hookimpl(lambda self: drivers)
             lagrelax_oracles = hookimpl(lambda self: oracles)
+            lagrelax_heuristics = hookimpl(lambda self: heuristics)
             lagrelax_formats = hookimpl(lambda self: formats)
 
         registry.installed().register(Plugin(), "test-plugin")

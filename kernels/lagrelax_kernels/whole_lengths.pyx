@@ -12,7 +12,7 @@ def has_whole_lengths(Distances distances):
     cdef Py_ssize_t tail, head
     cdef double length
     metric = distances.arguments[1]
-    if metric not in (None, "EUCLIDEAN"):
+    if metric is not None and metric != "EUCLIDEAN":
         return True
     if metric is not None and distances.size > MOST_UNROUNDED_CITIES:
         return False

@@ -58,7 +58,7 @@ def _check_search(lagrangian: Lagrangian, multipliers: FloatArray, result: Resul
     sign, root = lagrangian.sign, lagrangian.evaluate(multipliers).bound
     if result.incumbent is not None and sign * result.bound > sign * result.incumbent.objective:
         return Finding("bound", "failed", "it passes the objective of the result's own solution")
-    rounded = Granularity(lagrangian.problem).round_up(root)
+    rounded = Granularity(lagrangian).round_up(root)
     if sign * result.bound <= rounded + SHARE_OF_VALUE * abs(result.bound):
         return Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
     if result.proof == "rounding":

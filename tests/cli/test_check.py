@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture
 def saved(cli, triangle, tmp_path):
-    cli("solve", triangle, "--output", tmp_path / "result.json")
+    cli("solve", triangle, "--method", "penalty", "--output", tmp_path / "result.json")
     return tmp_path / "result.json"
 
 

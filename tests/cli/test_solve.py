@@ -39,7 +39,7 @@ class Impatient(Driver):
 
 
 def test_the_summary_says_how_the_file_was_read_and_what_was_found(cli, triangle):
-    status, out, err = cli("solve", triangle)
+    status, out, err = cli("solve", triangle, "--method", "penalty")
     lines = dict(line.split(maxsplit=1) for line in out.splitlines())
     assert (status, err) == (0, "")
     assert lines["read"].endswith("as spp (by its content and name)")
@@ -87,8 +87,8 @@ def test_check_reads_with_the_recorded_format_and_options(cli, write, install, t
         (["--method", "penalti"], "did you mean 'penalty'"),
         (["--oracle", "bux"], "did you mean 'box'"),
         (["--format", "rails"], "did you mean 'rail'"),
-        (["-o", "alpa=1"], "did you mean 'alpha'"),
-        (["-o", "alpha=x"], "alpha must be a number"),
+        (["--method", "penalty", "-o", "alpa=1"], "did you mean 'alpha'"),
+        (["--method", "penalty", "-o", "alpha=x"], "alpha must be a number"),
         (["-o", "alpha"], "KEY=VALUE"),
         (["-o", "time-limit=1"], "use --time-limit"),
         (["--gap", "nan"], "--gap must be a number"),

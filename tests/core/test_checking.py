@@ -55,7 +55,7 @@ costs = pytest.mark.parametrize("cost", [1.0, 1e-6, 1e6, -1.0, -1e-6])
 
 @costs
 def test_true_results_pass_in_full(cost, tmp_path):
-    solve(cover(cost)).save(tmp_path / "result.json")
+    solve(cover(cost), "penalty").save(tmp_path / "result.json")
     for result in claim(cost), Result.load(tmp_path / "result.json"):
         report = check(cover(cost), result)
         assert {finding.verdict for finding in report.findings} == {"passed"}, str(report)

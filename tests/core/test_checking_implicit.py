@@ -41,7 +41,7 @@ def failures(result):
     ],
 )
 def test_a_relaxed_point_is_rebuilt_by_the_oracle(x, expected):
-    result = lagrelax.solve(PROBLEM)
+    result = lagrelax.solve(PROBLEM, "penalty")
     assert failures(result) == []
     gap = (3 - result.bound) / 3
     assert failures(replace(result, gap=gap, relaxed=lagrelax.Relaxed(3.0, 0.0, x))) == expected
@@ -57,6 +57,6 @@ def test_a_relaxed_point_is_rebuilt_by_the_oracle(x, expected):
     ],
 )
 def test_an_incumbent_is_rebuilt_by_the_oracle(name, expected):
-    result = lagrelax.solve(PROBLEM)
+    result = lagrelax.solve(PROBLEM, "penalty")
     edits = {"status": "stalled", "gap": (4 - result.bound) / 4}
     assert failures(replace(result, incumbent=Incumbent(4.0, {name: 1.0}), **edits)) == expected

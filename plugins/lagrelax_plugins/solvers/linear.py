@@ -40,6 +40,9 @@ class LinearModel:
 
         self._unit = 2.0 ** math.frexp(cost_unit)[1]
         self._lower, self._upper = bounds
+        # Loading drops a row without sides, so such a row gets one for the moment.
+        free = np.isinf(sides[0]) & np.isinf(sides[1])
+        sides = sides[0], np.where(free, 0.0, sides[1])
         proto = linear_solver_pb2.MPModelProto()
         for cost, lower, upper in _together(costs / self._unit, *bounds):
             proto.variable.add(lower_bound=lower, upper_bound=upper, objective_coefficient=cost)
@@ -52,6 +55,8 @@ class LinearModel:
         self._solver = pywraplp.Solver.CreateSolver(engine.upper())
         if fault := self._solver.LoadModelFromProto(proto):
             raise PluginError(f"{engine} refused the model: {fault}")
+        for row in np.flatnonzero(free).tolist():
+            self._solver.constraint(row).SetUb(math.inf)
         self.pivots = 0
         # CLP ignores interrupts, and a solve that was left running still owns the model.
         self._abandoned = False

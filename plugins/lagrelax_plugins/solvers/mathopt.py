@@ -4,8 +4,12 @@ The model stays a protocol buffer, since MathOpt's Python classes build one entr
 """
 
 import copy
+import ctypes
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -75,12 +79,13 @@ class Model:
         proto.variables.lower_bounds[:] = lower.tolist()
         proto.variables.upper_bounds[:] = upper.tolist()
         may_be_unbounded = bool(costs.any() and np.isinf(upper - lower).any())
-        # MathOpt rejects a pool of SCIP's solutions that rounding has put out of order,
-        for count in dict.fromkeys((most_points, 1)):
+        # MathOpt rejects a pool of SCIP's solutions that rounding has put out of order, an
+        # optimum that the cutoff hides,
+        for count, limit in dict.fromkeys([(most_points, cutoff), (1, math.inf)]):
             try:
                 parameters = _parameters(engine, time_limit, gap, count)
-                if cutoff < math.inf:
-                    parameters.cutoff_limit = math.ldexp(cutoff, shift)
+                if limit < math.inf:
+                    parameters.cutoff_limit = math.ldexp(limit, shift)
                 if node_limit is not None:
                     parameters.node_limit = node_limit
                 if (result := _call(proto, engine, parameters, stopped)) is None:
@@ -147,6 +152,7 @@ def _call(model: Any, engine: Engine, parameters: Any, stopped: Callable[[], boo
     from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter as SolveInterrupter
 
     kinds = {"glop": "GLOP", "scip": "GSCIP", "highs": "HIGHS"}
+    _quieten_scip()
     interrupter = SolveInterrupter()
 
     def solve() -> Any:
@@ -166,6 +172,16 @@ def _call(model: Any, engine: Engine, parameters: Any, stopped: Callable[[], boo
         return wait_for(solve, stopped, interrupter.interrupt)
     except Exception as error:  # Its class is private to the bindings.
         raise PluginError(f"{engine} failed: {error}") from None
+
+
+@cache
+def _quieten_scip() -> None:
+    """With an interrupter, SCIP prints two harmless errors for each solve. Real ones raise."""
+    import ortools
+
+    for library in Path(ortools.__file__).parent.glob(".libs/*scip*"):
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)
 
 
 def _dense(vector: Any, size: int) -> FloatArray:

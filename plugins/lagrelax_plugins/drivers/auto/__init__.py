@@ -3,6 +3,7 @@
 import math
 
 from lagrelax import Driver, Run, flatten
+from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
 from lagrelax_plugins.drivers.auto.finish import finish_with_mip
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.portfolio import Portfolio
@@ -74,6 +75,9 @@ def _relax_and_search(run: Run, special: list[str]) -> None:
     for point in (root.point, root.best and root.best.point):
         if point and not implicit:
             run.submit(point.x)
+    if suits_enumeration(problem) and run.proceed():
+        run.note("Partitions were enumerated first, as there are few rows.")
+        enumerate_partitions(run)
     _run_heuristics(run)
     if not run.proceed():
         return
@@ -81,7 +85,7 @@ def _relax_and_search(run: Run, special: list[str]) -> None:
         finish_with_mip(run, root)
     elif not implicit and problem.integer.any() and run.lagrangian.accepts("bounds"):
         run.note("Branch and bound followed.")
-        Tree(run, run, "penalty").search(root)
+        Tree(run, run, "penalty").search(root.multipliers)
 
 
 def _run_heuristics(run: Run) -> None:

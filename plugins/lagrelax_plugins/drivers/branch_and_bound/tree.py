@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
@@ -21,11 +22,19 @@ class _Node(NamedTuple):
     bound: float
     changes: tuple[Change, ...]
     branch: Branch | None
-    start: FloatArray
+    start: FloatArray | None
 
 
 class Tree:
-    def __init__(self, run: Run, base: Run, method: str) -> None:
+    def __init__(
+        self,
+        run: Run,
+        base: Run,
+        method: str,
+        expand: Callable[[FloatArray], FloatArray] = np.asarray,
+    ) -> None:
+        """`expand` turns a point of `base` into one of `run`."""
+        self._expand_point = expand
         self._run, self._base, self._method = run, base, method
         self._brancher = Brancher(base.problem)
         self._program = WholeProgram(base.problem, "clp") if method == "simplex" else None
@@ -35,12 +44,12 @@ class Tree:
         self._unsettled = math.inf
         self._ray: FloatArray | None = None
 
-    def search(self, root: Run) -> None:
+    def search(self, start: FloatArray | None) -> None:
         run, nodes = self._run, 0
-        node: _Node | None = _Node(root.bound, (), None, root.multipliers)
+        node: _Node | None = _Node(run.bound, (), None, start)
         while node is not None and run.proceed():
             nodes += 1
-            children = self._expand(node) if node.bound < run.cutoff else []
+            children = self._children(node) if node.bound < run.cutoff else []
             # Dive into the first child; when a dive ends, go on from the best bound.
             for child in children[1:]:
                 heapq.heappush(self._open, (child.bound, next(self._order), child))
@@ -52,7 +61,7 @@ class Tree:
             if self._ray is not None and run.incumbent is not None:
                 run.prove_unbounded(self._ray)
 
-    def _expand(self, node: _Node) -> list[_Node]:
+    def _children(self, node: _Node) -> list[_Node]:
         run = self._run
         lower, upper = whole_bounds(self._base.problem)
         for variables, least, most in node.changes:
@@ -61,7 +70,7 @@ class Tree:
         if (lower > upper).any():
             return []
         if (lower == upper).all():
-            run.submit(lower)
+            run.submit(self._expand_point(lower))
             return []
         relaxed = self._relax(lower, upper, node.start)
         bound = max(node.bound, relaxed.bound)
@@ -85,7 +94,7 @@ class Tree:
             _Node(bound, (*changes, each.change), each, relaxed.multipliers) for each in branches
         ]
 
-    def _relax(self, lower: FloatArray, upper: FloatArray, start: FloatArray) -> Run:
+    def _relax(self, lower: FloatArray, upper: FloatArray, start: FloatArray | None) -> Run:
         if self._program is not None:
             relaxed = self._base.nested(bounds=(lower, upper))
             self._program.settle(relaxed)
@@ -102,9 +111,9 @@ class Tree:
 
     def _try_solutions(self, relaxed: Run) -> None:
         if relaxed.point is not None:
-            self._run.submit(relaxed.point.x)
+            self._run.submit(self._expand_point(relaxed.point.x))
         if relaxed.best is not None:
-            self._run.submit(relaxed.best.point.x)
+            self._run.submit(self._expand_point(relaxed.best.point.x))
 
     def _settle_leaf(self, bound: float, lower: FloatArray, upper: FloatArray) -> None:
         """Only continuous variables are left, and they need an exact answer."""

@@ -15,8 +15,8 @@ def cost_unit(costs: FloatArray) -> float:
 
 
 def report(run: Run, x: FloatArray, duals: FloatArray) -> None:
-    run.offer(run.lagrangian.point(x))
     Certifier(run).settle(run.evaluate(duals))
+    run.offer(run.lagrangian.point(x))
 
 
 class WholeProgram:

@@ -75,11 +75,12 @@ class _Simplex:
         table.set_costs([variable.cost for variable in form.variables], Fraction(0))
         self._show("Phase 2 minimises the cost")
         endless = self._descend()
+        if endless is None:
+            run.evaluate(form.multipliers(table.duals()))
         run.offer(run.lagrangian.point(form.point(table.values())))
         if endless is not None:
             run.prove_unbounded(form.direction(table.ray(endless)))
             return False
-        run.evaluate(form.multipliers(table.duals()))
         run.details["objective"] = str(int(run.lagrangian.sign) * (table.objective + form.constant))
         return run.status is None
 
