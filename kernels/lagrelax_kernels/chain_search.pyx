@@ -1,0 +1,214 @@
+"""Ejection chains for generalized assignment, with a changing penalty on each agent's overload.
+
+With a price on each capacity, an assignment costs a constant, plus its pairs' losses, plus the
+price of the capacity left idle. No term is negative, so a chain can be dropped once it stops
+gaining.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+from lagrelax_kernels.random_bits cimport random_below
+
+cdef enum:
+    LONGEST = 8
+    WIDEST = 3
+
+cdef double NOISE = 1e-10
+cdef double RISE = 0.2
+cdef double FALL = 0.4
+
+
+cdef struct Link:
+    double change
+    Py_ssize_t job
+
+
+cdef class ChainSearch:
+    """Tables have a row for each job. `options` lists the agents that a job may move to, by
+    rising loss. `unit` is a typical loss, and `penalties` are the first for a unit of overload.
+    """
+
+    cdef const double[:, ::1] losses, weights
+    cdef const int32_t[:, ::1] options
+    cdef const double[::1] capacities, prices, first_penalties
+    cdef double[::1] penalties, loads, rounding
+    cdef int32_t[::1] agents, best_agents, places, counts
+    cdef int32_t[:, ::1] members
+    cdef uint8_t[::1] in_chain
+    cdef Py_ssize_t chain[LONGEST]
+    cdef Py_ssize_t best_chain[LONGEST]
+    cdef Py_ssize_t best_length, last_agent, next_job, quiet_jobs
+    cdef double best_change, relief, unit
+    cdef int64_t work
+    cdef uint64_t state
+    cdef readonly double best_cost
+
+    def __init__(
+        self, losses, weights, capacities, prices, penalties, options, start, unit, uint64_t seed
+    ):
+        jobs, agents = losses.shape
+        if not (
+            weights.shape == losses.shape
+            and len(capacities) == len(prices) == len(penalties) == agents
+            and len(options) == len(start) == jobs
+            and options.size
+            and 0 <= min(options.min(), start.min())
+            and max(options.max(), start.max()) < agents
+        ):
+            raise ValueError("the tables must agree on the jobs and the agents")
+        self.losses, self.weights, self.capacities = losses, weights, capacities
+        self.prices, self.first_penalties, self.penalties = prices, penalties, penalties.copy()
+        self.options, self.unit, self.state, self.best_cost = options, unit, seed, INFINITY
+        self.loads, self.rounding = np.zeros(agents), 1e-13 * np.abs(capacities)
+        self.agents, self.best_agents, self.places = np.zeros((3, jobs), dtype=np.int32)
+        self.counts = np.zeros(agents, dtype=np.int32)
+        self.members = np.empty((agents, jobs), dtype=np.int32)
+        self.in_chain = np.zeros(agents, dtype=np.uint8)
+        for job in range(jobs):
+            self.place(job, start[job])
+
+    @property
+    def best(self):
+        """Each job's agent in the cheapest feasible assignment, once `best_cost` is finite."""
+        return np.array(self.best_agents)
+
+    def advance(self, int64_t work):
+        """Search until about this many moves have been priced."""
+        self.work = 0
+        with nogil:
+            while self.work < work:
+                self.next_job = (self.next_job + 1) % self.agents.shape[0]
+                self.quiet_jobs = 0 if self.improve(self.next_job) else self.quiet_jobs + 1
+                if self.quiet_jobs >= min(self.agents.shape[0], 40):
+                    self.quiet_jobs = 0
+                    self.adapt()
+
+    cdef inline double chance(self) noexcept nogil:
+        return random_below(&self.state, 1 << 20) / <double> (1 << 20)
+
+    cdef inline double charge(self, Py_ssize_t agent, double added) noexcept nogil:
+        cdef double excess = self.loads[agent] + added - self.capacities[agent]
+        return max(excess * self.penalties[agent], -excess * self.prices[agent])
+
+    cdef void place(self, Py_ssize_t job, Py_ssize_t agent) noexcept nogil:
+        self.agents[job], self.places[job] = agent, self.counts[agent]
+        self.members[agent, self.counts[agent]] = job
+        self.counts[agent] += 1
+        self.loads[agent] += self.weights[job, agent]
+
+    cdef void move(self, Py_ssize_t job, Py_ssize_t agent) noexcept nogil:
+        cdef Py_ssize_t old = self.agents[job], last = self.members[old, self.counts[old] - 1]
+        self.members[old, self.places[job]] = last
+        self.places[last] = self.places[job]
+        self.counts[old] -= 1
+        self.loads[old] -= self.weights[job, old]
+        self.place(job, agent)
+
+    cdef void adapt(self) noexcept nogil:
+        """Raise the penalties of overloaded agents. If there are none, lower all and kick."""
+        cdef Py_ssize_t agent, job
+        cdef bint feasible = True
+        for agent in range(self.loads.shape[0]):
+            if self.loads[agent] > self.capacities[agent] + self.rounding[agent]:
+                feasible = False
+                self.penalties[agent] = min(
+                    self.penalties[agent] * (1 + RISE * self.chance()),
+                    1e6 * self.first_penalties[agent],
+                )
+        if feasible:
+            self.keep_if_best()
+            for agent in range(self.loads.shape[0]):
+                self.penalties[agent] = max(
+                    self.penalties[agent] * (1 - FALL * self.chance()),
+                    1e-3 * self.first_penalties[agent],
+                )
+        if feasible or random_below(&self.state, 20) == 0:
+            job = random_below(&self.state, self.agents.shape[0])
+            self.move(job, self.options[job, random_below(&self.state, self.options.shape[1])])
+
+    cdef void keep_if_best(self) noexcept nogil:
+        cdef Py_ssize_t agent, job
+        cdef double cost = 0
+        # Summing the loads anew keeps rounding from piling up.
+        self.loads[:] = 0
+        for job in range(self.agents.shape[0]):
+            cost += self.losses[job, self.agents[job]]
+            self.loads[self.agents[job]] += self.weights[job, self.agents[job]]
+        for agent in range(self.loads.shape[0]):
+            if self.loads[agent] > self.capacities[agent] + self.rounding[agent]:
+                return
+            cost += self.prices[agent] * (self.capacities[agent] - self.loads[agent])
+        self.work += self.agents.shape[0]
+        if cost < self.best_cost - NOISE * self.unit:
+            self.best_cost = cost
+            for job in range(self.agents.shape[0]):
+                self.best_agents[job] = self.agents[job]
+
+    cdef bint improve(self, Py_ssize_t job) noexcept nogil:
+        """Carry out the best chain found that begins by moving `job`, if it gains."""
+        cdef Py_ssize_t at, home = self.agents[job]
+        cdef double now = self.losses[job, home] + self.charge(home, 0)
+        self.relief = self.charge(home, -self.weights[job, home]) - now
+        self.best_change, self.best_length = -NOISE * (self.unit + now), 0
+        self.extend(0, job, 0)
+        for at in range(self.best_length - 1):
+            self.move(self.best_chain[at], self.agents[self.best_chain[at + 1]])
+        if self.best_length:
+            self.move(self.best_chain[self.best_length - 1], self.last_agent)
+        return self.best_length > 0
+
+    cdef inline void consider(
+        self, double change, Py_ssize_t length, Py_ssize_t agent
+    ) noexcept nogil:
+        cdef Py_ssize_t at
+        if change < self.best_change:
+            self.best_change, self.best_length, self.last_agent = change, length, agent
+            for at in range(length):
+                self.best_chain[at] = self.chain[at]
+
+    cdef void extend(self, Py_ssize_t depth, Py_ssize_t job, double change) noexcept nogil:
+        """`job` has lost its place, and the agents between the first and it have `change`."""
+        cdef Link links[WIDEST]
+        cdef Py_ssize_t at, rank, agent, other, slot, home, first
+        cdef Py_ssize_t width = WIDEST if depth == 0 else 1
+        cdef double base, weight, linked, closed, closing_base, freed
+        self.chain[depth] = job
+        first = self.chain[0]
+        home = self.agents[first]
+        freed = self.weights[first, home]
+        closing_base = -self.losses[first, home] - self.charge(home, 0)
+        self.in_chain[self.agents[job]] = True
+        for slot in range(width):
+            links[slot].change, links[slot].job = -closing_base, -1
+        for rank in range(self.options.shape[1]):
+            agent = self.options[job, rank]
+            if self.in_chain[agent]:
+                continue
+            weight = self.weights[job, agent]
+            base = change + self.losses[job, agent] - self.charge(agent, 0)
+            self.consider(base + self.charge(agent, weight) + self.relief, depth + 1, agent)
+            self.work += 4 + self.counts[agent]
+            for at in range(self.counts[agent]):
+                other = self.members[agent, at]
+                linked = base - self.losses[other, agent]
+                linked += self.charge(agent, weight - self.weights[other, agent])
+                if linked + closing_base >= 0:
+                    continue
+                closed = linked + closing_base + self.losses[other, home]
+                closed += self.charge(home, self.weights[other, home] - freed)
+                self.chain[depth + 1] = other
+                self.consider(closed, depth + 2, home)
+                slot = width - 1
+                if linked < links[slot].change:
+                    while slot and linked < links[slot - 1].change:
+                        links[slot] = links[slot - 1]
+                        slot -= 1
+                    links[slot].change, links[slot].job = linked, other
+        self.work += 10
+        for slot in range(width if depth + 2 < LONGEST else 0):
+            if links[slot].job >= 0:
+                self.extend(depth + 1, links[slot].job, links[slot].change)
+        self.in_chain[self.agents[job]] = False
