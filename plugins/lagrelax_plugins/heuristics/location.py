@@ -56,7 +56,7 @@ class Location(Heuristic):
 def _start(run: Run, shape: FacilityLocation, best: BoolArray | None) -> BoolArray:
     """Each site opens as often as in the fractional point, or else in the Lagrangian's."""
     sites, random = shape.opening_costs.size, run.random
-    guide = run.point or (run.best and run.best.point)
+    guide = run.point or (run.best.point if run.best else None)
     is_open: BoolArray = random.random(sites) < (guide.x[shape.opens] if guide else sites**-0.5)
     if best is not None and random.integers(2):
         is_open = np.where(random.random(sites) < _KEPT, best, is_open)

@@ -45,7 +45,7 @@ def _start(run: Run, graph: MaxCut, best: BoolArray | None) -> BoolArray:
     size, random = len(graph.nodes), run.random
     if best is not None and random.integers(2):
         return best ^ (random.random(size) < _MOVED)
-    guide = run.point or (run.best and run.best.point)
+    guide = run.point or (run.best.point if run.best else None)
     if guide is None:
         return random.random(size) < 0.5
     pivot, (tails, heads) = int(random.integers(size)), graph.pairs.T

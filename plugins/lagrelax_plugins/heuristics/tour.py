@@ -1,5 +1,6 @@
 """Solutions of the travelling salesman problem."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -14,7 +15,10 @@ from lagrelax_plugins.oracles.one_tree.edges import Edges
 _NEAREST = 8
 _MOST_NEIGHBOURS = 12
 _WORK_PER_TURN = 10_000_000
-_IDLE_KICKS_PER_CITY = 50
+_IDLE_KICKS_PER_CITY = 25
+_IDLE_STARTS = 8
+# How far an edge may fall back in the order of preference, for a different start.
+_MOST_DELAY_PER_CITY = 2
 # Naming and verifying a tour of this many cities takes a good part of a turn.
 _CITIES_PER_TURN = 1000
 
@@ -32,24 +36,32 @@ class Tour(Heuristic):
         cities = run.problem.structure
         assert isinstance(cities, TravellingSalesman)
         tails, heads = _preferred_edges(run, cities)
+        neighbours = _neighbour_lists(cities, tails, heads)
         yield None
-        search = TourSearch(
-            cities.distances,
-            greedy_tour(cities.distances, tails, heads),
-            *_neighbour_lists(cities, tails, heads),
-            int(run.random.integers(2**63)),
-        )
-        patience, shortest = _IDLE_KICKS_PER_CITY * cities.size, math.inf
-        while search.idle_kicks < patience:
-            # The first tour comes at once, in case time is short.
-            for _ in range(cities.size // _CITIES_PER_TURN if shortest < math.inf else 0):
-                search.advance(_WORK_PER_TURN, patience)
-                yield None
-            search.advance(_WORK_PER_TURN, patience)
-            edges = _edges_of(search.tour)
-            length = math.fsum(cities.between(edges.tails, edges.heads).tolist())
-            yield edges.by_name() if length < shortest else None
-            shortest = min(shortest, length)
+        shortest, starts_left, order = math.inf, _IDLE_STARTS, np.arange(tails.size)
+        while starts_left:
+            start = greedy_tour(cities.distances, tails[order], heads[order])
+            seed = int(run.random.integers(2**63))
+            for tour in _turns(TourSearch(cities.distances, start, *neighbours, seed), cities.size):
+                if tour is not None and (length := _length(cities, tour)) < shortest:
+                    shortest, starts_left = length, _IDLE_STARTS
+                    yield tour.by_name()
+                else:
+                    yield None
+            delays = run.random.uniform(0, _MOST_DELAY_PER_CITY * cities.size, tails.size)
+            order = np.argsort(np.arange(tails.size) + delays)
+            starts_left -= 1
+
+
+def _turns(search: TourSearch, size: int) -> Iterator[Edges | None]:
+    """The tour after the first turn and the last; the larger it is, the less often in between."""
+    patience = _IDLE_KICKS_PER_CITY * size
+    for turn in itertools.count():
+        search.advance(_WORK_PER_TURN, patience)
+        if search.idle_kicks >= patience:
+            break
+        yield None if turn % (1 + size // _CITIES_PER_TURN) else _edges_of(search.tour)
+    yield _edges_of(search.tour)
 
 
 def _preferred_edges(run: Run, cities: TravellingSalesman) -> tuple[IndexArray, IndexArray]:
@@ -88,3 +100,8 @@ def _neighbour_lists(
 def _edges_of(tour: IndexArray) -> Edges:
     tails, heads = np.sort([tour, np.roll(tour, 1)], axis=0).astype(np.int32)
     return Edges(tails, heads, np.ones(tour.size))
+
+
+def _length(cities: TravellingSalesman, tour: Edges) -> float:
+    """Summed exactly, so that the same tour from another city is no improvement."""
+    return math.fsum(cities.between(tour.tails, tour.heads).tolist())

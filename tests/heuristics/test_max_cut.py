@@ -1,0 +1,34 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import lagrelax
+from lagrelax_plugins.families.maxcut import max_cut
+from reference import each_instance
+from searching import search_with
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_small_graphs_match_enumeration_and_end_at_once(seed):
+    random = np.random.default_rng(seed)
+    size, scale = random.integers(2, 12), random.choice([1e-6, 1, 1e6])
+    edges = np.column_stack(np.triu_indices(size, 1))
+    weights = scale * random.integers(-5, 10, len(edges)) * (random.random(len(edges)) < 0.6)
+    sides = np.array(list(itertools.product([0, 1], repeat=size)))
+    cuts = (sides[:, edges[:, 0]] != sides[:, edges[:, 1]]) @ weights
+    problem, iterations = max_cut(edges, weights), seed % 2 * 20
+    heaviest = search_with("max-cut", problem, iterations=iterations)
+    lightest = search_with("max-cut", problem.replace(sense="min"), iterations=iterations)
+    assert heaviest.objective == pytest.approx(cuts.max(), abs=1e-9 * scale)
+    assert lightest.objective == pytest.approx(cuts.min(), abs=1e-9 * scale)
+    assert heaviest.turns == lightest.turns == 1
+
+
+@each_instance("maxcut", where=lambda instance: instance.best_known is not None)
+def test_public_instances(instance):
+    problem = instance.read()
+    found = search_with("max-cut", problem, iterations=30, turns=5)
+    assert found.objective >= 0.99 * instance.best_known
+    assert found.accepted == found.candidates
+    assert lagrelax.check(problem, found.result).ok
