@@ -72,7 +72,9 @@ def _cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
     """For each row that must be covered, the least cost per unit among its columns."""
     if matrix.values is not None and (matrix.values < 0).any():
         return np.zeros(matrix.shape[0])
-    prices = columns_of(matrix).row_minima(problem.costs / np.maximum(matrix.column_norms, 1e-300))
+    prices = columns_of(matrix).row_minima(
+        problem.costs / np.where(matrix.lengths > 0, matrix.column_norms, 1.0)
+    )
     wanted = np.where(prices > 0, problem.row_lower > 0, np.isfinite(problem.row_upper))
     return np.where(wanted & np.isfinite(prices), prices, 0.0)
 

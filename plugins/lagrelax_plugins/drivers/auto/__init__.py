@@ -86,6 +86,8 @@ def _relax_and_search(run: Run, special: list[str]) -> None:
     elif not implicit and problem.integer.any() and run.lagrangian.accepts("bounds"):
         run.note("Branch and bound followed.")
         Tree(run, run, "penalty").search(root.multipliers)
+    else:
+        run.note("The heuristics have ended, and no exact search fits this problem.")
 
 
 def _run_heuristics(run: Run) -> None:
