@@ -15,10 +15,12 @@ from lagrelax_kernels.random_bits cimport random_below
 cdef enum:
     LONGEST = 8
     WIDEST = 3
+    # After this many jobs in a row with no gain, the penalties change.
+    QUIET_JOBS = 40
 
 cdef double NOISE = 1e-10
-cdef double RISE = 0.2
-cdef double FALL = 0.4
+cdef double RISE = 0.4
+cdef double HOPELESS = 1e9
 
 
 cdef struct Link:
@@ -27,21 +29,21 @@ cdef struct Link:
 
 
 cdef class ChainSearch:
-    """Tables have a row for each job. `options` lists the agents that a job may move to, by
-    rising loss. `unit` is a typical loss, and `penalties` are the first for a unit of overload.
+    """Tables have a row for each job. `options` lists the agents that a job may move to.
+    `unit` is a typical loss, and `penalties` are typical ones for a unit of overload.
     """
 
     cdef const double[:, ::1] losses, weights
     cdef const int32_t[:, ::1] options
-    cdef const double[::1] capacities, prices, first_penalties
+    cdef const double[::1] capacities, prices, typical_penalties
     cdef double[::1] penalties, loads, rounding
-    cdef int32_t[::1] agents, best_agents, places, counts
+    cdef int32_t[::1] agents, best_agents, accepted, places, counts
     cdef int32_t[:, ::1] members
     cdef uint8_t[::1] in_chain
     cdef Py_ssize_t chain[LONGEST]
     cdef Py_ssize_t best_chain[LONGEST]
     cdef Py_ssize_t best_length, last_agent, next_job, quiet_jobs
-    cdef double best_change, relief, unit
+    cdef double best_change, relief, unit, accepted_cost
     cdef int64_t work
     cdef uint64_t state
     cdef readonly double best_cost
@@ -60,10 +62,11 @@ cdef class ChainSearch:
         ):
             raise ValueError("the tables must agree on the jobs and the agents")
         self.losses, self.weights, self.capacities = losses, weights, capacities
-        self.prices, self.first_penalties, self.penalties = prices, penalties, penalties.copy()
+        self.prices, self.typical_penalties, self.penalties = prices, penalties, penalties.copy()
         self.options, self.unit, self.state, self.best_cost = options, unit, seed, INFINITY
         self.loads, self.rounding = np.zeros(agents), 1e-13 * np.abs(capacities)
-        self.agents, self.best_agents, self.places = np.zeros((3, jobs), dtype=np.int32)
+        self.agents, self.best_agents, self.accepted, self.places = np.zeros((4, jobs), np.int32)
+        self.accepted_cost = INFINITY
         self.counts = np.zeros(agents, dtype=np.int32)
         self.members = np.empty((agents, jobs), dtype=np.int32)
         self.in_chain = np.zeros(agents, dtype=np.uint8)
@@ -82,7 +85,7 @@ cdef class ChainSearch:
             while self.work < work:
                 self.next_job = (self.next_job + 1) % self.agents.shape[0]
                 self.quiet_jobs = 0 if self.improve(self.next_job) else self.quiet_jobs + 1
-                if self.quiet_jobs >= min(self.agents.shape[0], 40):
+                if self.quiet_jobs >= min(self.agents.shape[0], QUIET_JOBS):
                     self.quiet_jobs = 0
                     self.adapt()
 
@@ -108,28 +111,33 @@ cdef class ChainSearch:
         self.place(job, agent)
 
     cdef void adapt(self) noexcept nogil:
-        """Raise the penalties of overloaded agents. If there are none, lower all and kick."""
-        cdef Py_ssize_t agent, job
+        """Raise the penalties of overloaded agents. If there are none, begin the next descent."""
+        cdef Py_ssize_t agent
         cdef bint feasible = True
+        cdef double level
         for agent in range(self.loads.shape[0]):
-            if self.loads[agent] > self.capacities[agent] + self.rounding[agent]:
+            if self.is_overloaded(agent):
                 feasible = False
-                self.penalties[agent] = min(
-                    self.penalties[agent] * (1 + RISE * self.chance()),
-                    1e6 * self.first_penalties[agent],
-                )
+                self.penalties[agent] *= 1 + RISE * self.chance()
+                if self.penalties[agent] > HOPELESS * self.typical_penalties[agent]:
+                    self.penalties[agent] = self.typical_penalties[agent]
+                    self.kick()
+        self.work += self.loads.shape[0]
         if feasible:
-            self.keep_if_best()
+            self.accept_or_return()
+            level = 0.05 + 0.3 * self.chance()
             for agent in range(self.loads.shape[0]):
-                self.penalties[agent] = max(
-                    self.penalties[agent] * (1 - FALL * self.chance()),
-                    1e-3 * self.first_penalties[agent],
-                )
-        if feasible or random_below(&self.state, 20) == 0:
-            job = random_below(&self.state, self.agents.shape[0])
-            self.move(job, self.options[job, random_below(&self.state, self.options.shape[1])])
+                self.penalties[agent] = level * self.typical_penalties[agent]
+            self.kick()
 
-    cdef void keep_if_best(self) noexcept nogil:
+    cdef inline bint is_overloaded(self, Py_ssize_t agent) noexcept nogil:
+        return self.loads[agent] > self.capacities[agent] + self.rounding[agent]
+
+    cdef void kick(self) noexcept nogil:
+        cdef Py_ssize_t job = random_below(&self.state, self.agents.shape[0])
+        self.move(job, self.options[job, random_below(&self.state, self.options.shape[1])])
+
+    cdef double feasible_cost(self) noexcept nogil:
         cdef Py_ssize_t agent, job
         cdef double cost = 0
         # Summing the loads anew keeps rounding from piling up.
@@ -137,15 +145,29 @@ cdef class ChainSearch:
         for job in range(self.agents.shape[0]):
             cost += self.losses[job, self.agents[job]]
             self.loads[self.agents[job]] += self.weights[job, self.agents[job]]
-        for agent in range(self.loads.shape[0]):
-            if self.loads[agent] > self.capacities[agent] + self.rounding[agent]:
-                return
-            cost += self.prices[agent] * (self.capacities[agent] - self.loads[agent])
         self.work += self.agents.shape[0]
+        for agent in range(self.loads.shape[0]):
+            if self.is_overloaded(agent):
+                return INFINITY
+            cost += self.prices[agent] * (self.capacities[agent] - self.loads[agent])
+        return cost
+
+    cdef void accept_or_return(self) noexcept nogil:
+        """Go back to the last accepted assignment, unless this one is hardly worse."""
+        cdef Py_ssize_t job
+        cdef double cost = self.feasible_cost()
         if cost < self.best_cost - NOISE * self.unit:
             self.best_cost = cost
             for job in range(self.agents.shape[0]):
                 self.best_agents[job] = self.agents[job]
+        if cost <= self.accepted_cost + self.unit * self.chance():
+            self.accepted_cost = cost
+            for job in range(self.agents.shape[0]):
+                self.accepted[job] = self.agents[job]
+        else:
+            for job in range(self.agents.shape[0]):
+                if self.accepted[job] != self.agents[job]:
+                    self.move(job, self.accepted[job])
 
     cdef bint improve(self, Py_ssize_t job) noexcept nogil:
         """Carry out the best chain found that begins by moving `job`, if it gains."""

@@ -10,7 +10,7 @@ from lagrelax import FloatArray, Heuristic, Problem, Run
 from lagrelax_kernels.chain_search import ChainSearch
 from lagrelax_plugins.families.gap import GeneralizedAssignment
 
-_WORK_PER_TURN = 3_000_000
+_WORK_PER_TURN = 6_000_000
 _PRICE_STEPS = 300
 _OPTIONS = 4
 _IDLE_TURNS = 15
@@ -74,7 +74,7 @@ def _capacity_prices(
     if run.best is not None and run.best.multipliers.size == jobs:
         prices = _critical_ratios(run.best.multipliers[:, None] - costs, weights, capacities)
     best, best_bound, every_job = prices, -math.inf, np.arange(jobs)
-    steps_per_turn = max(1, 2 * _WORK_PER_TURN // costs.size)
+    steps_per_turn = max(1, _WORK_PER_TURN // costs.size)
     for step in range(1, _PRICE_STEPS):
         priced = costs + prices * weights
         chosen = priced.argmin(axis=1)

@@ -23,6 +23,7 @@ _WORK_PER_COPIED_ENTRY = 20
 _WORK_PER_CALL = 200_000
 _POOL_PER_ROW = 40
 _CORE_PER_ROW = 5
+_SEARCHED_PER_ROW = (5, 10)
 _ASCENT_STEPS = 150
 _FIRST_PRICINGS = 8
 _FIXED_SHARE = 0.08
@@ -119,14 +120,16 @@ class _Rounds:
         pool = root.only(root.core(_POOL_PER_ROW, self._random) | favoured)
         favoured = np.isin(pool.names, root.names[favoured])
         yield _WORK_PER_COPIED_ENTRY * root.matrix.rows.size
-        yield from self._improve(pool, favoured, self._greedy(pool))
-        for number in itertools.count():
-            rest = pool.fixing(
-                self._kept_part(pool, self._random.uniform(0.2, 0.7) * (number % 3 > 0))
-            )
+        for per_row in _SEARCHED_PER_ROW:
+            yield from self._improve(pool, favoured, self._greedy(pool), per_row)
+        for afresh in itertools.cycle((True, False, False)):
+            rest = pool
+            if not afresh:
+                rest = pool.fixing(self._kept_part(pool, self._random.uniform(0.2, 0.7)))
             if rest.prices.size:
                 cover, seen = yield from self._dive(rest)
-                yield from self._improve(rest, np.isin(rest.names, seen), cover)
+                per_row = int(self._random.choice(_SEARCHED_PER_ROW))
+                yield from self._improve(rest, np.isin(rest.names, seen), cover, per_row)
 
     def _keep(self, rest: _Rest, columns: IndexArray) -> tuple[IndexArray, float]:
         cover = np.concatenate([rest.fixed, rest.names[columns]])
@@ -179,8 +182,8 @@ class _Rounds:
             rest = rest.fixing(_without_clashes(rest.matrix, leaders))
         return best, np.concatenate(seen)
 
-    def _improve(self, rest: _Rest, favoured: BoolArray, cover: IndexArray) -> Iterator[int]:
-        wanted = rest.core(_CORE_PER_ROW, self._random) | favoured | np.isin(rest.names, cover)
+    def _improve(self, rest: _Rest, favoured: BoolArray, cover: IndexArray, per_row: int) -> Iterator[int]:
+        wanted = rest.core(per_row, self._random) | favoured | np.isin(rest.names, cover)
         core = rest.only(wanted)
         start = np.flatnonzero(np.isin(core.names, cover))
         seed = int(self._random.integers(2**63))
