@@ -12,8 +12,9 @@ from lagrelax_plugins.families.gap import GeneralizedAssignment
 
 _WORK_PER_TURN = 6_000_000
 _PRICE_STEPS = 300
-_OPTIONS = 4
+_OPTIONS = 3
 _IDLE_TURNS = 15
+_NOISE = 1e-9
 
 
 class Assignment(Heuristic):
@@ -32,14 +33,14 @@ class Assignment(Heuristic):
         costs = np.ascontiguousarray(run.problem.costs.reshape(shape.costs.shape).T)
         weights, capacities = np.ascontiguousarray(shape.weights.T), shape.capacities
         jobs, agents = costs.shape
-        spread = float(np.ptp(costs, axis=1).mean()) or 1.0
-        sizes = np.abs(weights).mean(axis=0)
-        sizes[sizes == 0] = 1.0
+        spread = _typical(costs - costs.min(axis=1, keepdims=True))
+        sizes = np.array([_typical(np.abs(each)) for each in shape.weights])
         prices = yield from _capacity_prices(run, costs, weights, capacities, spread / sizes)
         losses = costs + prices * weights
         losses -= losses.min(axis=1, keepdims=True)
         ranked = np.argsort(losses, axis=1, kind="stable").astype(np.int32)
-        unit = float(np.sort(losses, axis=1)[:, :2].mean()) + 1e-3 * spread
+        regrets = np.take_along_axis(losses, ranked[:, :2], axis=1)
+        unit = float(np.minimum(regrets, 4 * spread).mean()) + 1e-3 * spread
         width, best_cost = _OPTIONS, math.inf
         for attempt in itertools.count():
             # Every other start has more options, which tight capacities can call for.
@@ -57,12 +58,18 @@ class Assignment(Heuristic):
                 before, x = search.best_cost, None
                 search.advance(_WORK_PER_TURN)
                 idle = 0 if search.best_cost < before else idle + 1
-                if search.best_cost < best_cost:
+                if search.best_cost < best_cost - _NOISE * unit:
                     best_cost, x = search.best_cost, np.zeros(costs.size)
                     x[shape.assigns[search.best, np.arange(jobs)]] = 1.0
                 yield x
             if best_cost == math.inf:
                 width = agents
+
+
+def _typical(sizes: FloatArray) -> float:
+    """From the lower quartile, as huge costs or weights often stand for forbidden pairs."""
+    positive = sizes[sizes > 0]
+    return 2 * float(np.quantile(positive, 0.25, method="lower")) if positive.size else 1.0
 
 
 def _capacity_prices(

@@ -14,20 +14,20 @@ import numpy as np
 from lagrelax import BoolArray, FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
 from lagrelax_kernels.cover_prices import ascend, best_in_each_row, greedy_cover
 from lagrelax_kernels.cover_search import CoverSearch
-from lagrelax_plugins.heuristics.shapes import is_covering
 from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.shapes import is_covering
 
 # Work is counted in visits to an entry of the matrix.
 _WORK_PER_TURN = 12_000_000
 _WORK_PER_COPIED_ENTRY = 20
 _WORK_PER_CALL = 200_000
 _POOL_PER_ROW = 40
-_CORE_PER_ROW = 5
-_SEARCHED_PER_ROW = (5, 10)
-_ASCENT_STEPS = 150
+_CORE_PER_ROW = 10
+_SEARCHED_PER_ROW = (10, 5)
+_ASCENT_STEPS = 250
 _FIRST_PRICINGS = 8
 _FIXED_SHARE = 0.08
-_SEARCH_TURNS = 5
+_SEARCH_TURNS = 3
 _NOISE = 1e-10
 
 
@@ -58,7 +58,7 @@ class Covering(Heuristic):
             work += spent
             if work >= _WORK_PER_TURN:
                 x = None
-                if rounds.best_cost < offered:
+                if rounds.best_cost < offered * (1 - _NOISE):
                     offered, x = rounds.best_cost, np.zeros(costs.size)
                     x[rounds.best] = 1.0
                 work = 0
@@ -182,7 +182,9 @@ class _Rounds:
             rest = rest.fixing(_without_clashes(rest.matrix, leaders))
         return best, np.concatenate(seen)
 
-    def _improve(self, rest: _Rest, favoured: BoolArray, cover: IndexArray, per_row: int) -> Iterator[int]:
+    def _improve(
+        self, rest: _Rest, favoured: BoolArray, cover: IndexArray, per_row: int
+    ) -> Iterator[int]:
         wanted = rest.core(per_row, self._random) | favoured | np.isin(rest.names, cover)
         core = rest.only(wanted)
         start = np.flatnonzero(np.isin(core.names, cover))
