@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, Heuristic, IndexArray, Problem, Run, option
-from lagrelax_plugins.heuristics.shapes import is_partitioning
 from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.shapes import is_partitioning
 from lagrelax_plugins.solvers.linear import LinearModel
 
 _COLUMNS_PER_ROW = 8

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from lagrelax import FloatArray, Run
 from lagrelax_plugins.reduction import Reduction
+from lagrelax_plugins.shapes import is_covering
 from lagrelax_plugins.solvers.mathopt import Model
 
 
@@ -32,6 +33,8 @@ def solve_reduced(
         most_points=3,
         cutoff=cutoff - problem.constant,
         node_limit=node_limit,
+        # On covering rows, cuts cost far more time than they save.
+        cuts=not is_covering(problem),
     )
     solutions = [reduction.expand(x) for x in outcome.points]
     if outcome.ending == "doubtful":

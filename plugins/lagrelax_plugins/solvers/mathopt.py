@@ -23,6 +23,7 @@ Ending: TypeAlias = Literal["optimal", "limit", "infeasible", "doubtful"]
 
 # The solvers' tolerances are absolute, so every objective is scaled to about this size.
 _OBJECTIVE_BITS = 10
+_EMPHASIS_OFF = "EMPHASIS_OFF"
 _LONGEST_LIMIT = 1e8
 
 
@@ -69,6 +70,7 @@ class Model:
         most_points: int = 1,
         cutoff: float = math.inf,
         node_limit: int | None = None,
+        cuts: bool = True,
         stopped: Callable[[], bool] = bool,
     ) -> Outcome:
         if (lower > upper).any():
@@ -86,6 +88,8 @@ class Model:
                 parameters = _parameters(engine, time_limit, gap, count)
                 if limit < math.inf:
                     parameters.cutoff_limit = math.ldexp(limit, shift)
+                if not cuts:
+                    parameters.cuts = _EMPHASIS_OFF
                 if node_limit is not None:
                     parameters.node_limit = node_limit
                 if (result := _call(proto, engine, parameters, stopped)) is None:

@@ -4,17 +4,19 @@ import math
 
 from lagrelax import Driver, Run, flatten
 from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
-from lagrelax_plugins.drivers.auto.finish import finish_with_mip
+from lagrelax_plugins.drivers.auto.finish import ExactSearch
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
 
 _ROOT_SHARE = 0.2
-# Up to this many nonzeros after fixing, a MIP solver stands a chance; the heuristics then leave it
-# most of the time, and otherwise keep most of it.
+# Up to this many nonzeros after fixing, a MIP solver stands a chance.
 _SMALL = 40_000
-_SHARES_FOR_MIP = {True: 0.6, False: 0.15}
-_PATIENCE = {True: 25, False: 1500}
+# Turns without a better solution that end the heuristics' first spell, and their second.
+_SHORT_PATIENCE = 25
+_LONG_PATIENCE = 1500
+_FIRST_MIP_SHARE = 0.15
+_LAST_MIP_SHARES = {True: 0.4, False: 0.15}
 
 
 class Auto(Driver):
@@ -41,7 +43,7 @@ class Auto(Driver):
             special or (problem.blocks and problem.blocks[0].matrix.shape[0])
         ):
             _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
-            finish_with_mip(run, None)
+            ExactSearch(run, relaxes=False).attempt(math.inf)
         else:
             _relax_and_search(run, special)
 
@@ -78,30 +80,39 @@ def _relax_and_search(run: Run, special: list[str]) -> None:
     if suits_enumeration(problem) and run.proceed():
         run.note("Partitions were enumerated first, as there are few rows.")
         enumerate_partitions(run)
-    _run_heuristics(run)
+    portfolio = Portfolio(run)
+    if problem.is_explicit:
+        _alternate(run, portfolio)
+        return
+    _take_turns(run, portfolio, _LONG_PATIENCE, 0.0 if implicit else _LAST_MIP_SHARES[True])
     if not run.proceed():
         return
-    if problem.is_explicit:
-        finish_with_mip(run, root)
-    elif not implicit and problem.integer.any() and run.lagrangian.accepts("bounds"):
+    if not implicit and problem.integer.any() and run.lagrangian.accepts("bounds"):
         run.note("Branch and bound followed.")
         Tree(run, run, "penalty").search(root.multipliers)
     else:
         run.note("The heuristics have ended, and no exact search fits this problem.")
 
 
-def _run_heuristics(run: Run) -> None:
-    portfolio, total = Portfolio(run), run.time_left
-    cutoff, small = math.nan, False
-    while not portfolio.exhausted and run.proceed():
+def _alternate(run: Run, portfolio: Portfolio) -> None:
+    """A short exact search settles an easy problem; on a hard one the heuristics gain more."""
+    _take_turns(run, portfolio, _SHORT_PATIENCE, _LAST_MIP_SHARES[True])
+    if not run.proceed():
+        return
+    search = ExactSearch(run)
+    if not portfolio.exhausted:
+        small = _entries_left(run) <= _SMALL
+        if small and search.attempt(_FIRST_MIP_SHARE * run.time_left):
+            return
+        _take_turns(run, portfolio, _LONG_PATIENCE, _LAST_MIP_SHARES[small])
+    search.attempt(math.inf)
+
+
+def _take_turns(run: Run, portfolio: Portfolio, patience: int, share_to_leave: float) -> None:
+    reserve = share_to_leave * run.time_left if run.time_left < math.inf else 0.0
+    while not (portfolio.exhausted or portfolio.is_stale(patience)) and run.proceed():
         portfolio.take_turn()
-        if not run.problem.is_explicit:
-            if portfolio.is_stale(_PATIENCE[False]):
-                return
-            continue
-        if run.cutoff != cutoff:
-            cutoff, small = run.cutoff, _entries_left(run) <= _SMALL
-        if portfolio.is_stale(_PATIENCE[small]) or run.time_left < _SHARES_FOR_MIP[small] * total:
+        if run.time_left < reserve:
             return
 
 

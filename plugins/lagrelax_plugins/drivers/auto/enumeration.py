@@ -8,7 +8,7 @@ import numpy as np
 
 from lagrelax import Problem, Run
 from lagrelax_kernels.exact_cover import ExactCover
-from lagrelax_plugins.heuristics.shapes import is_partitioning
+from lagrelax_plugins.shapes import is_partitioning
 
 _MOST_ROWS = 64
 _MOST_WORK = 1_500_000_000

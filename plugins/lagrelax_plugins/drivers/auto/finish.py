@@ -1,10 +1,11 @@
 """The exact search by OR-Tools' MIP solver, on what reduced costs have left of the problem."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from lagrelax import Problem, Run, flatten
+from lagrelax import Evaluation, FloatArray, Problem, Run, flatten
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
 from lagrelax_plugins.solvers.integer import solve_reduced
 
@@ -14,35 +15,55 @@ _FLAT_ITERATIONS = 500
 _SECONDS_PER_ENTRY = 1e-5
 
 
-def finish_with_mip(run: Run, root: Run | None) -> None:
-    whole, best = flatten(run.problem), None if root is None else root.best
-    if root is not None and run.problem.blocks:
-        limits = {"time_limit": _FLAT_SHARE * run.time_left, "max_iterations": _FLAT_ITERATIONS}
-        best = run.delegate("penalty", problem=whole, **limits).best
-    # Fixing removes only what lies at the cutoff or above, so the search is still a proof.
-    lower, upper = fix_by_reduced_costs(whole, best, run.cutoff)
-    if (lower > upper).any():
-        run.prove(run.cutoff, "search")
-        return
-    reduction = Reduction(whole, lower, upper)
-    if root is not None:
-        if reduction.problem.matrix.rows.size * _SECONDS_PER_ENTRY > run.time_left:
-            run.note("What is left is too large for an exact search in the time left.")
-            return
-        run.note(f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables.")
-    if not run.proceed():
-        return
-    found = solve_reduced(run, reduction, math.inf)
-    accepted = [run.submit(solution) for solution in found.solutions]
-    if found.solutions and not any(accepted):
-        _mend(run, whole, found.solutions[0])
-    if found.maybe_unbounded:
-        _tell_apart(run, whole, reduction)
-    else:
+class ExactSearch:
+    def __init__(self, run: Run, *, relaxes: bool = True) -> None:
+        self._run, self._relaxes = run, relaxes
+
+    @cached_property
+    def _whole(self) -> Problem:
+        return flatten(self._run.problem)
+
+    @cached_property
+    def _prices(self) -> Evaluation | None:
+        """Inside a block a reduced cost fixes nothing, so blocks get the LP's."""
+        run = self._run
+        if not (self._relaxes and run.problem.blocks):
+            return run.best
+        seconds = _FLAT_SHARE * run.time_left
+        return run.delegate(
+            "penalty", problem=self._whole, time_limit=seconds, max_iterations=_FLAT_ITERATIONS
+        ).best
+
+    def attempt(self, seconds: float) -> bool:
+        """Whether nothing is left to do."""
+        run = self._run
+        if not run.proceed():
+            return True
+        # Fixing removes only what lies at the cutoff or above, so the search is still a proof.
+        lower, upper = fix_by_reduced_costs(self._whole, self._prices, run.cutoff)
+        if (lower > upper).any():
+            run.prove(run.cutoff, "search")
+            return True
+        reduction = Reduction(self._whole, lower, upper)
+        if self._relaxes:
+            if reduction.problem.matrix.rows.size * _SECONDS_PER_ENTRY > run.time_left:
+                run.note("What is left is too large for an exact search in the time left.")
+                return True
+            run.note(
+                f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables."
+            )
+        found = solve_reduced(run, reduction, seconds)
+        accepted = [run.submit(solution) for solution in found.solutions]
+        if found.solutions and not any(accepted):
+            _mend(run, self._whole, found.solutions[0])
+        if found.maybe_unbounded:
+            _tell_apart(run, self._whole, reduction)
+            return True
         run.prove(found.bound, "search")
+        return found.finished
 
 
-def _mend(run: Run, whole: Problem, x: np.ndarray) -> None:
+def _mend(run: Run, whole: Problem, x: FloatArray) -> None:
     """Rounding the integer variables can push a row past its tolerance; the others make up."""
     fixed = np.clip(np.rint(x), whole.lower, whole.upper)
     lower, upper = (np.where(whole.integer, fixed, side) for side in (whole.lower, whole.upper))
