@@ -70,7 +70,14 @@ def _relax_and_search(run: Run, special: list[str]) -> None:
     tolerances = {"gap": 1e-3} if implicit else {}
     # Where no exact search can follow, the bound is all there is to gain.
     share = _ROOT_SHARE if special or problem.is_explicit else 0.7
-    root = run.delegate(method, time_limit=share * run.time_left, start=run.start, **tolerances)
+    seconds, start = share * run.time_left, run.start
+    if method == "penalty" and problem.blocks:
+        # On a large problem, volume gets near the bound long before the pool does.
+        rough = run.delegate("volume", time_limit=seconds / 2, start=start, max_iterations=1000)
+        start = rough.multipliers
+        if rough.point is not None:
+            run.offer(rough.point)
+    root = run.delegate(method, time_limit=seconds, start=start, **tolerances)
     run.details["relaxation_iterations"] = root.iterations
     if root.point is not None:
         run.offer(root.point)
@@ -105,7 +112,8 @@ def _alternate(run: Run, portfolio: Portfolio) -> None:
         if small and search.attempt(_FIRST_MIP_SHARE * run.time_left):
             return
         _take_turns(run, portfolio, _LONG_PATIENCE, _LAST_MIP_SHARES[small])
-    search.attempt(math.inf)
+    if not search.attempt(math.inf):
+        _take_turns(run, portfolio, _LONG_PATIENCE, 0.0)
 
 
 def _take_turns(run: Run, portfolio: Portfolio, patience: int, share_to_leave: float) -> None:

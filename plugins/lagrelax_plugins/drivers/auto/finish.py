@@ -48,7 +48,7 @@ class ExactSearch:
         if self._relaxes:
             if reduction.problem.matrix.rows.size * _SECONDS_PER_ENTRY > run.time_left:
                 run.note("What is left is too large for an exact search in the time left.")
-                return True
+                return False
             run.note(
                 f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables."
             )
