@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STAMPS := $(VENV)/stamps
 KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))
 
-.PHONY: demo test lint docs wheel-test
+.PHONY: demo test lint docs benchmark wheel-test
 .DELETE_ON_ERROR:
 
 demo: $(STAMPS)/kernels
@@ -25,6 +25,9 @@ lint: $(STAMPS)/kernels $(STAMPS)/needs-lint
 
 docs: $(STAMPS)/kernels $(STAMPS)/needs-docs
 	$(BIN)/sphinx-build -q -W --keep-going -E docs build/docs
+
+benchmark: $(STAMPS)/kernels $(STAMPS)/needs-benchmark
+	$(BIN)/python -m benchmarks $(SUITES)
 
 wheel-test: $(STAMPS)/needs-build $(STAMPS)/needs-package
 	.ci/wheel-test $(BIN)/python

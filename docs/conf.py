@@ -2,7 +2,7 @@ from importlib.metadata import version as installed_version
 
 project = "lagrelax"
 release = installed_version("lagrelax")
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["lagrelax.sphinx", "myst_parser", "sphinx.ext.autodoc"]
 html_theme = "furo"
 html_show_copyright = False
 default_role = "py:obj"

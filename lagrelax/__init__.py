@@ -22,6 +22,7 @@ from lagrelax.primal import PrimalStep, PrimalStepRule
 from lagrelax.problem import Block, Problem
 from lagrelax.reading import read
 from lagrelax.reformulation import Reformulation
+from lagrelax.registering import register
 from lagrelax.report import Finding, Report
 from lagrelax.result import Incumbent, Relaxed, Result
 from lagrelax.run import Run
@@ -70,5 +71,6 @@ __all__ = [
     "hookimpl",
     "option",
     "read",
+    "register",
     "solve",
 ]

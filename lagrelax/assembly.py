@@ -1,6 +1,7 @@
 """Gives each block of a problem its oracle."""
 
 import copy
+from functools import partial
 from typing import TypeGuard
 
 from lagrelax.components import OracleFactory, Pricer
@@ -8,9 +9,9 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.options import OptionValues
 from lagrelax.oracle import Oracle
-from lagrelax.problem import Block, OracleChoice, Problem
+from lagrelax.problem import Block, OracleChoice, Problem, amended
 from lagrelax.reformulation import Reformulation
-from lagrelax.registry import Registry
+from lagrelax.registry import Registry, those_that
 from lagrelax.subproblem import Subproblem
 
 
@@ -20,6 +21,8 @@ def assemble(
     options: OptionValues,
     oracle: OracleChoice,
     pricer: Pricer | None,
+    *,
+    trusting: bool = True,
 ) -> Lagrangian:
     """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own."""
     classes = sorted(registry.classes(OracleFactory), key=lambda factory: -factory.priority)
@@ -31,38 +34,52 @@ def assemble(
         blocks.append((Block(problem.box_variables, name="box"), None if blocks else oracle))
 
     subproblems: list[Subproblem] = []
+    choices: list[OracleChoice] = []
     first_with: dict[object, int] = {}
     for number, (block, choice) in enumerate(blocks, start=1):
         where = f"block {block.name or number}"
         # Only an oracle that was chosen by the block's data is known to depend on nothing else.
         key = _data_of(problem, block) if choice is None and len(blocks) > 1 else number
-        if (twin := first_with.setdefault(key, number - 1)) < number - 1:
-            first = subproblems[twin]
-            subproblems.append(
-                Subproblem(problem, block, first.oracle, first.oracle_name, where, twin)
-            )
-            continue
-        if choice is None:
-            choice = next((each for each in factories if each.fits(problem, block)), None)
+        twin = first_with.setdefault(key, number - 1)
+        if twin < number - 1:
+            choice = choices[twin]
+        elif choice is None:
+            choice = next(those_that(factories, partial(_fits, problem, block)), None)
             if choice is None:
                 raise InputError(f"no installed oracle fits {where}; give it one")
+        choices.append(choice)
         if _is_function(choice):
             function, name = choice, getattr(choice, "__name__", type(choice).__name__)
         else:
             factory: OracleFactory = registry.create(OracleFactory, choice, options)
             function, name = factory.build(problem, block), factory.name
-        subproblems.append(Subproblem(problem, block, function, name, where, None))
+        subproblems.append(
+            Subproblem(
+                problem, block, function, name, where, twin if twin < number - 1 else None, trusting
+            )
+        )
     return Lagrangian(problem, subproblems, pricer)
 
 
-def with_oracle(problem: Problem, function: Oracle) -> Problem:
-    """A function may know constraints that no row states, so the problem must record it."""
-    if not problem.blocks:
-        return problem.replace(oracle=function)
-    blocks = [copy.copy(block) for block in problem.blocks]
-    for block in blocks:
-        vars(block).update(oracle=function)
-    return problem.replace(blocks=blocks)
+def is_opaque(choice: OracleChoice, registry: Registry, options: OptionValues) -> bool:
+    if choice is None or _is_function(choice):
+        return choice is not None
+    factory: OracleFactory = registry.create(OracleFactory, choice, options)
+    return not factory.follows_rows
+
+
+def with_oracle(
+    problem: Problem, registry: Registry, options: OptionValues, oracle: OracleChoice
+) -> Problem:
+    """Marks the blocks whose oracles may know constraints that no row states."""
+    if not problem.blocks and is_opaque(oracle, registry, options):
+        problem = problem.replace(oracle=oracle)
+    blocks = list(problem.blocks)
+    for at, block in enumerate(blocks):
+        if not block.opaque and is_opaque(oracle or block.oracle, registry, options):
+            blocks[at] = copy.copy(block)
+            vars(blocks[at]).update(opaque=True)
+    return amended(problem, blocks=tuple(blocks))
 
 
 def reformulation_of(
@@ -75,6 +92,10 @@ def reformulation_of(
         return None
     factory: OracleFactory = registry.create(OracleFactory, oracle, options)
     return factory.reformulate(problem)
+
+
+def _fits(problem: Problem, block: Block, factory: OracleFactory) -> bool:
+    return factory.fits(problem, block)
 
 
 def _data_of(problem: Problem, block: Block) -> tuple[bytes, ...]:

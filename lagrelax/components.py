@@ -95,6 +95,9 @@ class OracleFactory(Component):
     priority: ClassVar[int] = 0
     """Among the oracles that fit a block, the highest is chosen."""
 
+    follows_rows: ClassVar[bool] = False
+    """Whether a block's rows and bounds hold every constraint that the oracle knows."""
+
     def fits(self, problem: Problem, block: Block) -> bool:
         """Whether it is exact on a block that names no oracle."""
         return False

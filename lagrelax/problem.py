@@ -85,6 +85,8 @@ class Block(_Rows):
     variables: IndexArray
     implicit: bool
     oracle: OracleChoice
+    opaque: bool
+    """Whether its oracle may know constraints that its rows do not state."""
     parts: IndexArray | None
     name: str
 
@@ -118,6 +120,7 @@ class Block(_Rows):
             variables=frozen(members),
             implicit=variables is None,
             oracle=oracle,
+            opaque=callable(oracle) and not isinstance(oracle, type),
             parts=labels,
             name=name,
         )
@@ -216,11 +219,8 @@ class Problem(_Rows):
 
     @property
     def is_explicit(self) -> bool:
-        """Whether rows and bounds say all: no block is implicit or has a function as oracle."""
-        functions = (
-            callable(each.oracle) and not isinstance(each.oracle, type) for each in self.blocks
-        )
-        return not any(functions) and not any(block.implicit for block in self.blocks)
+        """Whether rows and bounds say all: no block is implicit or opaque."""
+        return not any(block.implicit or block.opaque for block in self.blocks)
 
     def replace(self, **changes: Any) -> "Problem":
         """A validated copy with the given constructor arguments changed."""

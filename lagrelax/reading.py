@@ -13,7 +13,7 @@ from lagrelax.components import Format
 from lagrelax.errors import InputError, PluginError
 from lagrelax.options import OptionValues
 from lagrelax.problem import Problem, amended
-from lagrelax.registry import installed
+from lagrelax.registry import installed, those_that
 from lagrelax.source import Source
 
 ChosenBy: TypeAlias = Literal["request", "content", "name", "content and name"]
@@ -62,7 +62,7 @@ def read(
 def _read_detected(
     source: Source, name: str, readers: Sequence[Format]
 ) -> tuple[Format, ChosenBy, Problem]:
-    fitting = [reader for reader in readers if reader.matches_content(source)]
+    fitting = list(those_that(readers, lambda reader: reader.matches_content(source)))
     named = _suggested_by(name, readers)
     if len(fitting) == 1:
         try:
@@ -83,7 +83,7 @@ def _read_detected(
 
 def _suggested_by(name: str, readers: Sequence[Format]) -> list[Format]:
     """The formats that a name suggests. An extension outweighs the rest, as in railway.mps."""
-    named = [reader for reader in readers if reader.matches_name(name)]
+    named = list(those_that(readers, lambda reader: reader.matches_name(name)))
     return [reader for reader in named if name.endswith(f".{reader.name}")] or named
 
 

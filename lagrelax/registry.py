@@ -1,5 +1,9 @@
 """Finds the installed plugins and looks their components up by name."""
 
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
@@ -10,13 +14,16 @@ import pluggy
 from lagrelax import hookspecs
 from lagrelax.arrays import BoolArray
 from lagrelax.components import Component, Pricer
-from lagrelax.errors import InputError, PluginError, unknown_name
+from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
 from lagrelax.matrix import Matrix
-from lagrelax.options import OptionValues
+from lagrelax.options import OptionValues, specs_of
 from lagrelax.problem import Problem
 from lagrelax.source import Source
 
 _Kind = TypeVar("_Kind", bound=Component)
+
+SHIPPED = "lagrelax"
+NO_THIRD_PARTY = "LAGRELAX_NO_THIRD_PARTY"
 
 
 @dataclass(frozen=True)
@@ -25,43 +32,77 @@ class Entry:
     package: str
 
 
+@dataclass(frozen=True)
+class Broken:
+    name: str
+    package: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"the plugin {self.name!r} of {self.package} failed to load: {self.cause}"
+
+
 class Registry:
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("lagrelax")
         self._manager.add_hookspecs(hookspecs)
         self.entries: list[Entry] = []
+        self.broken: list[Broken] = []
 
-    def register(self, plugin: object, package: str) -> None:
-        self._manager.register(plugin)
-        for kind, hook in hookspecs.HOOK_OF_KIND.items():
-            for implementation in getattr(self._manager.hook, hook).get_hookimpls():
-                if implementation.plugin is not plugin:
-                    continue
-                for component in implementation.function():
-                    if not (isinstance(component, type) and issubclass(component, kind)):
-                        raise PluginError(
-                            f"{hook} of {package} gave {component!r}, "
-                            f"but must give subclasses of {kind.__name__}"
-                        )
-                    self.entries.append(Entry(component, package))
+    def register(self, plugin: object, package: str) -> int:
+        """Take all of a plugin's hooks or, if one is faulty, none. Returns how many it has."""
+        try:
+            if not self._manager.is_registered(plugin):
+                self._manager.register(plugin, name=f"{package} {id(plugin)}")
+            self._manager.check_pending()
+            self.add(self._components_of(plugin), package)
+        except Exception:
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+            raise
+        return len(self._manager.get_hookcallers(plugin) or ())
+
+    def add(self, components: Iterable[Any], package: str) -> None:
+        entries = [Entry(_validated(each), package) for each in components]
+        known = {entry.component for entry in self.entries}
+        self.entries += [entry for entry in dict.fromkeys(entries) if entry.component not in known]
 
     def classes(self, kind: type[Any]) -> list[type[Any]]:
         return [entry.component for entry in self.entries if issubclass(entry.component, kind)]
 
+    def clash(self, entry: Entry) -> str | None:
+        """What is wrong if another component of its kind has its name."""
+        own = entry.component
+        same = [
+            e for e in self.entries if (e.component.kind, e.component.name) == (own.kind, own.name)
+        ]
+        if len(same) == 1:
+            return None
+        packages = " and ".join(each.package for each in same)
+        return f"the {own.kind} {own.name!r} comes from both {packages}; remove or rename one"
+
     def find(self, kind: type[Any], name: str) -> type[Any]:
-        for component in self.classes(kind):
-            if component.name == name:
-                return component
-        raise unknown_name(kind.kind, name, (component.name for component in self.classes(kind)))
+        for entry in self.entries:
+            if issubclass(entry.component, kind) and entry.component.name == name:
+                if clash := self.clash(entry):
+                    raise PluginError(clash)
+                return entry.component
+        for broken in self.broken:
+            if _plain(name) in (_plain(broken.name), _plain(broken.package)):
+                raise PluginError(str(broken))
+        error = unknown_name(kind.kind, name, (component.name for component in self.classes(kind)))
+        raise InputError("; ".join(map(str, (error, *self.broken))))
 
     def create(self, kind: type[_Kind] | type[Any], choice: object, options: OptionValues) -> _Kind:
         """A component with the user's options, from its name, its class or an instance."""
         component: Any = self.find(kind, choice) if isinstance(choice, str) else choice
         created: _Kind
         if isinstance(component, kind):
-            created = replace(component, **options.of(component.name, type(component)))
+            _validated(type(component))
+            changes = options.of(component.name, type(component))
+            created = replace(component, **changes) if changes else component
         elif isinstance(component, type) and issubclass(component, kind):
-            created = component(**options.of(component.name, component))
+            created = _validated(component)(**options.of(component.name, component))
         else:
             raise InputError(f"the {kind.kind} must be a name or a {kind.__name__}, not {choice!r}")
         return created
@@ -75,18 +116,76 @@ class Registry:
         return {name: rows for classes in answers for name, rows in classes.items()}
 
     def relaxed_rows(self, source: Source, problem: Problem) -> BoolArray:
-        rows: BoolArray | None = self._manager.hook.lagrelax_relaxed_rows(
-            source=source, problem=problem
-        )
+        hook = self._manager.hook.lagrelax_relaxed_rows
+        rows: BoolArray | None = hook(source=source, problem=problem)
         if rows is None:
             raise source.error("no installed plugin reads this block file")
         return rows
 
+    def _components_of(self, plugin: object) -> Iterator[type[Any]]:
+        for kind, hook in hookspecs.HOOK_OF_KIND.items():
+            for implementation in getattr(self._manager.hook, hook).get_hookimpls():
+                for component in (
+                    implementation.function() if implementation.plugin is plugin else ()
+                ):
+                    if not (isinstance(component, type) and issubclass(component, kind)):
+                        raise PluginError(
+                            f"{hook} gave {component!r}, but must give subclasses of "
+                            f"{kind.__name__}"
+                        )
+                    yield component
+
+
+def those_that(components: Iterable[_Kind], fit: Callable[[_Kind], bool]) -> Iterator[_Kind]:
+    """The components that fit. Nobody asked for one that fails here, so it is passed over."""
+    for component in components:
+        try:
+            fits = fit(component)
+        except MemoryError:
+            raise
+        except Exception as error:
+            fits, who = False, f"the {component.kind} {component.name!r}"
+            warnings.warn(f"{who} was passed over, as it raised {describe(error)}", stacklevel=2)
+        if fits:
+            yield component
+
+
+def describe(error: BaseException) -> str:
+    text = str(error) if isinstance(error, LagrelaxError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())
+
+
+def _validated(component: type[Any]) -> type[Any]:
+    title = component.__name__
+    if not isinstance(getattr(component, "name", None), str):
+        raise PluginError(f'{title} needs a name, as in: name = "{title.lower()}"')
+    if missing := sorted(component.__abstractmethods__):
+        raise PluginError(f"{title} must define {' and '.join(missing)}")
+    members = (value for base in component.__mro__ for value in vars(base).values())
+    if any(isinstance(value, dataclasses.Field) for value in members):
+        raise PluginError(f"{title} has options, so it needs @dataclass(frozen=True)")
+    for spec in specs_of(component):
+        if spec.default is dataclasses.MISSING:
+            raise PluginError(f"the option {spec.name} of {title} needs a default")
+    return component
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "-").removeprefix("lagrelax-")
+
 
 @cache
 def installed() -> Registry:
-    """The plugins of the ``lagrelax`` entry-point group."""
+    """The plugins of the ``lagrelax`` entry-point group, the shipped ones first."""
     registry = Registry()
-    for point in sorted(entry_points(group="lagrelax"), key=lambda point: point.value):
-        registry.register(point.load(), point.dist.name if point.dist else point.module)
+    points = [
+        (each.dist.name if each.dist else each.module, each)
+        for each in entry_points(group="lagrelax")
+    ]
+    for package, point in sorted(points, key=lambda pair: (pair[0] != SHIPPED, pair[1].value)):
+        if package == SHIPPED or os.environ.get(NO_THIRD_PARTY, "0") in ("", "0"):
+            try:
+                registry.register(point.load(), package)
+            except (Exception, SystemExit) as error:
+                registry.broken.append(Broken(point.name, package, describe(error)))
     return registry

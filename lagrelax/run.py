@@ -187,14 +187,8 @@ class Run:
 
     @cached_property
     def heuristics(self) -> list[Heuristic]:
-        """The installed heuristics that fit the problem, by falling priority."""
-        context = self._context
-        created: list[Heuristic] = [
-            context.registry.create(Heuristic, each, context.options)
-            for each in context.registry.classes(Heuristic)
-        ]
-        fitting = (each for each in created if each.fits(self.problem))
-        return sorted(fitting, key=lambda each: -each.priority)
+        """The heuristics that fit the problem, by falling priority."""
+        return self._context.heuristics(self.problem)
 
     def search(self, heuristic: Heuristic) -> Iterator[bool]:
         """Each step gives `heuristic` one turn, and tells whether that found a better solution."""

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from lagrelax.assembly import reformulation_of, with_oracle
-from lagrelax.components import Driver, StepRule
+from lagrelax.components import Driver, Heuristic, StepRule
 from lagrelax.context import Context
 from lagrelax.errors import InputError
 from lagrelax.method import choose_method
@@ -34,6 +34,7 @@ def solve(
     *,
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
+    heuristics: Sequence[Heuristic] = (),
     relax: str | Sequence[str] = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
@@ -48,6 +49,7 @@ def solve(
 
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
+    :param heuristics: To run beside the installed ones.
     :param relax: Patterns for the names of the rows to relax; the others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
@@ -71,11 +73,12 @@ def solve(
         threads=threads,
         seed=seed,
     )
-    context = Context(registry, values, settings.threads)
+    context = Context(registry, values, settings.threads, heuristics)
     patterns = [relax] if isinstance(relax, str) else list(relax)
-    if callable(oracle) and not isinstance(oracle, type):
-        problem, oracle = with_oracle(problem, oracle), None
+    if not (patterns or blocks) or driver.rows == "all":
+        problem = with_oracle(problem, registry, values, oracle)
     problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks, driver.rows)
+    problem = with_oracle(problem, registry, values, oracle)
     setup = {
         "relaxed_rows": _recorded_rows(problem) if choice_of_rows else None,
         **dataclasses.asdict(settings),

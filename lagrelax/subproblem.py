@@ -42,7 +42,7 @@ class Solution(NamedTuple):
 
 
 class Subproblem:
-    """`twin` is the position of an earlier block with the same data, and so the same oracle."""
+    """`twin` is the position of an earlier block with the same data, and so the same answers."""
 
     def __init__(
         self,
@@ -52,20 +52,20 @@ class Subproblem:
         oracle_name: str,
         where: str,
         twin: int | None,
+        trusting: bool = True,
     ) -> None:
         self.block = block
         self.oracle = oracle
         self.oracle_name, self.twin = oracle_name, twin
         self.title = f"oracle {oracle_name!r} of {where}"
         self.selection = _as_slice(block.variables)
-        function = callable(block.oracle) and not isinstance(block.oracle, type)
-        self.hides_constraints = not block.implicit and function
+        self.hides_constraints = block.opaque and not block.implicit
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._row_count = problem.matrix.shape[0]
         self._names = problem.variable_names
         self._bounds = problem.lower[self.selection], problem.upper[self.selection]
         self._parameters = _parameters_of(oracle)
-        self._trusted = bool(getattr(oracle, "trusted", False))
+        self._trusted = trusting and bool(getattr(oracle, "trusted", False))
         size = self._row_count + 1 if block.implicit else block.variables.size
         self._memory = None if self._trusted else _Memory(size, self._fault)
 
@@ -84,7 +84,7 @@ class Subproblem:
             points: list[Any] = [self._column(raw) for raw in answer.points]
             # A budget replaces the cost in the objective.
             direction = np.append(-request.prices, 1.0 if request.budget is None else 0.0)
-            vectors = [_dense(column, self._row_count) for column in points]
+            vectors = [dense_column(column, self._row_count) for column in points]
         else:
             points = vectors = [self._point(raw, request) for raw in answer.points]
             direction = request.prices
@@ -241,7 +241,7 @@ def add_activity(total: FloatArray, column: Column, weight: float) -> None:
         np.add.at(total, np.asarray(column.rows, dtype=np.intp), activity)
 
 
-def _dense(column: Column, row_count: int) -> FloatArray:
+def dense_column(column: Column, row_count: int) -> FloatArray:
     vector = np.zeros(row_count + 1)
     add_activity(vector[:-1], column, 1.0)
     vector[-1] = column.cost

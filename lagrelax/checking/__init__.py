@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax.assembly import assemble, reformulation_of
+from lagrelax.assembly import assemble, reformulation_of, with_oracle
 from lagrelax.checking.bounds import check_proof, check_reformulated_proof
 from lagrelax.checking.findings import agree, comparison, verdict
 from lagrelax.checking.points import check_incumbent, check_reformulated_points, check_relaxed
@@ -66,12 +66,13 @@ def _check_claims(
         yield check_reformulated_proof(reformulation, result)
         yield from check_reformulated_points(reformulation, result)
         return
+    problem = with_oracle(problem, installed(), options, oracle)
     lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
     yield check_proof(lagrangian, result)
     if result.relaxed is not None:
         yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
     if result.incumbent is not None:
-        yield from check_incumbent(problem, lagrangian, result.incumbent, oracle)
+        yield from check_incumbent(problem, lagrangian, result.incumbent)
 
 
 def _check_gap_and_status(

@@ -57,14 +57,14 @@ def check_relaxed(
 
 
 def check_incumbent(
-    problem: Problem, lagrangian: Lagrangian, incumbent: Incumbent, oracle: OracleChoice
+    problem: Problem, lagrangian: Lagrangian, incumbent: Incumbent
 ) -> Iterator[Finding]:
     subject = "incumbent"
     x, column, fault = _parts_of(lagrangian, incumbent.x)
     if column is None:
         yield Finding(subject, "failed", fault) if fault else _unchecked_implicit(subject)
         return
-    oracle_agrees = oracle is None and problem.is_explicit
+    oracle_agrees = problem.is_explicit
     if any(block.implicit for block in problem.blocks):
         fault = bounds_fault(problem, x) or integrality_fault(problem, x)
         fault = fault or block_rows_fault(problem, x)

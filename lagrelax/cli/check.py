@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from lagrelax.checking import check, recorded
 from lagrelax.cli.console import ExitStatus, say
+from lagrelax.cli.inputs import add_plugin_arguments
 from lagrelax.cli.summary import describe_origin
 from lagrelax.reading import read
 from lagrelax.result import Result
@@ -16,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", metavar="NAME", help="the file's format (default: the result's)"
     )
+    add_plugin_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:

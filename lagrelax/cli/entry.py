@@ -3,16 +3,24 @@
 import argparse
 import os
 import traceback
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from lagrelax.cli import check, inspect, plugins, solve
+from lagrelax.cli import check, inspect, new_plugin, plugins, solve
 from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.cli.inputs import load_plugins
 from lagrelax.errors import InputError, LagrelaxError, unknown_name
 
-_COMMANDS = {"solve": solve, "check": check, "inspect": inspect, "plugins": plugins}
+_COMMANDS = {
+    "solve": solve,
+    "check": check,
+    "inspect": inspect,
+    "plugins": plugins,
+    "new-plugin": new_plugin,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +34,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     try:
-        return _run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(f"lagrelax: warning: {message}")
+            return _run(arguments)
     except KeyboardInterrupt:
         warn("lagrelax: interrupted")
         return ExitStatus.INTERRUPTED
@@ -62,6 +72,7 @@ def _run(arguments: Sequence[str] | None) -> ExitStatus:
         return ExitStatus.OK
     if parsed.command is None:
         parser.error(f"give a command: {', '.join(_COMMANDS)}")
+    load_plugins(parsed)
     status: ExitStatus = _COMMANDS[parsed.command].run(parsed)
     return status
 

@@ -1,9 +1,12 @@
 """The arguments that several commands share."""
 
 import argparse
+import os
 from typing import Any
 
 from lagrelax.errors import InputError
+from lagrelax.registering import register
+from lagrelax.registry import NO_THIRD_PARTY
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,6 +15,21 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", metavar="NAME", help="the file's format (default: by content, then by name)")
     text = "set an option that 'lagrelax plugins' lists; may be repeated"
     add("-o", dest="options", metavar="KEY=VALUE", action="append", default=[], help=text)
+    add_plugin_arguments(parser)
+
+
+def add_plugin_arguments(parser: argparse.ArgumentParser) -> None:
+    text = "register the components of this file; may be repeated"
+    parser.add_argument("--plugin", metavar="FILE.py", action="append", default=[], help=text)
+    parser.add_argument("--no-third-party", action="store_true", help="load only shipped plugins")
+
+
+def load_plugins(arguments: argparse.Namespace) -> None:
+    if getattr(arguments, "no_third_party", False):
+        # Through the environment, it also reaches the workers of a local cluster.
+        os.environ[NO_THIRD_PARTY] = "1"
+    for path in getattr(arguments, "plugin", ()):
+        register(path)
 
 
 def add_row_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,11 +1,12 @@
-"""List the installed methods, oracles and formats, with their options."""
+"""List what is installed, from which package, with its options."""
 
 import argparse
-import inspect
 from collections.abc import Iterator
 
-from lagrelax.cli.console import ExitStatus, say
+from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.cli.inputs import add_plugin_arguments
 from lagrelax.components import Heuristic
+from lagrelax.describing import abilities, default_of, description
 from lagrelax.hookspecs import HOOK_OF_KIND
 from lagrelax.options import specs_of
 from lagrelax.registry import Entry, installed
@@ -13,10 +14,12 @@ from lagrelax.registry import Entry, installed
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Set an option with 'lagrelax solve -o KEY=VALUE' or '-o NAME.KEY=VALUE'."
+    add_plugin_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    entries = sorted(installed().entries, key=lambda entry: entry.component.name)
+    registry = installed()
+    entries = sorted(registry.entries, key=lambda entry: entry.component.name)
     sections = []
     for kind in HOOK_OF_KIND:
         own = [entry for entry in entries if issubclass(entry.component, kind)]
@@ -24,16 +27,18 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         flag = "" if kind is Heuristic else f" (--{kind.kind.replace(' ', '-')})"
         sections.append("\n".join([f"{kind.kind}s{flag}", *lines]))
     say("\n\n".join(sections))
+    clashes = dict.fromkeys(filter(None, map(registry.clash, entries)))
+    for fault in (*registry.broken, *clashes):
+        warn(f"lagrelax: warning: {fault}")
     return ExitStatus.OK
 
 
 def _describe(entry: Entry) -> Iterator[str]:
     component = entry.component
     yield f"  {component.name}  (from {entry.package})"
-    if component.__doc__:
-        yield "      " + " ".join(inspect.cleandoc(component.__doc__).split("\n\n")[0].split())
+    if summary := " ".join(description(component).split("\n\n")[0].split()):
+        yield f"      {summary}"
+    if found := abilities(component):
+        yield f"      [{'; '.join(found)}]"
     for spec in specs_of(component):
-        default = (
-            str(spec.default).lower() if isinstance(spec.default, bool | None) else spec.default
-        )
-        yield f"      -o {spec.name}={default}  {spec.help} ({spec.expected})"
+        yield f"      -o {spec.name}={default_of(spec)}  {spec.help} ({spec.expected})"

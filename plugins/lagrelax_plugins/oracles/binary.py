@@ -15,6 +15,7 @@ class Binary(OracleFactory):
     """0/1 points with no rows of their own. Under a budget it is tighter than the box."""
 
     name = "binary"
+    follows_rows = True
 
     def build(self, problem: Problem, block: Block) -> "BinaryOracle":
         own = block.variables

@@ -12,6 +12,7 @@ class Box(OracleFactory):
     """Sets each variable to the bound that its reduced cost favours; greedy under a budget."""
 
     name = "box"
+    follows_rows = True
     priority = 100
 
     def fits(self, problem: Problem, block: Block) -> bool:

@@ -32,6 +32,7 @@ class Lp(OracleFactory):
     """A linear program, on GLOP. It ignores integrality."""
 
     name = "lp"
+    follows_rows = True
     priority = 20
 
     def fits(self, problem: Problem, block: Block) -> bool:
@@ -46,6 +47,7 @@ class Mip(OracleFactory):
     """A mixed-integer program. Its bound is the solver's dual bound, also after an early stop."""
 
     name = "mip"
+    follows_rows = True
     priority = 10
 
     solver: Literal["scip", "highs"] = option("scip", "the MIP solver")

@@ -13,6 +13,7 @@ class Ufl(OracleFactory):
     """Opens each site whose customers of negative reduced cost repay its opening."""
 
     name = "ufl"
+    follows_rows = True
 
     def build(self, problem: Problem, block: Block) -> "UflOracle":
         if isinstance(problem.structure, FacilityLocation):

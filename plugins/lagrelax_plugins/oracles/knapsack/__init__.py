@@ -13,6 +13,7 @@ class Knapsack(OracleFactory):
     """Solves a 0/1 knapsack, by dynamic programming or with OR-Tools."""
 
     name = "knapsack"
+    follows_rows = True
     priority = 50
 
     most_cells: int = option(

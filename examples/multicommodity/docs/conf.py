@@ -1,0 +1,2 @@
+project = "lagrelax-flow"
+extensions = ["lagrelax.sphinx"]
