@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 
-from benchmarks import integer
+from benchmarks import integer, parallel, scale
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
 from benchmarks.paper_tables import print_tables
@@ -19,6 +19,8 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4),
         "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
         "simplex": Comparison("simplex", ["clp", "highs"], exact, 1e-8, 1e-7),
+        "parallel": parallel.print_table,
+        "scale": scale.print_table,
         "auto": integer.print_table,
     }
 

@@ -24,7 +24,7 @@ from lagrelax.reading import read
 from lagrelax.reformulation import Reformulation
 from lagrelax.registering import register
 from lagrelax.report import Finding, Report
-from lagrelax.result import Incumbent, Relaxed, Result
+from lagrelax.result import Incumbent, Progress, Relaxed, Result
 from lagrelax.run import Run
 from lagrelax.solving import solve
 from lagrelax.source import Source
@@ -59,6 +59,7 @@ __all__ = [
     "PrimalStep",
     "PrimalStepRule",
     "Problem",
+    "Progress",
     "Reformulation",
     "Relaxed",
     "Report",

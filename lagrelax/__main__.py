@@ -1,8 +1,6 @@
 """``python -m lagrelax``."""
 
-import sys
-
-from lagrelax.cli import main
+from lagrelax.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    script()

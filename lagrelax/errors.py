@@ -20,6 +20,10 @@ class OracleError(PluginError):
     """An oracle raised, or gave an answer that cannot be right."""
 
 
+class Abandoned(BaseException):
+    """A round of oracle calls was dropped because the run must stop. It never reaches a user."""
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     choices = sorted(set(known))

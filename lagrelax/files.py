@@ -1,9 +1,29 @@
 """Writing files without ever leaving a partial one."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from lagrelax.errors import InputError
+
+
+def require_writable(output: Path, inputs: Iterable[str | os.PathLike[str] | None]) -> None:
+    exists, folder = os.path.exists(output), os.path.dirname(os.path.realpath(output))
+    if exists and any(each and os.path.exists(each) and output.samefile(each) for each in inputs):
+        raise InputError(f"{output}: writing it would overwrite the input")
+    # A file is replaced through a draft beside it; a pipe or a device is written in place.
+    is_replaced = not exists or os.path.isfile(output)
+    if os.path.isdir(output):
+        cause = "it is a folder"
+    elif is_replaced and not os.path.isdir(folder):
+        cause = "its folder does not exist"
+    elif (is_replaced and not os.access(folder, os.W_OK | os.X_OK)) or (
+        exists and not os.access(output, os.W_OK)
+    ):
+        cause = "permission denied"
+    else:
+        return
+    raise InputError(f"{output}: cannot write it: {cause}")
 
 
 def write_atomically(path: Path, data: bytes) -> None:

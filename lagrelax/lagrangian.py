@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from lagrelax.arrays import FloatArray, frozen
 from lagrelax.calling import Caller
 from lagrelax.components import Pricer
-from lagrelax.errors import InputError, PluginError
+from lagrelax.errors import Abandoned, InputError, PluginError
 from lagrelax.implied_bounds import implied_bounds
 from lagrelax.matrix import Matrix
 from lagrelax.oracle import Budget, Column, Oracle
@@ -23,7 +23,7 @@ from lagrelax.subproblem import Bounds, Request, Solution, Subproblem, add_activ
 _MOST_SHARES = 64
 
 
-class _NumpyPricer:
+class NumpyPricer:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
 
@@ -49,7 +49,7 @@ class Lagrangian:
             negated = frozen(-problem.costs)
             self.problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
         self.subproblems = subproblems
-        self.pricer = pricer or _NumpyPricer(problem.matrix)
+        self.pricer = pricer or NumpyPricer(problem.matrix)
         self.caller = Caller(subproblems)
         self._bounds: Bounds | None = None
         self._implied = cache(partial(implied_bounds, problem))
@@ -100,9 +100,15 @@ class Lagrangian:
         lacking = [each.title for each in self.subproblems if not each.accepts(ability)]
         return f"{wanted}, which {lacking[0]} does not" if lacking else None
 
-    def evaluate(self, multipliers: FloatArray, *, time_limit: float = math.inf) -> Evaluation:
+    def evaluate(
+        self,
+        multipliers: FloatArray,
+        *,
+        time_limit: float = math.inf,
+        stopped: Callable[[], bool] = bool,
+    ) -> Evaluation:
         """L at the projected `multipliers`."""
-        return self._evaluate(multipliers, 1.0, None, time_limit)
+        return self._evaluate(multipliers, 1.0, None, time_limit, stopped)
 
     def evaluate_ray(
         self,
@@ -110,6 +116,7 @@ class Lagrangian:
         *,
         budget: float | None = None,
         time_limit: float = math.inf,
+        stopped: Callable[[], bool] = bool,
     ) -> Evaluation:
         """min y·(b − Ax) over P, or over its points whose objective is at most `budget`.
 
@@ -119,7 +126,7 @@ class Lagrangian:
         limit = None if budget is None else Budget(problem.costs, budget - problem.constant)
         if limit is None and any(block.implicit for block in problem.blocks):
             limit = Budget(problem.costs, math.inf)
-        return self._evaluate(multipliers, 0.0, limit, time_limit)
+        return self._evaluate(multipliers, 0.0, limit, time_limit, stopped)
 
     def activity_range(self, row: int, budget: float) -> float:
         """By how much a row's activity differs between the oracle's points within the budget."""
@@ -129,7 +136,7 @@ class Lagrangian:
             y = np.zeros(self._least.size)
             y[row] = sign
             prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
-            solutions = self._solve_blocks(y, prices, limit, math.inf)
+            solutions = self._solve_blocks(y, 0.0, prices, limit, math.inf, bool)
             ends.append(float(self._assemble([each.points for each in solutions]).activity[row]))
         return ends[0] - ends[1]
 
@@ -139,6 +146,7 @@ class Lagrangian:
         cost_weight: float,
         budget: Budget | None,
         time_limit: float,
+        stopped: Callable[[], bool],
     ) -> Evaluation:
         problem = self.problem
         if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
@@ -152,7 +160,7 @@ class Lagrangian:
         self._rounding.clean(reduced_costs, cost_weight, y)
         frozen(reduced_costs)
 
-        solutions = self._solve_blocks(y, reduced_costs, budget, time_limit)
+        solutions = self._solve_blocks(y, cost_weight, reduced_costs, budget, time_limit, stopped)
         point = self._assemble([solution.points for solution in solutions])
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
@@ -187,15 +195,19 @@ class Lagrangian:
     def _solve_blocks(
         self,
         multipliers: FloatArray,
+        cost_weight: float,
         reduced_costs: FloatArray,
         budget: Budget | None,
         time_limit: float,
+        stopped: Callable[[], bool],
     ) -> list[Solution]:
         requests = [
             _request(each, multipliers, reduced_costs, self._bounds, budget, time_limit)
             for each in self.subproblems
         ]
-        solutions = self.caller.solve(requests)
+        solutions = self.caller.solve(multipliers, cost_weight, requests, stopped)
+        if any(not each.points and each.bound < math.inf for each in solutions):
+            raise Abandoned
         for position, solution in enumerate(solutions):
             if solution.unbounded and self.subproblems[position].accepts("bounds"):
                 solutions[position] = self._within_implied(position, requests[position], solution)
@@ -208,7 +220,7 @@ class Lagrangian:
         lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
         upper = np.maximum(np.minimum(problem.upper[own], most[own]), lower)
         limited = subproblem.solve(request._replace(bounds=(lower, upper)))
-        if not math.isfinite(limited.bound):
+        if not (limited.points and math.isfinite(limited.bound)):
             return unbounded._replace(unbounded=limited.unbounded or unbounded.unbounded)
         if position < len(problem.blocks):
             return limited

@@ -231,7 +231,9 @@ class Problem(_Rows):
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape
-        return f"<Problem {self.name!r}: {self.sense}, {rows} relaxed rows, {columns} variables>"
+        title = " ".join(filter(None, (self.name and repr(self.name), self.kind)))
+        sizes = f"{rows} relaxed rows, {columns} variables, {len(self.blocks)} blocks"
+        return f"<Problem{title and ' ' + title}: {self.sense}, {sizes}>"
 
 
 _ARGUMENTS = (

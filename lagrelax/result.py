@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeAlias
 
 from lagrelax.errors import InputError
 from lagrelax.files import write_atomically
+from lagrelax.plotting import plot
 from lagrelax.problem import Sense
 from lagrelax.source import Source
 
@@ -46,6 +47,18 @@ class Incumbent:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """The best so far at one moment. For an integer method, `objective` is the solution's."""
+
+    iteration: int
+    seconds: float
+    bound: float | None
+    objective: float | None
+    gap: float | None
+    violation: float | None
+
+
+@dataclass(frozen=True)
 class Result:
     """What a run found, in the problem's own sense. None stands for absent or infinite.
 
@@ -76,6 +89,21 @@ class Result:
     """Figures that belong to the method."""
     setup: Mapping[str, Any] = field(default_factory=dict)
     """The format, tolerances and options, from which `check` rebuilds the relaxation."""
+    seal: str | None = None
+    """A checksum of the problem and a search's bound, so that a later run may take it over."""
+    history: Sequence[Progress] = ()
+
+    def plot(
+        self,
+        *others: "Result",
+        against: str = "iterations",
+        path: str | os.PathLike[str] | None = None,
+    ) -> Any:
+        """A Matplotlib figure of the history, over that of `others`, saved to `path` if given.
+
+        :param against: "iterations" or "seconds".
+        """
+        return plot([self, *others], against, path)
 
     def to_json(self) -> str:
         """The result as strict JSON."""
@@ -110,7 +138,13 @@ class Result:
         return result
 
     def __repr__(self) -> str:
-        return f"<Result {self.method}: {self.status}, bound {self.bound}, gap {self.gap}>"
+        parts = [f"{self.method}: {self.status}"]
+        parts += [] if self.bound is None else [f"bound {self.bound!r}"]
+        parts += [f"solution {self.incumbent.objective:.10g}"] if self.incumbent else []
+        parts += [] if self.gap is None else [f"gap {self.gap:.2g}"]
+        return (
+            f"<Result {', '.join(parts)}, {self.iterations} iterations, {self.solve_seconds:.3g} s>"
+        )
 
 
 def _plain(value: Any) -> Any:

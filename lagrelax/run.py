@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from lagrelax.arrays import FloatArray
 from lagrelax.components import Driver, Heuristic, StepRule
 from lagrelax.context import Context
-from lagrelax.errors import InputError, PluginError
+from lagrelax.errors import Abandoned, InputError, PluginError
 from lagrelax.feasibility import TOLERANCE, is_improving_ray
 from lagrelax.gap import EXACT_GAP, cost_unit, relative_gap
 from lagrelax.granularity import Granularity
@@ -77,7 +78,9 @@ class Run:
         self.details = {}
         self._context, self._driver = context, method.driver
         self._deadline = math.inf if settings.time_limit is None else settings.time_limit
+        self.watched = False
         self._enough = math.inf
+        self._outer: Run | None = None
         self._stall = StallTest(method.driver.patience, settings.gap)
 
     @cached_property
@@ -94,6 +97,7 @@ class Run:
 
     def stopped(self) -> bool:
         """Whether time is up or the user has interrupted. Poll it during long work."""
+        self._context.monitor.tell(only_if_quiet=True)
         return self.time_left == 0
 
     @property
@@ -115,7 +119,9 @@ class Run:
 
     def proceed(self, iterations: int = 1) -> int:
         """Begin up to this many iterations, and return how many: 0 once the run must stop."""
-        self.status = self.status or self._reason_to_stop()
+        if self.status is None:
+            self._context.monitor.tell(only_if_quiet=not self.watched)
+            self.status = self._reason_to_stop()
         if self.status is not None:
             return 0
         if self.settings.max_iterations is not None:
@@ -125,7 +131,9 @@ class Run:
 
     def evaluate(self, multipliers: FloatArray) -> Evaluation:
         """Evaluate the Lagrangian, and keep its bound if it is the best."""
-        evaluation = self.lagrangian.evaluate(multipliers, time_limit=self.time_left)
+        evaluation = self.lagrangian.evaluate(
+            multipliers, time_limit=self.time_left, stopped=self.stopped
+        )
         self.unbounded = evaluation.unbounded or self.unbounded
         if evaluation.bound == math.inf:
             self._infeasible(np.zeros_like(multipliers), "A block has no feasible point.")
@@ -161,7 +169,9 @@ class Run:
 
     def try_budget(self, multipliers: FloatArray, budget: float) -> Evaluation:
         """Minimise y·(b − Ax) within the budget. A positive minimum makes the budget a bound."""
-        ray = self.lagrangian.evaluate_ray(multipliers, budget=budget, time_limit=self.time_left)
+        ray = self.lagrangian.evaluate_ray(
+            multipliers, budget=budget, time_limit=self.time_left, stopped=self.stopped
+        )
         if ray.bound > 0 and budget > self.bound:
             self.bound, self.multipliers, self.budget = budget, ray.multipliers, budget
         return ray
@@ -172,7 +182,9 @@ class Run:
         implicit = any(block.implicit for block in self.problem.blocks)
         if largest == 0 or (implicit and not self.lagrangian.accepts("budget")):
             return False
-        ray = self.lagrangian.evaluate_ray(multipliers / largest, time_limit=self.time_left)
+        ray = self.lagrangian.evaluate_ray(
+            multipliers / largest, time_limit=self.time_left, stopped=self.stopped
+        )
         if ray.bound > 0:
             self._infeasible(ray.multipliers, _contradiction(self.problem, ray.multipliers))
         return ray.bound > 0
@@ -229,6 +241,8 @@ class Run:
         inner = Run(lagrangian.within(*bounds) if bounds else lagrangian, limits, context, parts)
         inner._deadline = min(self._deadline, context.elapsed + inner._deadline)
         inner.start, inner._enough = start, cutoff
+        if inner.lagrangian is self.lagrangian:
+            inner._outer, inner.start = self, self.start if start is None else start
         return inner
 
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":
@@ -236,13 +250,12 @@ class Run:
         inner = self.nested(method, **arguments)
         if inner._driver.integer or (inner._driver.rows == "all" and inner.problem.blocks):
             raise InputError(f"the method {inner._driver.name!r} cannot solve this relaxation")
-        inner._driver.solve(inner)
+        with suppress(Abandoned):
+            inner._driver.solve(inner)
         inner.conclude()
         if inner.lagrangian is self.lagrangian:
             if inner.status == "infeasible" and inner.proof == "multipliers":
                 self._infeasible(inner.multipliers, *inner.notes)
-            elif inner.best is not None:
-                self._record(inner.best)
             self.unbounded = inner.unbounded or self.unbounded
         return inner
 
@@ -270,6 +283,8 @@ class Run:
         return Granularity(self.lagrangian)
 
     def _record(self, evaluation: Evaluation) -> None:
+        if self._outer is not None:
+            self._outer._record(evaluation)
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
             if self.budget is None or evaluation.bound > self.bound:

@@ -2,28 +2,24 @@
 
 import dataclasses
 import os
-import signal
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
-
-import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from lagrelax.assembly import reformulation_of, with_oracle
 from lagrelax.components import Driver, Heuristic, StepRule
 from lagrelax.context import Context
 from lagrelax.errors import InputError
+from lagrelax.files import require_writable
+from lagrelax.job import Job
 from lagrelax.method import choose_method
+from lagrelax.monitor import Monitor
 from lagrelax.options import OptionValues, specs_of
-from lagrelax.outcome import result_of
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
-from lagrelax.result import Result
+from lagrelax.result import Progress, Result
 from lagrelax.row_choice import choose_rows
-from lagrelax.run import Run
 from lagrelax.settings import Settings
 from lagrelax.stages import Stages
 
@@ -42,7 +38,11 @@ def solve(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     threads: int = 1,
+    scheduler: object = None,
     seed: int = 0,
+    start: Result | str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    callback: Callable[[Progress], object] | None = None,
     **options: object,
 ) -> Result:
     """Solve `problem`. Ctrl-C ends the run with the best result so far.
@@ -54,15 +54,19 @@ def solve(
     :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
     :param feasibility: The relative violation to stop at; by default the method's own.
-    :param options: Those that ``lagrelax plugins`` lists for the method, step rule and oracles.
+    :param scheduler: Solves the blocks on Dask: an address, "local" or a ``distributed.Client``.
+    :param start: A result, or its file, whose multipliers and solution to begin with.
+    :param output: Where to save the result, during the run and at its end.
+    :param callback: Gets a `Progress` in each iteration, and stops the run by returning true.
+    :param options: Those that ``lagrelax plugins`` lists for the method and its parts.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
     registry, values = installed(), OptionValues(options)
-    method_parts = choose_method(registry, method, step_rule, values)
-    driver = method_parts.driver
+    parts = choose_method(registry, method, step_rule, values)
+    driver = parts.driver
     values.require_known(
-        ((owner.name, owner) for owner in method_parts.option_owners(registry)),
+        ((owner.name, owner) for owner in parts.option_owners(registry)),
         (spec.name for spec in specs_of(Settings)),
     )
     settings = Settings(
@@ -73,81 +77,59 @@ def solve(
         threads=threads,
         seed=seed,
     )
-    context = Context(registry, values, settings.threads, heuristics)
+    earlier = start if isinstance(start, Result | None) else Result.load(start)
+    if earlier is not None and earlier.sense != problem.sense:
+        raise InputError(
+            f"the result to start from has the sense {earlier.sense}, unlike the problem"
+        )
+    if output is not None:
+        require_writable(Path(output), [problem.origin.path if problem.origin else None, blocks])
+    monitor = Monitor(callback, None if output is None else Path(output))
+    context = Context(registry, values, settings.threads, heuristics, monitor)
+
     patterns = [relax] if isinstance(relax, str) else list(relax)
     if not (patterns or blocks) or driver.rows == "all":
         problem = with_oracle(problem, registry, values, oracle)
     problem, choice_of_rows = choose_rows(problem, registry, patterns, blocks, driver.rows)
     problem = with_oracle(problem, registry, values, oracle)
-    setup = {
-        "relaxed_rows": _recorded_rows(problem) if choice_of_rows else None,
+    setup: dict[str, Any] = {
         **dataclasses.asdict(settings),
-        "integer": driver.integer,
+        "name": problem.name,
         "format": problem.origin and problem.origin.format,
         "format_options": problem.origin.options if problem.origin else {},
-        "step_rule": method_parts.step_rule and method_parts.step_rule.name,
+        "integer": driver.integer,
+        "step_rule": parts.step_rule and parts.step_rule.name,
         "oracle": oracle if isinstance(oracle, str) else None,
+        "relaxed_rows": choice_of_rows and (list(problem.row_names) if problem.blocks else "all"),
         "options": values.values,
     }
+    job = Job(parts, context, setup, closing_gap=0.0 if gap is None else settings.gap)
 
-    def run_on(target: Problem, limits: Settings, choice: OracleChoice = None) -> Result:
-        run = Run(context.lagrangian(target, choice), limits, context, method_parts)
-        run.closing_gap = 0.0 if gap is None else limits.gap
-        if choice_of_rows:
-            run.note(choice_of_rows)
-        if not _refute_empty_row(run):
-            driver.solve(run)
-        return result_of(run, target, driver, setup, context.elapsed)
+    with ExitStack() as stack:
+        stack.enter_context(context.running())
+        if (reformulation := reformulation_of(problem, registry, values, oracle)) is not None:
+            result = Stages(problem, settings, job, reformulation).solve(earlier)
+        else:
+            lagrangian = context.lagrangian(problem, oracle)
+            if scheduler is not None:
+                from lagrelax.cluster import ClusterBlocks, connected
 
-    with _catching_interrupts(context), _blas().limit(limits=1):
-        reformulation = reformulation_of(problem, registry, values, oracle)
-        if reformulation is None:
-            return run_on(problem, settings, oracle)
-        if driver.integer:
-            raise InputError("this oracle gives only a bound; add --method penalty")
-        stages = Stages(problem, settings, context, run_on)
-        return stages.solve(reformulation, driver.name, setup)
-
-
-def _recorded_rows(problem: Problem) -> list[str] | str:
-    return list(problem.row_names) if problem.blocks else "all"
+                client = stack.enter_context(connected(scheduler, settings.threads))
+                lagrangian.caller.remote = ClusterBlocks(client, lagrangian)
+            result = job.run(problem, lagrangian, settings, earlier, choice_of_rows, watched=True)
+        if output is not None:
+            result = _saved(result, Path(output))
+    return result
 
 
-@cache
-def _blas() -> Any:
-    """BLAS's own threads change the last digits, and stall for milliseconds on a busy machine."""
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def _catching_interrupts(context: Context) -> Iterator[None]:
-    """The first Ctrl-C asks the run to stop; a second one raises as usual."""
-    usual = signal.default_int_handler
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not usual:
-        yield
-        return
-
-    def ask_to_stop(*_: object) -> None:
-        context.interrupted = True
-        signal.signal(signal.SIGINT, usual)
-
-    signal.signal(signal.SIGINT, ask_to_stop)
+def _saved(result: Result, output: Path) -> Result:
+    """A result that took hours is returned even if it cannot be written."""
     try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-
-
-def _refute_empty_row(run: Run) -> bool:
-    problem = run.problem
-    if any(block.implicit for block in problem.blocks):
-        return False
-    needs = (problem.row_lower > 0).astype(np.float64) - (problem.row_upper < 0)
-    needs[problem.matrix.rows] = 0.0
-    if not needs.any():
-        return False
-    row = int(np.abs(needs).argmax())
-    needs[row + 1 :] = 0.0
-    run.note(f"No column covers row {problem.row_names[row]}.")
-    return run.refute(needs)
+        result.save(output)
+    except InputError as error:
+        return dataclasses.replace(
+            result,
+            details={**result.details, "unsaved": str(error)},
+            notes=(*result.notes, f"Not saved: {error}."),
+        )
+    return result

@@ -1,76 +1,107 @@
 """The runs of a reformulation: their shared limits, and the result for the user's problem."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from lagrelax.context import Context
-from lagrelax.errors import PluginError
+from lagrelax.errors import InputError, PluginError
 from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.job import Job
+from lagrelax.monitor import finite
 from lagrelax.names import NamedVector, Names
 from lagrelax.problem import Problem
 from lagrelax.reformulation import Reformulation
-from lagrelax.result import Relaxed, Result, Status
+from lagrelax.result import Progress, Relaxed, Result, Status
 from lagrelax.settings import Settings
 
 
 class Stages:
     def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        context: Context,
-        run_on: Callable[[Problem, Settings], Result],
+        self, problem: Problem, settings: Settings, job: Job, reformulation: Reformulation
     ) -> None:
-        self._problem, self._settings, self._context = problem, settings, context
-        self._run_on = run_on
+        if job.method.driver.integer:
+            raise InputError("this oracle gives only a bound; add --method penalty")
+        self._problem, self._settings, self._job = problem, settings, job
+        self._reformulation, self._context = reformulation, job.context
+        self._sign = 1.0 if problem.sense == "min" else -1.0
         self._runs = self._iterations = self._oracle_calls = 0
+        self._bound = -self._sign * math.inf
+        self._multipliers: Mapping[str, float] = {}
+        self._relaxed: Relaxed | None = None
+        self._last_details: Mapping[str, object] = {}
 
-    def solve(self, reformulation: Reformulation, method: str, setup: dict[str, Any]) -> Result:
-        problem, settings = self._problem, self._settings
-        relaxed, status = None, None
-        for multipliers, x in reformulation.solve(self._run, settings.gap):
-            bound = reformulation.bound(multipliers)
-            relaxed = Relaxed(*reformulation.measure(x), _named(x))
-            gap = relative_gap(relaxed.objective, bound, cost_unit(problem), settings.gap)
-            within = gap <= settings.gap and relaxed.max_violation <= settings.feasibility
-            status = "converged" if within else self._limit_reached()
-            if status is not None:
-                break
-        if relaxed is None:
-            raise PluginError(f"{type(reformulation).__name__}.solve must yield at least once")
+    def solve(self, start: Result | None) -> Result:
+        settings, monitor = self._settings, self._context.monitor
+        if start is not None:
+            # Its names may be those of another relaxation.
+            with suppress(InputError):
+                self._consider(start.multipliers)
+        monitor.watch(self._progress, lambda: self._result("interrupted"))
+        for multipliers, x in self._reformulation.solve(self._run, settings.gap):
+            self._consider(multipliers)
+            self._relaxed = Relaxed(*self._reformulation.measure(x), _named(x))
+            monitor.tell()
+            if self._gap() <= settings.gap and self._relaxed.max_violation <= settings.feasibility:
+                return self._result("converged")
+            if (status := self._limit_reached()) is not None:
+                return self._result(status)
+        if self._relaxed is None:
+            raise PluginError(
+                f"{type(self._reformulation).__name__}.solve must yield at least once"
+            )
+        return self._result("stalled")
+
+    def _consider(self, multipliers: Mapping[str, float]) -> None:
+        bound = self._reformulation.bound(multipliers)
+        if self._sign * bound >= self._sign * self._bound:
+            self._bound, self._multipliers = bound, multipliers
+
+    def _gap(self) -> float:
+        objective = math.inf if self._relaxed is None else self._relaxed.objective
+        return relative_gap(objective, self._bound, cost_unit(self._problem), self._settings.gap)
+
+    def _progress(self) -> Progress:
+        point = self._relaxed
+        objective, violation = (point.objective, point.max_violation) if point else (None, None)
+        seconds, gap = self._context.elapsed, finite(self._gap())
+        return Progress(self._iterations, seconds, finite(self._bound), objective, gap, violation)
+
+    def _result(self, status: Status) -> Result:
+        problem = self._problem
         return Result(
-            method=method,
-            status=status or "stalled",
+            method=self._job.method.driver.name,
+            status=status,
             sense=problem.sense,
-            bound=bound if math.isfinite(bound) else None,
-            gap=gap if math.isfinite(gap) else None,
-            multipliers=_named(multipliers),
-            relaxed=relaxed,
+            bound=finite(self._bound),
+            gap=finite(self._gap()),
+            multipliers=_named(self._multipliers),
+            relaxed=self._relaxed,
             incumbent=None,
             iterations=self._iterations,
             oracle_calls=self._oracle_calls,
             read_seconds=problem.origin.seconds if problem.origin else None,
             solve_seconds=self._context.elapsed,
             notes=(problem.caveat,) if problem.caveat else (),
-            details={"runs": self._runs},
-            setup=setup,
+            details={"runs": self._runs, "last_run": self._last_details},
+            setup=self._job.setup,
+            history=self._context.monitor.history(),
         )
 
     def _run(self, problem: Problem, tolerance: float) -> Result:
         limit = self._settings.max_iterations
         left = None if limit is None else limit - self._iterations
         # The time limit needs no such care, as all runs read one clock.
-        result = self._run_on(
-            problem,
-            replace(self._settings, gap=tolerance, feasibility=tolerance, max_iterations=left),
+        settings = replace(
+            self._settings, gap=tolerance, feasibility=tolerance, max_iterations=left
         )
+        result = self._job.run(problem, self._context.lagrangian(problem), settings)
         self._runs += 1
         self._iterations += result.iterations
         self._oracle_calls += result.oracle_calls
+        self._last_details = result.details
         return result
 
     def _limit_reached(self) -> Status | None:

@@ -69,6 +69,11 @@ class Subproblem:
         size = self._row_count + 1 if block.implicit else block.variables.size
         self._memory = None if self._trusted else _Memory(size, self._fault)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs only this block's names."""
+        own = {variable: self._names[variable] for variable in self.block.variables.tolist()}
+        return vars(self) | {"_names": own}
+
     def accepts(self, ability: str) -> bool:
         needed = {"lower", "upper"} if ability == "bounds" else {ability}
         return needed <= self._parameters
@@ -77,9 +82,10 @@ class Subproblem:
         answer = self._call(request)
         bound = self._claimed_bound(answer)
         if not len(answer.points):
-            if bound != math.inf:
+            out_of_time = bound == -math.inf and request.time_limit < math.inf
+            if bound is None or not (bound == math.inf or out_of_time):
                 raise self._fault("returned no point; only an empty block, with bound inf, may")
-            return Solution([], math.inf, math.inf)
+            return Solution([], math.inf, bound)
         if self.block.implicit:
             points: list[Any] = [self._column(raw) for raw in answer.points]
             # A budget replaces the cost in the objective.

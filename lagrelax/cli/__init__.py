@@ -1,5 +1,5 @@
 """The command line. Each command is a module with `add_arguments` and `run`."""
 
-from lagrelax.cli.entry import main
+from lagrelax.cli.entry import main, script
 
-__all__ = ["main"]
+__all__ = ["main", "script"]

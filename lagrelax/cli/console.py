@@ -1,11 +1,14 @@
 """Printing, and the exit statuses."""
 
 import os
+import re
 import sys
 from enum import IntEnum
 from typing import TextIO
 
 from lagrelax.errors import InputError
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class ExitStatus(IntEnum):
@@ -31,6 +34,8 @@ def warn(text: str) -> None:
 def _write(stream: TextIO | None, text: str) -> OSError | None:
     if stream is None:
         return None
+    # A name from a file must not reach the terminal as a control sequence.
+    text = _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
     encoding = stream.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

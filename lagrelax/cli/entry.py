@@ -2,9 +2,12 @@
 
 import argparse
 import os
+import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
@@ -46,6 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warn("lagrelax: error: " + " ".join(_describe(error).splitlines()))
         is_input = isinstance(error, InputError | MemoryError)
         return ExitStatus.BAD_INPUT if is_input else ExitStatus.FAILED
+
+
+def script() -> NoReturn:
+    """The program. It does not wait for a solver that outlived the run."""
+    status = main()
+    if any(thread.name.startswith("lagrelax") for thread in threading.enumerate()):
+        with suppress(OSError, AttributeError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _run(arguments: Sequence[str] | None) -> ExitStatus:

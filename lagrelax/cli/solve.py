@@ -2,20 +2,24 @@
 
 import argparse
 import inspect
-import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from lagrelax.cli.console import ExitStatus, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
+from lagrelax.cli.progress import ProgressDisplay
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
 from lagrelax.components import Format, OracleFactory
 from lagrelax.errors import InputError
+from lagrelax.files import require_writable
 from lagrelax.method import choose_method
 from lagrelax.options import OptionValues, specs_of
+from lagrelax.plotting import require_plotting
 from lagrelax.reading import read
 from lagrelax.registry import installed
+from lagrelax.result import Result
 from lagrelax.settings import Settings
 from lagrelax.solving import solve
 
@@ -42,16 +46,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, (metavar, text) in _SETTINGS.items():
         add(_flag(name), metavar=metavar, help=text)
     add("--json", action="store_true", help="print the result as JSON")
-    add("--output", metavar="RESULT.json", type=Path, help="save the result as JSON")
+    add(
+        "--output",
+        metavar="RESULT.json",
+        type=Path,
+        help="save the result as JSON, also during the run",
+    )
+    add("--start", metavar="RESULT.json", help="begin with this result's multipliers and solution")
+    add("--plot", metavar="FILE", type=Path, help="draw how the run converged")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="solve the blocks on a Dask cluster, or on a 'local' one",
+    )
+    add("--quiet", action="store_true", help="show no progress")
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
     # All that can be refused is refused before the read, which may be long.
     settings = _settings(arguments)
     format_options, solve_options = _routed_options(arguments)
+    inputs = [arguments.file, arguments.blocks, *arguments.plugin]
     if arguments.output is not None:
-        for given in filter(None, (arguments.file, arguments.blocks)):
-            _require_writable(arguments.output, Path(given))
+        require_writable(arguments.output, inputs)
+    if arguments.plot is not None:
+        require_plotting(arguments.plot)
+        require_writable(arguments.plot, [*inputs, arguments.start, arguments.output])
+    start = None if arguments.start is None else Result.load(arguments.start)
 
     problem = read(arguments.file, arguments.format, **format_options)
     assert problem.origin is not None
@@ -59,21 +80,28 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         warn(describe_origin(problem.origin))
     else:
         say(f"{describe_origin(problem.origin)}\n{describe_problem(problem)}")
-    result = solve(
-        problem,
-        arguments.method,
-        step_rule=arguments.step_rule,
-        oracle=arguments.oracle,
-        relax=arguments.relax,
-        blocks=arguments.blocks,
-        **settings,
-        **solve_options,
-    )
-    try:
-        say(result.to_json() if arguments.json else describe_result(result))
-    finally:
-        if arguments.output is not None:
-            result.save(arguments.output)
+    with closing(ProgressDisplay(problem.sense)) as display:
+        result = solve(
+            problem,
+            arguments.method,
+            step_rule=arguments.step_rule,
+            oracle=arguments.oracle,
+            relax=arguments.relax,
+            blocks=arguments.blocks,
+            scheduler=arguments.scheduler,
+            start=start,
+            output=arguments.output,
+            callback=None if arguments.quiet else display,
+            **settings,
+            **solve_options,
+        )
+    say(result.to_json() if arguments.json else describe_result(result))
+    if arguments.plot is not None:
+        result.plot(
+            path=arguments.plot, against="seconds" if result.setup["integer"] else "iterations"
+        )
+    if "unsaved" in result.details:
+        raise InputError(result.details["unsaved"])
     return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
 
 
@@ -116,25 +144,6 @@ def _taken_by(owners: Sequence[type[Any]], values: Mapping[str, object]) -> dict
         for key in (spec.name, f"{owner.name}.{spec.name}")
     }
     return {key: value for key, value in values.items() if key in keys}
-
-
-def _require_writable(output: Path, input_file: Path) -> None:
-    exists, folder = os.path.exists(output), os.path.dirname(os.path.realpath(output))
-    if exists and os.path.exists(input_file) and output.samefile(input_file):
-        raise InputError(f"{output}: --output would overwrite the input")
-    # A file is replaced through a draft beside it; a pipe or a device is written in place.
-    is_replaced = not exists or os.path.isfile(output)
-    if os.path.isdir(output):
-        cause = "it is a folder"
-    elif is_replaced and not os.path.isdir(folder):
-        cause = "its folder does not exist"
-    elif (is_replaced and not os.access(folder, os.W_OK | os.X_OK)) or (
-        exists and not os.access(output, os.W_OK)
-    ):
-        cause = "permission denied"
-    else:
-        return
-    raise InputError(f"{output}: cannot write it: {cause}")
 
 
 def _flag(name: str) -> str:

@@ -65,11 +65,11 @@ def describe_result(result: Result) -> str:
     return "\n".join(line(label, text) for label, text in lines)
 
 
-def safe_digits(bound: float, sense: Sense) -> str:
+def safe_digits(bound: float, sense: Sense, digits: int = _DIGITS) -> str:
     """`bound`, rounded away from the optimum so that what is printed is still a bound."""
     rounding = decimal.ROUND_FLOOR if sense == "min" else decimal.ROUND_CEILING
-    rounded = decimal.Context(prec=_DIGITS, rounding=rounding).create_decimal_from_float(bound)
-    return f"{float(rounded):.{_DIGITS}g}"
+    rounded = decimal.Context(prec=digits, rounding=rounding).create_decimal_from_float(bound)
+    return f"{float(rounded):.{digits}g}"
 
 
 def _counted(count: int, noun: str) -> str:

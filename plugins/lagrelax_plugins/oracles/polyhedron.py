@@ -1,6 +1,7 @@
 """Oracles for a block with any rows, on OR-Tools' LP and MIP solvers."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -90,7 +91,7 @@ class SolverOracle:
         budget: Budget | None = None,
         time_limit: float = math.inf,
     ) -> Answer:
-        model = self._model(budget)
+        model, ends = self._model(budget), time.monotonic() + time_limit
 
         def solve(costs: FloatArray, low: FloatArray, high: FloatArray, seconds: float) -> Outcome:
             return model.solve(
@@ -102,13 +103,13 @@ class SolverOracle:
         if not points and outcome.ending == "limit" and self._still_fits(lower, upper, budget):
             points = [np.asarray(self._last)]
         if not points:
-            # An answer needs a point however late it is, and finding any point settles emptiness.
-            points = solve(0 * reduced_costs, lower, upper, math.inf).points
-            if not points:
-                return Answer([], bound=math.inf)
+            # Finding any point settles whether the block is empty.
+            any_point = solve(0 * reduced_costs, lower, upper, ends - time.monotonic())
+            if not (points := any_point.points):
+                return Answer([], bound=math.inf if any_point.ending == "infeasible" else -math.inf)
         if outcome.ending == "doubtful":
             low, high = self._far_bounds(points[0], lower, upper)
-            points = solve(reduced_costs, low, high, time_limit).points or points
+            points = solve(reduced_costs, low, high, ends - time.monotonic()).points or points
             endless = np.isinf(np.where(points[0] < 0, lower, upper))
             unbounded = int((np.abs(points[0]) * endless).argmax())
         points = [np.clip(np.where(self._integer, np.rint(x), x), lower, upper) for x in points]
@@ -120,6 +121,9 @@ class SolverOracle:
             prices.max() * reach.sum()
         )
         return Answer(points, min(bound, float(reduced_costs @ points[0])) - doubt, unbounded)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_models": {}}
 
     def _still_fits(self, lower: FloatArray, upper: FloatArray, budget: Budget | None) -> bool:
         last = self._last

@@ -8,6 +8,10 @@ from lagrelax_plugins.reduction import Reduction
 from lagrelax_plugins.shapes import is_covering
 from lagrelax_plugins.solvers.mathopt import Model
 
+# Loading a model cannot be stopped. This much for each nonzero leaves most of the time for solving.
+_SECONDS_PER_ENTRY = 4e-6
+_GRACE_SECONDS = 0.2
+
 
 class Search(NamedTuple):
     solutions: list[FloatArray]
@@ -17,10 +21,16 @@ class Search(NamedTuple):
     maybe_unbounded: bool = False
 
 
+def is_too_large(reduction: Reduction, seconds: float) -> bool:
+    return reduction.problem.matrix.rows.size * _SECONDS_PER_ENTRY > seconds
+
+
 def solve_reduced(
     run: Run, reduction: Reduction, seconds: float, node_limit: int | None = None
 ) -> Search:
     problem, cutoff = reduction.problem, run.cutoff
+    if is_too_large(reduction, min(seconds, run.time_left) + _GRACE_SECONDS):
+        return Search([], -math.inf, finished=False)
     model = Model(problem.matrix, problem.row_lower, problem.row_upper, problem.integer)
     outcome = model.solve(
         "scip",

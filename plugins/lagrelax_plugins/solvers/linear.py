@@ -5,6 +5,7 @@ GLOP's presolve calls an unbounded problem infeasible.
 """
 
 import math
+import signal
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -38,6 +39,7 @@ class LinearModel:
     ) -> None:
         from ortools.linear_solver import linear_solver_pb2, pywraplp
 
+        self._engine = engine
         self._unit = 2.0 ** math.frexp(cost_unit)[1]
         self._lower, self._upper = bounds
         # Loading drops a row without sides, so such a row gets one for the moment.
@@ -116,9 +118,13 @@ class LinearModel:
         settings.SetDoubleParam(settings.PRIMAL_TOLERANCE, 1e-9)
         settings.SetDoubleParam(settings.DUAL_TOLERANCE, 1e-9)
         if time_left < _LONGEST_LIMIT:
-            solver.SetTimeLimit(math.ceil(1000 * time_left) + 1)
+            # This only ends a solve that was left running. CLP counts the CPU time of all threads.
+            solver.SetTimeLimit(math.ceil(1000 * (4 * time_left + 5)))
         status = wait_for(lambda: solver.Solve(settings), stopped)
         self._abandoned = status is None
+        if self._engine == "clp" and status == solver.FEASIBLE and not stopped():
+            # CLP takes Ctrl-C for itself while it runs, and stops early. Pass it on.
+            signal.raise_signal(signal.SIGINT)
         if status != solver.OPTIMAL:
             return None
         self.pivots += solver.iterations()

@@ -31,11 +31,14 @@ def wait_for(
 
     thread = threading.Thread(target=attempt, name="lagrelax solver", daemon=True)
     thread.start()
-    thread.join(_POLL_SECONDS)
-    while thread.is_alive() and not stopped():
+    try:
         thread.join(_POLL_SECONDS)
-    if thread.is_alive() and cancel is not None:
-        cancel()
+        while thread.is_alive() and not stopped():
+            thread.join(_POLL_SECONDS)
+    finally:
+        # Ctrl-C may also break into this wait.
+        if cancel is not None and not (values or errors):
+            cancel()
     thread.join(_GRACE_SECONDS)
     if errors:
         raise errors[0]

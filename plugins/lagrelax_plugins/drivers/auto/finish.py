@@ -7,12 +7,10 @@ import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Problem, Run, flatten
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
-from lagrelax_plugins.solvers.integer import solve_reduced
+from lagrelax_plugins.solvers.integer import is_too_large, solve_reduced
 
 _FLAT_SHARE = 0.2
 _FLAT_ITERATIONS = 500
-# SCIP cannot be stopped while it loads a model, which takes about this long for each nonzero.
-_SECONDS_PER_ENTRY = 1e-5
 
 
 class ExactSearch:
@@ -46,7 +44,7 @@ class ExactSearch:
             return True
         reduction = Reduction(self._whole, lower, upper)
         if self._relaxes:
-            if reduction.problem.matrix.rows.size * _SECONDS_PER_ENTRY > run.time_left:
+            if is_too_large(reduction, run.time_left / 2):
                 run.note("What is left is too large for an exact search in the time left.")
                 return False
             run.note(

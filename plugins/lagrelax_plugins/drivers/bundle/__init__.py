@@ -6,6 +6,7 @@ maximiser. The centre moves there if the Lagrangian rose by a fair share of what
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from lagrelax import Driver, Run, option
 from lagrelax_plugins.drivers.ascent import has_diverged
@@ -13,6 +14,7 @@ from lagrelax_plugins.drivers.bundle.master import solve_master
 from lagrelax_plugins.drivers.certificates import Certifier
 from lagrelax_plugins.drivers.pool import ColumnPool
 from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.solvers.waiting import wait_for
 
 _SERIOUS_SHARE = 0.1
 _GOOD_SHARE = 0.5
@@ -41,7 +43,11 @@ class Bundle(Driver):
         while not has_diverged(centre, scaling) and run.proceed():
             accuracy = max(1e-3 * min(run.settings.gap, run.settings.feasibility), 1e-12)
             tolerance = accuracy * scaling.objective_scale(value if value > -math.inf else 0.0)
-            weights, trial = solve_master(run, scaling, pool, centre, proximity.step, tolerance)
+            master = partial(solve_master, run, scaling, pool, centre, proximity.step, tolerance)
+            # One factorisation of a large master can outlast the time limit.
+            if (answer := wait_for(master, run.stopped)) is None:
+                break
+            weights, trial = answer
             point, evaluation = pool.point(weights), run.evaluate(trial * scaling.scales)
             run.offer(point)
             residual = run.lagrangian.residual(evaluation.multipliers, point.activity)

@@ -9,6 +9,8 @@ from lagrelax import BoolArray, FloatArray
 
 # Profits are scaled to sum to this many bits: far from overflow, and exact in a double.
 _PROFIT_BITS = 50
+# It holds the GIL, so Ctrl-C waits for it.
+_LONGEST_CALL = 0.6
 
 
 def branch_and_bound(
@@ -34,8 +36,7 @@ def branch_and_bound(
     shift = _PROFIT_BITS - math.frexp(total)[1]
     rounded = np.maximum(1, np.ceil(np.ldexp(profits[items], shift))).astype(np.int64)
     solver = KnapsackSolver(SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER, "knapsack")
-    if math.isfinite(time_limit):
-        solver.set_time_limit(time_limit)
+    solver.set_time_limit(min(time_limit, _LONGEST_CALL))
     solver.init(rounded.tolist(), [weights[items].tolist()], [capacity])
     optimum = solver.solve()
     packed[items] = [solver.best_solution_contains(item) for item in range(items.size)]

@@ -1,0 +1,50 @@
+"""A covering problem with ten million nonzeros, beside one a tenth of its size."""
+
+import json
+import resource
+import sys
+import timeit
+from collections.abc import Sequence
+
+import numpy as np
+
+import lagrelax
+from benchmarks.generated import covering
+from benchmarks.worker import in_own_process
+from lagrelax_plugins.pricing import KernelPricer
+
+_SIZES = ((500, 100_000), (5000, 1_000_000))
+
+
+def print_table(repeats: int, only: Sequence[str]) -> None:
+    print(
+        f"{'method':<8} {'columns':>9} {'status':>10} {'seconds':>8} {'peak MB':>8} "
+        f"{'pricing ms':>10}"
+    )
+    for method in ("penalty", "volume"):
+        rows = [in_own_process("benchmarks.scale", method, *size) for size in _SIZES]
+        for (_, columns), (status, *figures) in zip(_SIZES, rows, strict=True):
+            print(
+                "{:<8} {:>9,} {:>10} {:8.2f} {:8.0f} {:10.2f}".format(
+                    method, columns, status, *figures
+                )
+            )
+        ratios = (large / small for small, large in zip(rows[0][1:], rows[1][1:], strict=True))
+        print(
+            "{:<8} {:>20} {:8.1f} {:8.1f} {:10.1f}".format("", "large ÷ small", *ratios), flush=True
+        )
+
+
+def _measure(method: str, rows: int, columns: int) -> list[object]:
+    problem = covering(rows, columns)
+    result = lagrelax.solve(problem, method, gap=0.01, feasibility=0.01, time_limit=60)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    pricer, y = KernelPricer(problem.matrix, 1), np.asarray(result.multipliers)
+    pricing = np.median(
+        timeit.repeat(lambda: pricer.reduced_costs(problem.costs, y), number=1, repeat=21)
+    )
+    return [result.status, result.solve_seconds, peak, 1e3 * float(pricing)]
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(*json.loads(sys.argv[1]))))

@@ -1,0 +1,62 @@
+"""Progress on standard error: one live line in a terminal, and periodic lines elsewhere."""
+
+import sys
+from typing import Any
+
+from lagrelax.cli.console import warn
+from lagrelax.cli.summary import safe_digits
+from lagrelax.problem import Sense
+from lagrelax.result import Progress
+
+_FIRST_SECONDS = {True: 0.3, False: 1.0}
+_LIVE_SECONDS = 0.1
+_LONGEST_PAUSE = 30.0
+
+
+class ProgressDisplay:
+    """A run that ends at once shows nothing, and does not wait for Rich to load."""
+
+    def __init__(self, sense: Sense) -> None:
+        self._sense = sense
+        self._in_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._due = _FIRST_SECONDS[self._in_terminal]
+        self._live: Any = None
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.seconds < self._due:
+            return
+        if self._in_terminal:
+            self._due = progress.seconds + _LIVE_SECONDS
+            self._redraw(self._text(progress))
+        else:
+            self._due = progress.seconds + min(max(1.0, progress.seconds / 5), _LONGEST_PAUSE)
+            warn(self._text(progress))
+
+    def close(self) -> None:
+        if self._live is not None:
+            self._live.stop()
+
+    def _redraw(self, line: str) -> None:
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        if self._live is None:
+            console = Console(stderr=True)
+            self._live = Live(
+                console=console, auto_refresh=False, transient=True, redirect_stdout=False
+            )
+            self._live.start()
+        text = Text(line)
+        text.highlight_regex(r"\b(bound|objective|gap|violation)\b", "dim")
+        self._live.update(text, refresh=True)
+
+    def _text(self, progress: Progress) -> str:
+        bound = "-" if progress.bound is None else safe_digits(progress.bound, self._sense, 8)
+        figures = {"objective": (progress.objective, 8), "gap": (progress.gap, 2)}
+        figures["violation"] = progress.violation, 2
+        cells = (
+            f"{name} {'-' if value is None else f'{value:.{digits}g}'}"
+            for name, (value, digits) in figures.items()
+        )
+        return f"{progress.seconds:6.1f} s  bound {bound}  " + "  ".join(cells)
