@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 
-from benchmarks import integer, parallel, scale
+from benchmarks import integer, kernels, parallel, scale
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
 from benchmarks.paper_tables import print_tables
@@ -16,7 +16,11 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
     exact += ["scpnrg1", "scpnrh1"]
     return {
         "paper": print_tables,
-        "penalty": Comparison("penalty", ["pdlp"], crews, 1e-4, 1e-4),
+        "penalty": Comparison(
+            "penalty", ["pdlp"], crews, 1e-4, 1e-4, [name for name in exact if name != "sppnw04"]
+        ),
+        "accurate": Comparison("penalty", [], crews, 1e-6, 1e-6),
+        "kernels": kernels.print_table,
         "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
         "simplex": Comparison("simplex", ["clp", "highs"], exact, 1e-8, 1e-7),
         "parallel": parallel.print_table,

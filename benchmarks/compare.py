@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from benchmarks.instances import catalogue
+from benchmarks.instances import HELD_OUT, catalogue
 from benchmarks.solvers import why_unavailable
 from benchmarks.worker import Measurement, measure
 
@@ -16,6 +16,7 @@ class Comparison:
     instances: Sequence[str]
     gap: float
     feasibility: float
+    headline: Sequence[str] = ()
 
     def __call__(self, repeats: int, only: Sequence[str]) -> None:
         available = []
@@ -30,12 +31,15 @@ class Comparison:
         print(f"gap {self.gap:g}, violation {self.feasibility:g}; medians of up to {repeats} runs")
         heads = (f"{name + ' s':>11} {'gap':>7} {'violation':>9} " for name in self._solvers)
         print(f"{'instance':<11}", *heads, *(f"{peer + ' ratio':>12}" for peer in self.peers))
-        ratios = [self._row(name, repeats) for name in only or self.instances]
-        for peer, column in zip(self.peers, zip(*ratios, strict=True), strict=True):
-            print(
-                f"{peer} ÷ {self.method}: geometric mean {statistics.geometric_mean(column):.2f}, "
-                f"least {min(column):.2f}"
-            )
+        ratios = {name: self._row(name, repeats) for name in only or self.instances}
+        groups = {"all": set(ratios), "held out": HELD_OUT, "headline": set(self.headline)}
+        for position, peer in enumerate(self.peers):
+            for label, names in groups.items():
+                if column := [ratios[name][position] for name in names & set(ratios)]:
+                    print(
+                        f"{peer} ÷ {self.method}, {label} ({len(column)}): geometric mean "
+                        f"{statistics.geometric_mean(column):.2f}, least {min(column):.2f}"
+                    )
         print("* stopped by a looser test than ours   ! did not finish   ? passes the reference")
 
     @property

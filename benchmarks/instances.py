@@ -11,6 +11,10 @@ from pathlib import Path
 import lagrelax
 from lagrelax_plugins.families import max_cut
 
+HELD_OUT = {"sppnw04", "sppnw41", "sppaa04", "rail516", "scp51", "scp61", "scpa1", "scpc1"}
+HELD_OUT |= {"scpe1", "scpnrh1", "scpcyc08"}
+"""No constant of `penalty`, and none of a comparison that includes them, was chosen on these."""
+
 
 @dataclass(frozen=True)
 class Instance:

@@ -61,7 +61,8 @@ def _refute_empty_row(run: Run) -> bool:
     if any(block.implicit for block in problem.blocks):
         return False
     needs = (problem.row_lower > 0).astype(np.float64) - (problem.row_upper < 0)
-    needs[problem.matrix.rows] = 0.0
+    if needs.any():
+        needs[problem.matrix.rows] = 0.0
     if not needs.any():
         return False
     row = int(np.abs(needs).argmax())

@@ -111,11 +111,18 @@ class Matrix:
         return frozen(np.diff(self.starts))
 
     @cached_property
+    def only_signs(self) -> bool:
+        """Whether every entry is 1 or −1."""
+        return self.values is None or bool(((self.values == 1) | (self.values == -1)).all())
+
+    @cached_property
     def column_norms(self) -> FloatArray:
         """The sum of magnitudes in each column."""
-        if self.values is None:
-            return frozen(self.lengths.astype(np.float64))
-        return frozen(_sums(self.entry_columns(), np.abs(self.values), self.shape[1]))
+        norms = self.lengths.astype(np.float64)
+        if not self.only_signs:
+            filled = np.flatnonzero(self.lengths)
+            norms[filled] = np.add.reduceat(np.abs(self.entry_values()), self.starts[filled])
+        return frozen(norms)
 
     def entry_columns(self) -> IndexArray:
         """The column of each entry."""
@@ -149,7 +156,7 @@ class Matrix:
         """The given distinct rows, in that order."""
         position = np.full(self.shape[0], -1, dtype=np.int32)
         position[rows] = np.arange(len(rows))
-        renumbered = position[self.rows]
+        renumbered = position.take(self.rows)
         kept = np.flatnonzero(renumbered >= 0)
         values = None if self.values is None else self.values[kept]
         return Matrix(len(rows), np.searchsorted(kept, self.starts), renumbered[kept], values)

@@ -130,7 +130,10 @@ cdef class VolumeState:
         self.average(weight, activity)
         self.iterations += 1
         if self.iterations % self.period == 0:
-            if self.value - self.value_at_review < 0.01 * scale and not self.holds_cap:
+            # With no gain at all, only a finer mean can still close the gap.
+            if self.value == self.value_at_review or (
+                self.value - self.value_at_review < 0.01 * scale and not self.holds_cap
+            ):
                 self.cap = max(self.least_cap, self.cap / 2)
             self.value_at_review = self.value
         return weight

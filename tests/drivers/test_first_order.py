@@ -8,6 +8,7 @@ import pytest
 
 import lagrelax
 from lagrelax import Answer, Block, Column
+from lagrelax_plugins.families import max_cut
 from random_programs import glop_answer, random_cover, random_lp
 from reference import each_instance, shortfall, shuffled
 
@@ -117,6 +118,12 @@ def test_the_papers_stop_test_claims_no_convergence():
     result = lagrelax.solve(problem, "volume", gap=1e-5, paper_stop=True)
     assert result.status == "stalled"
     assert "paper's test" in result.notes[0]
+
+
+@pytest.mark.parametrize("nodes", [10, 25, 40, 60])
+def test_volume_converges_where_every_column_is_alike(nodes):
+    problem = max_cut(np.transpose(np.triu_indices(nodes, 1)))
+    assert lagrelax.solve(problem, "volume", max_iterations=1500).status == "converged"
 
 
 @each_instance(*FAMILIES)

@@ -94,11 +94,20 @@ def test_small_crew_problems_reach_six_digits(instance):
     assert shortfall(result, instance.relaxation) < 3e-6
 
 
+@each_instance("spp", "scp", "rail", where=lambda instance: instance.path.suffix == ".gz")
+def test_large_instances_reach_six_digits(instance):
+    result = lagrelax.solve(
+        instance.read(), "penalty", gap=1e-6, feasibility=1e-6, max_iterations=450
+    )
+    assert result.status == "converged"
+    assert shortfall(result, instance.relaxation) < 3e-6
+
+
 @pytest.mark.parametrize("cost_factor", [1, 1e-6, 1e6])
 @each_instance("spp", "scp", "rail")
 def test_public_instances_converge_at_any_scale_and_order(instance, cost_factor):
     problem = instance.read() if cost_factor == 1 else shuffled(instance.read(), cost_factor)
-    result = lagrelax.solve(problem, "penalty", max_iterations=120)
+    result = lagrelax.solve(problem, "penalty", max_iterations=80)
     assert result.status == "converged"
     assert shortfall(result, instance.relaxation * cost_factor) < 2e-4
     assert lagrelax.check(problem, result).ok

@@ -12,7 +12,7 @@ _EQUILIBRATION_PASSES = 4
 class Scaling:
     """The scaled rows, and the first evaluation. A scaled multiplier times its scale is real."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, price_share: float = 1.0) -> None:
         problem = run.problem
         self.scales = _row_scales(problem.matrix)
         self.matrix = scaled_rows(problem.matrix, self.scales)
@@ -21,7 +21,7 @@ class Scaling:
         self.activity_unit = _activity_unit(problem, self.scales)
         prices = _cheapest_prices(problem, self.matrix)
         duals = lp_multipliers(run) if run.start is None else run.start
-        self.first = run.evaluate(prices * self.scales if duals is None else duals)
+        self.first = run.evaluate(price_share * prices * self.scales if duals is None else duals)
         if duals is not None and duals.any():
             prices = duals / self.scales
         self.start = self.first.multipliers / self.scales
@@ -42,11 +42,11 @@ class Scaling:
 def _row_scales(matrix: Matrix) -> FloatArray:
     """Factors for the rows that, with some for the columns, bring each largest entry near 1."""
     scales = np.ones(matrix.shape[0])
-    if matrix.values is None or (np.abs(matrix.values) == 1).all():
+    if matrix.only_signs:
         return scales
     columns = matrix.entry_columns()
     # Starting from unit rows makes the outcome independent of how the user scaled them.
-    magnitudes = np.abs(matrix.values)
+    magnitudes = np.abs(matrix.entry_values())
     for number in range(_EQUILIBRATION_PASSES):
         for index, count in zip((matrix.rows, columns), matrix.shape, strict=True):
             largest = np.zeros(count)
@@ -92,11 +92,13 @@ def _price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
 
 def _activity_unit(problem: Problem, scales: FloatArray) -> float:
     """A positive guess at the size of a scaled row's activity."""
-    for sides in (
-        np.concatenate([problem.row_lower * scales, problem.row_upper * scales]),
-        np.concatenate([problem.lower, problem.upper]),
+    for pair, factors in (
+        ((problem.row_lower, problem.row_upper), scales),
+        ((problem.lower, problem.upper), 1.0),
     ):
-        sizes = np.abs(sides[np.isfinite(sides) & (sides != 0)])
+        sizes = np.concatenate(
+            [np.abs(side * factors)[np.isfinite(side) & (side != 0)] for side in pair]
+        )
         if sizes.size:
             return float(np.exp(np.log(sizes).mean()))
     return 1.0

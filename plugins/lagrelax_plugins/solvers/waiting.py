@@ -39,7 +39,7 @@ def wait_for(
         # Ctrl-C may also break into this wait.
         if cancel is not None and not (values or errors):
             cancel()
-    thread.join(_GRACE_SECONDS)
+    thread.join(_POLL_SECONDS if cancel is None else _GRACE_SECONDS)
     if errors:
         raise errors[0]
     return values[0] if values else None

@@ -19,8 +19,7 @@ def suits_crossover(problem: Problem) -> bool:
     matrix = problem.matrix
     if matrix.rows.size < _LEAST_ENTRIES or max(matrix.shape) < _LOPSIDED * min(matrix.shape):
         return False
-    signs = matrix.values is None or bool((np.abs(matrix.values) == 1).all())
-    return signs and bool(np.isfinite(problem.lower).all())
+    return matrix.only_signs and bool(np.isfinite(problem.lower).all())
 
 
 def cross_over(run: Run, engine: Engine) -> None:

@@ -19,6 +19,8 @@ from lagrelax_plugins.steps.dual import VolumeRule
 
 # A new point moves a residual by about its weight, so the cap must fall well below the tolerance.
 _LEAST_CAP = 0.2
+# At the cheapest prices themselves, so many columns may tie that no step from there gains.
+_PRICE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Volume(Driver):
     paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
 
     def solve(self, run: Run) -> None:
-        scaling = Scaling(run)
+        scaling = Scaling(run, _PRICE_SHARE)
         if run.status or not scaling.scales.size:
             return
         box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
@@ -54,7 +56,8 @@ class Volume(Driver):
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
             run.offer(loop.mean)
-            # A lower cap buys feasibility only, and at the price of a staler direction.
+            # While the bound still gains, a lower cap buys feasibility only, at the price of a
+            # staler direction.
             state.holds_cap = run.violation <= run.settings.feasibility
             certifier.attend(loop.centre, state.holds_cap)
             if box.widen(loop.mean):
