@@ -13,6 +13,7 @@ demo: $(STAMPS)/kernels
 	$(BIN)/python examples/crew.py build/crew.spp
 	$(BIN)/lagrelax solve build/crew.spp --method penalty --output build/crew.json
 	$(BIN)/lagrelax check build/crew.spp build/crew.json
+	$(BIN)/lagrelax solve build/crew.spp --time-limit 5
 
 test: $(STAMPS)/kernels $(STAMPS)/needs-test
 	$(BIN)/python -m pytest -q -n 2

@@ -1,10 +1,10 @@
 """A covering problem with ten million nonzeros, beside one a tenth of its size."""
 
 import json
-import resource
 import sys
 import timeit
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -38,7 +38,9 @@ def print_table(repeats: int, only: Sequence[str]) -> None:
 def _measure(method: str, rows: int, columns: int) -> list[object]:
     problem = covering(rows, columns)
     result = lagrelax.solve(problem, method, gap=0.01, feasibility=0.01, time_limit=60)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Unlike getrusage's figure, this one does not begin at the parent process's.
+    status = Path("/proc/self/status").read_text()
+    peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
     pricer, y = KernelPricer(problem.matrix, 1), np.asarray(result.multipliers)
     pricing = np.median(
         timeit.repeat(lambda: pricer.reduced_costs(problem.costs, y), number=1, repeat=21)

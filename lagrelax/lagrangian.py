@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -12,15 +12,14 @@ from lagrelax.arrays import FloatArray, frozen
 from lagrelax.calling import Caller
 from lagrelax.components import Pricer
 from lagrelax.errors import Abandoned, InputError, PluginError
+from lagrelax.hull import Hull
 from lagrelax.implied_bounds import implied_bounds
 from lagrelax.matrix import Matrix
 from lagrelax.oracle import Budget, Column, Oracle
 from lagrelax.point import Evaluation, Point, Share
 from lagrelax.problem import Problem, amended
 from lagrelax.rounding import Rounding
-from lagrelax.subproblem import Bounds, Request, Solution, Subproblem, add_activity
-
-_MOST_SHARES = 64
+from lagrelax.subproblem import Bounds, Request, Solution, Subproblem
 
 
 class NumpyPricer:
@@ -34,22 +33,17 @@ class NumpyPricer:
         return self._matrix.dot(x)
 
 
-class Lagrangian:
+class Lagrangian(Hull):
     """Evaluates L(y) over all blocks. All that goes in or out is in the minimising form."""
-
-    problem: Problem
-    """The problem as a minimisation."""
 
     def __init__(
         self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer | None
     ) -> None:
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.problem = problem
         if problem.sense == "max":
             negated = frozen(-problem.costs)
-            self.problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
-        self.subproblems = subproblems
-        self.pricer = pricer or NumpyPricer(problem.matrix)
+            problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
+        super().__init__(problem, subproblems, pricer or NumpyPricer(problem.matrix))
         self.caller = Caller(subproblems)
         self._bounds: Bounds | None = None
         self._implied = cache(partial(implied_bounds, problem))
@@ -235,6 +229,8 @@ class Lagrangian:
         return x
 
     def _assemble(self, answers: Sequence[Sequence[Any]]) -> Point:
+        if not self.problem.blocks and answers[0]:
+            return self.point(answers[0][0])
         x = np.zeros(self.problem.costs.size)
         shares = []
         for position, (subproblem, points) in enumerate(
@@ -245,53 +241,6 @@ class Lagrangian:
             elif points:
                 x[subproblem.selection] = points[0]
         return self.point(x, shares)
-
-    def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
-        """The point with these variables and implicit columns. It keeps `x` without a copy."""
-        shares = tuple(shares)
-        objective = float(self.problem.costs @ x) + self.problem.constant
-        activity = self.pricer.activity(x)
-        for _, weight, column in shares:
-            objective += weight * column.cost
-            add_activity(activity, column, weight)
-        return Point(x, objective, activity, shares)
-
-    def blend(self, old: Point, new: Point, weight: float) -> Point:
-        """(1 − `weight`) · `old` + `weight` · `new`."""
-        rest = 1.0 - weight
-        shares = [Share(block, rest * own, column) for block, own, column in old.shares]
-        shares += [Share(block, weight * own, column) for block, own, column in new.shares]
-        if len(shares) > _MOST_SHARES * len(self.subproblems):
-            shares = self.merge(shares)
-        return Point(
-            rest * old.x + weight * new.x,
-            rest * old.objective + weight * new.objective,
-            rest * old.activity + weight * new.activity,
-            tuple(shares),
-        )
-
-    def merge(self, shares: Sequence[Share]) -> list[Share]:
-        """One share of weight 1 for each implicit block, holding the block's weighted sum."""
-        merged = []
-        for block in sorted({share.block for share in shares}):
-            members = [share for share in shares if share.block == block and share.weight > 0]
-            activity = np.zeros(self._least.size)
-            for _, weight, column in members:
-                add_activity(activity, column, weight)
-            cost = math.fsum(weight * column.cost for _, weight, column in members)
-            combine = getattr(self.subproblems[block].oracle, "combine", _combine_by_name)
-            payloads = [share.column.payload for share in members]
-            payload = combine(payloads, [share.weight for share in members])
-            merged.append(Share(block, 1.0, Column(cost, activity, None, payload)))
-        return merged
-
-    def implicit_variables(self, point: Point) -> dict[str, float]:
-        """The values, by name, that the implicit blocks give to their own variables."""
-        values: dict[str, float] = {}
-        for block, _, column in self.merge(point.shares):
-            describe = getattr(self.subproblems[block].oracle, "variables", dict)
-            values.update(describe(column.payload))
-        return values
 
 
 def _request(
@@ -313,14 +262,3 @@ def _request(
 
 def _terms_of(column: Column, largest: float) -> float:
     return abs(column.cost) + largest * float(np.abs(np.asarray(column.activity)).sum())
-
-
-def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:
-    total: dict[str, float] = {}
-    for payload, weight in zip(payloads, weights, strict=True):
-        if payload is None:
-            continue
-        values = payload if isinstance(payload, Mapping) else {str(payload): 1.0}
-        for name, value in values.items():
-            total[str(name)] = total.get(str(name), 0.0) + weight * float(value)
-    return total

@@ -12,6 +12,7 @@ from lagrelax_plugins.steps.dual import VolumeRule
 
 _NEW_PER_ROW = 1
 _STAY = 2
+_REACH = 10
 _TALL = 10
 _NEAR = 0.03
 _FIRST_BATCH = 10
@@ -135,4 +136,9 @@ class BoxLoop:
             self._leaves_at[entering] = self._round + _STAY
         in_use = np.abs(self.mean.x - x) > 0.01 * self._state.cap
         chosen = np.flatnonzero(in_use | (self._leaves_at > self._round))
+        if (used := in_use[chosen]).any():
+            # The columns in use show how far the steps move a reduced cost.
+            slopes = self.centre.reduced_costs[chosen]
+            near = np.abs(slopes) <= _REACH * float(np.abs(slopes[used]).mean())
+            chosen = chosen[used | near | (slopes * self._latest.reduced_costs[chosen] <= 0)]
         return chosen if chosen.size else np.arange(x.size)

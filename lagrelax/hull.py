@@ -1,0 +1,84 @@
+"""Makes and mixes points of the convex hull of P."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lagrelax.arrays import FloatArray
+from lagrelax.components import Pricer
+from lagrelax.oracle import Column
+from lagrelax.point import Point, Share
+from lagrelax.problem import Problem
+from lagrelax.subproblem import Subproblem, add_activity
+
+_MOST_SHARES = 64
+
+
+class Hull:
+    problem: Problem
+    """The problem as a minimisation."""
+    pricer: Pricer
+    """The products with the relaxed rows."""
+
+    def __init__(self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer) -> None:
+        self.problem, self.subproblems, self.pricer = problem, subproblems, pricer
+
+    def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
+        """The point with these variables and implicit columns. It keeps `x` without a copy."""
+        shares = tuple(shares)
+        objective = float(self.problem.costs @ x) + self.problem.constant
+        activity = self.pricer.activity(x)
+        for _, weight, column in shares:
+            objective += weight * column.cost
+            add_activity(activity, column, weight)
+        return Point(x, objective, activity, shares)
+
+    def blend(self, old: Point, new: Point, weight: float) -> Point:
+        """(1 − `weight`) · `old` + `weight` · `new`."""
+        rest = 1.0 - weight
+        shares = [Share(block, rest * own, column) for block, own, column in old.shares]
+        shares += [Share(block, weight * own, column) for block, own, column in new.shares]
+        if len(shares) > _MOST_SHARES * len(self.subproblems):
+            shares = self.merge(shares)
+        return Point(
+            rest * old.x + weight * new.x,
+            rest * old.objective + weight * new.objective,
+            rest * old.activity + weight * new.activity,
+            tuple(shares),
+        )
+
+    def merge(self, shares: Sequence[Share]) -> list[Share]:
+        """One share of weight 1 for each implicit block, holding the block's weighted sum."""
+        merged = []
+        for block in sorted({share.block for share in shares}):
+            members = [share for share in shares if share.block == block and share.weight > 0]
+            activity = np.zeros(self.problem.matrix.shape[0])
+            for _, weight, column in members:
+                add_activity(activity, column, weight)
+            cost = math.fsum(weight * column.cost for _, weight, column in members)
+            combine = getattr(self.subproblems[block].oracle, "combine", _combine_by_name)
+            payloads = [share.column.payload for share in members]
+            payload = combine(payloads, [share.weight for share in members])
+            merged.append(Share(block, 1.0, Column(cost, activity, None, payload)))
+        return merged
+
+    def implicit_variables(self, point: Point) -> dict[str, float]:
+        """The values, by name, that the implicit blocks give to their own variables."""
+        values: dict[str, float] = {}
+        for block, _, column in self.merge(point.shares):
+            describe = getattr(self.subproblems[block].oracle, "variables", dict)
+            values.update(describe(column.payload))
+        return values
+
+
+def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for payload, weight in zip(payloads, weights, strict=True):
+        if payload is None:
+            continue
+        values = payload if isinstance(payload, Mapping) else {str(payload): 1.0}
+        for name, value in values.items():
+            total[str(name)] = total.get(str(name), 0.0) + weight * float(value)
+    return total
