@@ -21,6 +21,9 @@ from lagrelax.registry import Entry, installed
 
 _KINDS = {kind.kind.replace(" ", "-"): kind for kind in HOOK_OF_KIND}
 
+# In characters, for the builders that do not size a table themselves.
+_COLUMN_WIDTHS = 18, 10, 32, 20
+
 
 class ComponentDirective(SphinxDirective):
     required_arguments = 1
@@ -62,7 +65,8 @@ def _item(entry: Entry) -> nodes.definition_list_item:
         body += nodes.paragraph("", "", nodes.emphasis(text="; ".join(found).capitalize() + "."))
     if specs := specs_of(component):
         rows = [(f"`{each.name}`", default_of(each), each.help, each.expected) for each in specs]
-        group = nodes.tgroup("", *(nodes.colspec(colwidth=1) for _ in range(4)), cols=4)
+        columns = [nodes.colspec(colwidth=width) for width in _COLUMN_WIDTHS]
+        group = nodes.tgroup("", *columns, cols=len(columns))
         group += nodes.thead("", _row(("option", "default", "meaning", "values")))
         group += nodes.tbody("", *map(_row, rows))
         body += nodes.table("", group, classes=["colwidths-auto"])
