@@ -187,7 +187,7 @@ def test_refusals(problem, message):
 @each_instance("tsp", where=lambda each: int("".join(filter(str.isdigit, each.name))) <= 318)
 def test_public_instances(instance):
     problem = instance.read()
-    result = lagrelax.solve(problem, oracle="min-cut", gap=1e-2, max_iterations=1200)
+    result = lagrelax.solve(problem, "penalty", oracle="min-cut", gap=1e-2, max_iterations=1200)
     assert result.status == "converged"
     assert shortfall(result, instance.relaxation) <= 1e-2
     assert lagrelax.check(problem, result)
