@@ -11,9 +11,10 @@ from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("kernels/lagrelax_kernels")
 CHECK_BOUNDS = os.environ.get("LAGRELAX_CHECK_BOUNDS") == "1"
+OPTIMISE = "-O0" if os.environ.get("LAGRELAX_QUICK_BUILD") == "1" else "-O3"
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 # Neither maths flag changes a result; they let loops with sqrt or a comparison vectorise.
-GCC_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+GCC_FLAGS = [OPTIMISE, "-g0", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
 
 
 class BuildKernels(build_ext):
