@@ -1,5 +1,6 @@
 """Calls the oracles of all blocks: one after another, on threads, or on a cluster."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -86,8 +87,9 @@ class Caller:
         return solutions
 
     def _on_threads(self, pool: ThreadPoolExecutor, round: Round) -> dict[int, Solution]:
+        is_over = threading.Event()
         futures = {
-            at: pool.submit(self._subproblems[at].solve, request)
+            at: pool.submit(self._subproblems[at].solve, request._replace(abandoned=is_over.is_set))
             for at, request in round.requests.items()
         }
         try:
@@ -95,6 +97,7 @@ class Caller:
                 if round.must_give_up():
                     raise Abandoned
         finally:
+            is_over.set()
             for future in futures.values():
                 future.cancel()
         return {at: future.result() for at, future in futures.items()}

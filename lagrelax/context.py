@@ -1,11 +1,10 @@
 """What a run shares with the runs inside it."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from signal import Signals
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -19,6 +18,7 @@ from lagrelax.monitor import Monitor
 from lagrelax.options import OptionValues
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import Registry, those_that
+from lagrelax.signals import catching_signals
 
 
 class Context:
@@ -34,7 +34,7 @@ class Context:
         self.registry, self.options, self.monitor = registry, options, monitor
         self._threads, self._crew = threads, Crew(threads)
         self._given_heuristics = heuristics
-        self._signalled = False
+        self.signal: Signals | None = None
 
     @property
     def elapsed(self) -> float:
@@ -42,7 +42,12 @@ class Context:
 
     @property
     def interrupted(self) -> bool:
-        return self._signalled or self.monitor.asked_to_stop
+        return self.signal is not None or self.monitor.asked_to_stop
+
+    @property
+    def signal_details(self) -> dict[str, Any]:
+        """So that a program can tell a request to end from a callback's stop."""
+        return {"signal": self.signal.name} if self.signal else {}
 
     def heuristics(self, problem: Problem) -> list[Heuristic]:
         choices = [*self._given_heuristics, *self.registry.classes(Heuristic)]
@@ -60,23 +65,14 @@ class Context:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """The first Ctrl-C asks the run to stop; a second one raises as usual."""
-        usual = signal.default_int_handler
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        catches = in_main_thread and signal.getsignal(signal.SIGINT) is usual
-        if catches:
-            signal.signal(signal.SIGINT, self._on_interrupt)
         try:
-            with _blas().limit(limits=1):
+            with catching_signals(self._on_signal), _blas().limit(limits=1):
                 yield
         finally:
             self._crew.close()
-            if catches:
-                signal.signal(signal.SIGINT, usual)
 
-    def _on_interrupt(self, *_: object) -> None:
-        self._signalled = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    def _on_signal(self, signal: Signals) -> None:
+        self.signal = self.signal or signal
         # An oracle may take any time, and breaking into it leaves the run as it was.
         if self._crew.in_oracle:
             raise Abandoned

@@ -21,7 +21,10 @@ class OracleError(PluginError):
 
 
 class Abandoned(BaseException):
-    """A round of oracle calls was dropped because the run must stop. It never reaches a user."""
+    """A round of oracle calls was dropped because the run must stop. It never reaches a user.
+
+    Its argument, if it has one, tells the user why.
+    """
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

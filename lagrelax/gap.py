@@ -11,8 +11,8 @@ EXACT_GAP = 2e-8
 
 
 def cost_unit(problem: Problem) -> float:
-    """The smallest nonzero magnitude of a cost: the scale on which an optimum is called zero."""
-    magnitudes = np.abs(problem.costs)
+    """The least that one unit of a variable costs: the scale on which an optimum is called zero."""
+    magnitudes = np.abs(problem.costs) * problem.units.variables
     smallest = float(magnitudes.min(where=magnitudes > 0, initial=math.inf))
     return smallest if math.isfinite(smallest) else 0.0
 
@@ -29,3 +29,8 @@ def relative_gap(objective: float, bound: float, unit: float, tolerance: float) 
         return 0.0
     size = max(abs(objective), abs(bound))
     return abs(objective - bound) / (unit if size <= max(tolerance, 1e-6) * unit else size)
+
+
+def minimising_gap(objective: float, bound: float, unit: float, tolerance: float) -> float:
+    """The gap of a minimisation, where a positive bound shows that the optimum is not zero."""
+    return relative_gap(objective, bound, 0.0 if bound > 0 else unit, tolerance)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagrelax.arrays import FloatArray
 from lagrelax.components import Pricer
+from lagrelax.feasibility import fitted
 from lagrelax.oracle import Column
 from lagrelax.point import Point, Share
 from lagrelax.problem import Problem
@@ -34,6 +35,16 @@ class Hull:
             objective += weight * column.cost
             add_activity(activity, column, weight)
         return Point(x, objective, activity, shares)
+
+    def feasible(self, point: Point) -> Point | None:
+        """The point, perhaps less a solver's dust, if it meets every stated row; or else None."""
+        implicit = None
+        if point.shares:
+            implicit = np.zeros(point.activity.size)
+            for _, weight, column in point.shares:
+                add_activity(implicit, column, weight)
+        x = fitted(self.problem, point.x, implicit)
+        return None if x is None else point if x is point.x else self.point(x, point.shares)
 
     def blend(self, old: Point, new: Point, weight: float) -> Point:
         """(1 − `weight`) · `old` + `weight` · `new`."""
@@ -65,11 +76,14 @@ class Hull:
         return merged
 
     def implicit_variables(self, point: Point) -> dict[str, float]:
-        """The values, by name, that the implicit blocks give to their own variables."""
+        """The values that the implicit blocks give to their own variables, summed by name."""
         values: dict[str, float] = {}
         for block, _, column in self.merge(point.shares):
             describe = getattr(self.subproblems[block].oracle, "variables", dict)
-            values.update(describe(column.payload))
+            for name, value in describe(column.payload).items():
+                is_taken = self.problem.variable_names.find(str(name)) is not None
+                key = f"block{block + 1}.{name}" if is_taken else name
+                values[key] = values.get(key, 0.0) + value
         return values
 
 

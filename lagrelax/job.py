@@ -1,6 +1,5 @@
 """Runs the user's method on one problem, from its start to its result."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from lagrelax.context import Context
-from lagrelax.errors import Abandoned
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.method import Method
 from lagrelax.outcome import progress_of, result_of
@@ -42,7 +40,7 @@ class Job:
         report = partial(result_of, run, problem, driver, self.setup, context)
         if note:
             run.note(note)
-        with suppress(Abandoned):
+        with run.until_abandoned():
             if start is not None:
                 resume(run, start, driver.integer)
             # Watching begins only now, so that no saved result is worse than the start.

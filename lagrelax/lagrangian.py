@@ -20,6 +20,8 @@ from lagrelax.point import Evaluation, Point, Share
 from lagrelax.problem import Problem, amended
 from lagrelax.rounding import Rounding
 from lagrelax.subproblem import Bounds, Request, Solution, Subproblem
+from lagrelax.tolerances import REDUCED_COSTS, SOLVER
+from lagrelax.yardstick import Yardstick
 
 
 class NumpyPricer:
@@ -47,7 +49,10 @@ class Lagrangian(Hull):
         self.caller = Caller(subproblems)
         self._bounds: Bounds | None = None
         self._implied = cache(partial(implied_bounds, problem))
-        self._rounding = Rounding(self.problem)
+        in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
+        self.rounding = Rounding(problem, np.concatenate(in_solvers) if in_solvers else None)
+        self.yardstick = Yardstick(problem)
+        self._tolerances = frozenset(SOLVER for each in subproblems if each.uses_tolerances)
         has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
         self._least = np.where(has_upper, -np.inf, 0.0)
         self._most = np.where(has_lower, np.inf, 0.0)
@@ -63,7 +68,9 @@ class Lagrangian(Hull):
         """The Lagrangian of the same problem under tighter variable bounds."""
         self.require("bounds", "branching")
         restricted = copy.copy(self)
-        restricted.problem = amended(self.problem, lower=lower, upper=upper)
+        restricted.problem = amended(
+            self.problem, lower=lower, upper=upper, units=self.problem.units
+        )
         restricted._bounds = lower, upper
         return restricted
 
@@ -81,6 +88,11 @@ class Lagrangian(Hull):
     def accepts(self, ability: str) -> bool:
         """Whether every oracle takes "bounds", or the only oracle takes a "budget"."""
         return self._lack(ability) is None
+
+    @property
+    def can_refute(self) -> bool:
+        """Whether `evaluate_ray` works: only a budget makes an implicit block ignore its costs."""
+        return all(each.accepts("budget") for each in self.subproblems if each.block.implicit)
 
     def require(self, ability: str, user: str) -> None:
         """Raise an error that names `user` and the oracle, unless `accepts` holds."""
@@ -130,7 +142,7 @@ class Lagrangian(Hull):
             y = np.zeros(self._least.size)
             y[row] = sign
             prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
-            solutions = self._solve_blocks(y, 0.0, prices, limit, math.inf, bool)
+            solutions = self.solve_blocks(y, 0.0, prices, limit, math.inf, bool)
             ends.append(float(self._assemble([each.points for each in solutions]).activity[row]))
         return ends[0] - ends[1]
 
@@ -145,17 +157,18 @@ class Lagrangian(Hull):
         problem = self.problem
         if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
             raise PluginError(f"the method must give {self._least.size} finite multipliers")
-        if budget is not None:
+        has_limit = budget is not None and budget.limit < math.inf
+        if has_limit or (budget is not None and not self.can_refute):
             self.require("budget", "a proof without costs")
         y = frozen(self.project(multipliers))
-        largest = float(np.abs(y).max(initial=0.0))
         costs = problem.costs if cost_weight else np.zeros_like(problem.costs)
         reduced_costs = self.pricer.reduced_costs(costs, y)
-        self._rounding.clean(reduced_costs, cost_weight, y)
+        zeroed = self.rounding.clean(reduced_costs, cost_weight, y)
         frozen(reduced_costs)
 
-        solutions = self._solve_blocks(y, cost_weight, reduced_costs, budget, time_limit, stopped)
+        solutions = self.solve_blocks(y, cost_weight, reduced_costs, budget, time_limit, stopped)
         point = self._assemble([solution.points for solution in solutions])
+        self.yardstick.learn(share.column for share in point.shares)
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
         offset = float(row_terms.sum()) + cost_weight * problem.constant
@@ -163,19 +176,20 @@ class Lagrangian(Hull):
         bound = math.inf if math.inf in block_bounds else -math.inf
         if math.isfinite(offset + sum(block_bounds)):  # An overflow proves nothing.
             bound = math.fsum([offset, *block_bounds])
+        if math.isfinite(bound) and cost_weight and self.rounding.blinds_solvers(y):
+            bound = -math.inf
         if math.isfinite(bound):
             other_terms = float(np.abs(row_terms).sum())
-            other_terms += sum(_terms_of(share.column, largest) for share in point.shares)
+            other_terms += sum(_terms_of(share.column, y, cost_weight) for share in point.shares)
             if bound != cost_weight * problem.constant:
                 other_terms += cost_weight * abs(problem.constant)
-            bound -= self._rounding.allowance(
-                reduced_costs,
-                self._minimiser(point, solutions[-1]),
-                cost_weight,
-                largest,
-                other_terms,
-                bound,
-            )
+            x = self._minimiser(point.x, solutions[-1])
+            bound -= self.rounding.allowance(reduced_costs, x, cost_weight, y, other_terms, bound)
+            bound -= zeroed.loss
+            if has_limit:
+                bound -= self.rounding.hidden(zeroed)
+            elif not cost_weight:
+                bound -= self.rounding.margin(x, y, other_terms, zeroed)
         return Evaluation(
             multipliers=y,
             bound=-math.inf if math.isnan(bound) else bound,
@@ -184,9 +198,11 @@ class Lagrangian(Hull):
             reduced_costs=reduced_costs,
             answers=[solution.points for solution in solutions[: len(problem.blocks)]],
             unbounded=next((each.unbounded for each in solutions if each.unbounded), None),
+            tolerances=self._tolerances | ({REDUCED_COSTS} if zeroed.columns.size else set()),
+            gave_up=next((each.gave_up for each in solutions if each.gave_up), None),
         )
 
-    def _solve_blocks(
+    def solve_blocks(
         self,
         multipliers: FloatArray,
         cost_weight: float,
@@ -195,13 +211,16 @@ class Lagrangian(Hull):
         time_limit: float,
         stopped: Callable[[], bool],
     ) -> list[Solution]:
+        """Each oracle's answer at these prices, which are not tested against the multipliers."""
         requests = [
             _request(each, multipliers, reduced_costs, self._bounds, budget, time_limit)
             for each in self.subproblems
         ]
         solutions = self.caller.solve(multipliers, cost_weight, requests, stopped)
-        if any(not each.points and each.bound < math.inf for each in solutions):
-            raise Abandoned
+        for each in solutions:
+            if not each.points and each.bound < math.inf:
+                reasons = [f"The run ended because {each.gave_up} kept giving up."]
+                raise Abandoned(*reasons if each.gave_up else ())
         for position, solution in enumerate(solutions):
             if solution.unbounded and self.subproblems[position].accepts("bounds"):
                 solutions[position] = self._within_implied(position, requests[position], solution)
@@ -221,10 +240,11 @@ class Lagrangian(Hull):
         # Implied bounds are often huge, so the box keeps its near point, which steers better.
         return unbounded._replace(bound=limited.bound, far_point=limited.points[0])
 
-    def _minimiser(self, point: Point, box: Solution) -> FloatArray:
+    def _minimiser(self, x: FloatArray, box: Solution) -> FloatArray:
+        """`x`, with the box variables that the bound belongs to."""
         if box.far_point is None:
-            return point.x
-        x = point.x.copy()
+            return x
+        x = x.copy()
         x[self.problem.box_variables] = box.far_point
         return x
 
@@ -260,5 +280,6 @@ def _request(
     )
 
 
-def _terms_of(column: Column, largest: float) -> float:
-    return abs(column.cost) + largest * float(np.abs(np.asarray(column.activity)).sum())
+def _terms_of(column: Column, y: FloatArray, cost_weight: float) -> float:
+    own = y if column.rows is None else y[np.asarray(column.rows, dtype=np.intp)]
+    return cost_weight * abs(column.cost) + float(np.abs(own) @ np.abs(column.activity))

@@ -144,6 +144,17 @@ class Matrix:
         weights = y[self.rows] if self.values is None else y[self.rows] * self.values
         return _sums(self.entry_columns(), weights, self.shape[1])
 
+    def row_terms(self, x: FloatArray) -> FloatArray:
+        """The sum of the terms' magnitudes in each row of A x."""
+        terms = np.abs(np.repeat(x, self.lengths) * self.entry_values())
+        return _sums(self.rows, terms, self.shape[0])
+
+    def column_terms(self, y: FloatArray) -> FloatArray:
+        """The sum of the terms' magnitudes in each entry of Aᵀ y."""
+        return _sums(
+            self.entry_columns(), np.abs(y[self.rows] * self.entry_values()), self.shape[1]
+        )
+
     def take_columns(self, columns: IndexArray) -> "Matrix":
         """The given columns, in that order."""
         lengths = self.lengths[columns]

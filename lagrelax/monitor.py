@@ -12,6 +12,7 @@ from lagrelax.result import Progress, Result
 
 _QUIET_SECONDS = 0.1
 _SAVE_SECONDS = 2.0
+_SAVE_SOON_SECONDS = 0.25
 # Saving a huge result may take at most this share of the run.
 _SAVE_SHARE = 0.1
 _MOST_HISTORY = 400
@@ -28,6 +29,7 @@ class Monitor:
         self._events, self._stride = 0, 1
         self._told_at = time.perf_counter()
         self._save_at = self._told_at + _SAVE_SECONDS
+        self._may_save_at = self._told_at + _SAVE_SOON_SECONDS
         self.asked_to_stop = False
 
     def watch(self, progress: Callable[[], Progress], snapshot: Callable[[], Result]) -> None:
@@ -50,6 +52,10 @@ class Monitor:
         if self._output is not None and now >= self._save_at:
             self._save(self._output, now)
 
+    def save_soon(self) -> None:
+        """There is a better solution, which should not wait for the next regular save."""
+        self._save_at = min(self._save_at, self._may_save_at)
+
     def history(self) -> tuple[Progress, ...]:
         return (*self._history, *([self._progress()] if self._progress else []))
 
@@ -62,7 +68,9 @@ class Monitor:
         # A full disk must not cost the run; the last save reports it.
         with suppress(InputError):
             self._snapshot().save(output)
-        self._save_at = began + max(_SAVE_SECONDS, (time.perf_counter() - began) / _SAVE_SHARE)
+        pause = (time.perf_counter() - began) / _SAVE_SHARE
+        self._save_at = began + max(_SAVE_SECONDS, pause)
+        self._may_save_at = began + max(_SAVE_SOON_SECONDS, pause)
 
 
 def finite(value: float) -> float | None:

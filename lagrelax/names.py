@@ -63,7 +63,10 @@ class Names:
 
 
 class NamedVector(Mapping[str, float]):
-    """Nonzeros by name; `numpy.asarray` gives the dense vector. Names are made on first use."""
+    """Nonzeros by name; `numpy.asarray` gives the dense vector. Names are made on first use.
+
+    As in a `collections.Counter`, only indexing gives 0 for a known name that is not listed.
+    """
 
     def __init__(self, names: Names, dense: FloatArray, others: Mapping[str, float] = {}) -> None:
         self._names = names
@@ -77,7 +80,16 @@ class NamedVector(Mapping[str, float]):
         return {**{self._names[position]: value for position, value in pairs}, **self._others}
 
     def __getitem__(self, name: str) -> float:
+        if name not in self._nonzeros and isinstance(name, str):
+            is_known = self._names.find(name) is not None
+            return 0.0 if is_known else self._nonzeros[name]
         return self._nonzeros[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._nonzeros
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._nonzeros.get(name, default)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._nonzeros)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from lagrelax.components import Driver
 from lagrelax.context import Context
 from lagrelax.monitor import finite
@@ -12,6 +14,9 @@ from lagrelax.problem import Problem
 from lagrelax.result import Incumbent, Progress, Relaxed, Result, Status
 from lagrelax.resuming import seal_of
 from lagrelax.run import Run
+from lagrelax.tolerances import EXPLANATIONS, REDUCED_COSTS
+
+_MOST_ROWS_NAMED = 5
 
 
 def progress_of(run: Run, driver: Driver, context: Context) -> Progress:
@@ -48,6 +53,10 @@ def result_of(
     if run.incumbent is not None and driver.integer:
         incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent))
     caveat = problem.caveat if relaxed and not incumbent else ""
+    tolerances = _tolerances_of(run)
+    claim = "That no solution exists" if status == "infeasible" else "The bound"
+    warnings = [f"{claim} rests on {EXPLANATIONS.get(each, each)}." for each in tolerances]
+    advice = _doubt_of_feasibility(run, status) or _advice(run, driver, status)
     return Result(
         method=driver.name,
         status=status,
@@ -66,11 +75,44 @@ def result_of(
         else max(0.0, run.best.value - min(run.bound, run.best.bound)),
         proof=run.proof,
         budget=sign * run.budget if has_bound and run.budget is not None else None,
-        notes=tuple(filter(None, (*run.notes, _advice(run, driver, status), caveat))),
-        details=dict(run.details),
+        notes=tuple(filter(None, (*run.notes, *warnings, advice, caveat))),
+        details=run.details | context.signal_details,
         setup=setup,
         seal=seal_of(run.problem, run.bound) if driver.integer and run.proof == "search" else None,
         history=context.monitor.history(),
+        tolerances=tolerances,
+        cost_unit=lagrangian.yardstick.cost_unit,
+        ray=None if run.ray is None else NamedVector(problem.variable_names, run.ray + 0.0),
+    )
+
+
+def _tolerances_of(run: Run) -> tuple[str, ...]:
+    names = set(run.tolerances) if run.bound > -math.inf else set()
+    if REDUCED_COSTS in names and run.proof in ("multipliers", "rounding"):
+        # A sign that was in doubt in floating point is often right.
+        has_costs = math.isfinite(run.bound) and run.budget is None
+        if not run.lagrangian.rounding.needs_zeroing(run.multipliers, float(has_costs)):
+            names.remove(REDUCED_COSTS)
+    return tuple(sorted(names))
+
+
+def _doubt_of_feasibility(run: Run, status: Status) -> str:
+    """Without a budget, an implicit block can show no more than that it has not helped so far."""
+    ended_open = status in ("stalled", "time_limit", "iteration_limit") and run.incumbent is None
+    if not ended_open or run.lagrangian.can_refute or run.point is None:
+        return ""
+    if run.violation <= max(run.settings.feasibility, 0.05):
+        return ""
+    problem, activity = run.problem, run.point.activity
+    misses = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+    pressure = np.where(misses > 0, misses * (np.abs(run.multipliers) + 1e-300), 0.0)
+    rows = np.argsort(-pressure, kind="stable")[:_MOST_ROWS_NAMED]
+    names = ", ".join(
+        problem.row_names[row] for row in rows if pressure[row] > pressure.max() / 100
+    )
+    return (
+        f"No mixture of the oracles' points has met all rows (worst: {names}), so the problem may "
+        "be infeasible. To prove that, each implicit block's oracle needs the parameter 'budget'."
     )
 
 

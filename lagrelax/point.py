@@ -46,3 +46,7 @@ class Evaluation:
 
     The bound is then ``-inf``, unless the rows imply a limit for each such variable.
     """
+    tolerances: frozenset[str] = frozenset()
+    """Those that `bound` rests on: "solver" or "reduced costs"."""
+    gave_up: str | None = None
+    """An oracle that returned no point, so that `point` holds one of its earlier ones."""

@@ -23,6 +23,7 @@ from lagrelax.errors import InputError
 from lagrelax.matrix import Matrix
 from lagrelax.names import Names
 from lagrelax.oracle import Oracle
+from lagrelax.units import Rows, Units, natural_units
 
 if TYPE_CHECKING:
     from lagrelax.components import OracleFactory
@@ -221,6 +222,13 @@ class Problem(_Rows):
     def is_explicit(self) -> bool:
         """Whether rows and bounds say all: no block is implicit or opaque."""
         return not any(block.implicit or block.opaque for block in self.blocks)
+
+    @cached_property
+    def units(self) -> Units:
+        """The scale of each variable and row, as the data suggest it. Tolerances follow it."""
+        systems = [Rows(self.matrix, self.row_lower, self.row_upper, None)]
+        systems += [Rows(b.matrix, b.row_lower, b.row_upper, b.variables) for b in self.blocks]
+        return natural_units(systems, self.costs, (self.lower, self.upper), self.integer)
 
     def replace(self, **changes: Any) -> "Problem":
         """A validated copy with the given constructor arguments changed."""

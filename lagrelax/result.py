@@ -92,6 +92,12 @@ class Result:
     seal: str | None = None
     """A checksum of the problem and a search's bound, so that a later run may take it over."""
     history: Sequence[Progress] = ()
+    tolerances: Sequence[str] = ()
+    """Those that the bound or the infeasibility rests on: "solver" or "reduced costs"."""
+    cost_unit: float | None = None
+    """What the gap is measured in where the optimum may be zero."""
+    ray: Mapping[str, float] | None = None
+    """For an unbounded problem, a direction in which the objective improves without end."""
 
     def plot(
         self,

@@ -9,6 +9,9 @@ from lagrelax.errors import InputError
 from lagrelax.problem import Problem
 from lagrelax.result import Result
 from lagrelax.run import Run
+from lagrelax.tolerances import SOLVER
+
+_PLAIN_RANGE = 1e5
 
 
 def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
@@ -36,8 +39,17 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
             run.note("The solution of the start is not feasible here, and was left out.")
     # A search cannot be replayed, so its bound carries over only to the very same problem.
     sealed = seeks_solutions and start.seal is not None and start.bound is not None
+    # A result without a cost unit is from a release that gave SCIP its models unscaled.
+    sealed = sealed and (start.cost_unit is not None or _has_plain_units(problem))
     if sealed and start.seal == seal_of(problem, bound := sign * (start.bound or 0.0)):
-        run.prove(bound, start.proof)
+        run.prove(bound, start.proof, [SOLVER] if start.cost_unit is None else start.tolerances)
+
+
+def _has_plain_units(problem: Problem) -> bool:
+    rows = [each.matrix.entry_values() for each in (problem, *problem.blocks)]
+    entries, costs = (np.abs(each[each != 0]) for each in (np.concatenate(rows), problem.costs))
+    narrow = costs.size == 0 or costs.max() <= _PLAIN_RANGE * costs.min()
+    return bool(narrow and ((entries <= _PLAIN_RANGE) & (entries * _PLAIN_RANGE >= 1)).all())
 
 
 def seal_of(problem: Problem, bound: float) -> str | None:

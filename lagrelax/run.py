@@ -1,8 +1,8 @@
 """One run of a method: its limits, its stop test and the best that it has found."""
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,8 @@ from lagrelax.arrays import FloatArray
 from lagrelax.components import Driver, Heuristic, StepRule
 from lagrelax.context import Context
 from lagrelax.errors import Abandoned, InputError, PluginError
-from lagrelax.feasibility import TOLERANCE, is_improving_ray
-from lagrelax.gap import EXACT_GAP, cost_unit, relative_gap
+from lagrelax.feasibility import is_improving_ray
+from lagrelax.gap import EXACT_GAP, minimising_gap
 from lagrelax.granularity import Granularity
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.method import Method, choose_method
@@ -26,6 +26,8 @@ from lagrelax.stalling import StallTest
 from lagrelax.verifying import Candidate, verified
 
 _TINY = 1e-15
+# A solution this far below a bound, relatively, shows that a tolerance has failed.
+_CONTRADICTION = 1e-5
 
 
 class Run:
@@ -44,6 +46,8 @@ class Run:
     """None until the run must stop."""
     bound: float
     """The best proven bound so far; ``inf`` once there is known to be no solution."""
+    tolerances: frozenset[str]
+    """Those that `bound` rests on: "solver" or "reduced costs"."""
     multipliers: FloatArray
     """Those with the best bound, or those that prove infeasibility."""
     best: Evaluation | None
@@ -51,7 +55,7 @@ class Run:
     point: Point | None
     """The offered point that is nearest to passing the stop test."""
     violation: float
-    """Of `point`."""
+    """Of `point`, in each row's own units."""
     incumbent: Point | None
     """The best verified solution."""
     upper_bound: float
@@ -70,7 +74,7 @@ class Run:
         self.iterations, self.closing_gap = 0, 0.0
         self.bound, self.upper_bound, self.violation = -math.inf, math.inf, math.inf
         self.multipliers = np.zeros(self.problem.matrix.shape[0])
-        self.proof = "multipliers"
+        self.proof, self.tolerances = "multipliers", frozenset()
         self.budget: float | None = None
         self.ray: FloatArray | None = None
         self.unbounded: str | None = None
@@ -136,14 +140,18 @@ class Run:
         )
         self.unbounded = evaluation.unbounded or self.unbounded
         if evaluation.bound == math.inf:
-            self._infeasible(np.zeros_like(multipliers), "A block has no feasible point.")
-        else:
-            self._record(evaluation)
+            reason = "A block has no feasible point."
+            self._infeasible(np.zeros_like(multipliers), evaluation.tolerances, reason)
+            return evaluation
+        if evaluation.gave_up and self.best is not None:
+            # An earlier point overstates L, which must not pass for progress.
+            evaluation = replace(evaluation, value=min(evaluation.value, self.best.value))
+        self._record(evaluation)
         return evaluation
 
     def offer(self, point: Point) -> None:
         """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
-        violation = self.problem.max_violation(point.activity)
+        violation = self.lagrangian.yardstick.violation(point.activity)
         if not (math.isfinite(violation) and math.isfinite(point.objective)):
             return
         if self.point is None or self._error(point, violation) <= self._point_error():
@@ -152,17 +160,27 @@ class Run:
     def submit(self, candidate: Candidate) -> bool:
         """Keep a vector, or values by name, if it proves to be a better solution."""
         point = verified(self.lagrangian, candidate, self.upper_bound)
-        if point is not None:
-            self.incumbent, self.upper_bound = point, point.objective
-            self.bound = min(self.bound, point.objective)
-        return point is not None
+        if point is None:
+            return False
+        self.incumbent, self.upper_bound = point, point.objective
+        if self.tolerances and self.bound > point.objective and self.gap > _CONTRADICTION:
+            self.note("A solution contradicted a bound that rested on tolerances; it was dropped.")
+            self.bound, self.best, self.tolerances = -math.inf, None, frozenset()
+        self.bound = min(self.bound, point.objective)
+        self._context.monitor.save_soon()
+        return True
 
-    def prove(self, bound: float, proof: str) -> None:
-        """Take a bound that multipliers alone do not give. `proof` says what it rests on."""
+    def prove(self, bound: float, proof: str, tolerances: Iterable[str] = ()) -> None:
+        """Take a bound that multipliers alone do not give. `proof` says what it rests on.
+
+        :param tolerances: "solver" if it holds only within a solver's, and those of the runs
+            that it builds on.
+        """
         if self._driver.integer:
             bound = min(self._granularity.round_up(bound), self.upper_bound)
         if bound > self.bound:
             self.bound, self.proof, self.budget = bound, proof, None
+            self.tolerances = frozenset(tolerances)
         if bound == math.inf and self.status != "infeasible":
             self.status = "infeasible"
             self.note(f"That no solution exists was proved by {proof}.")
@@ -174,24 +192,25 @@ class Run:
         )
         if ray.bound > 0 and budget > self.bound:
             self.bound, self.multipliers, self.budget = budget, ray.multipliers, budget
+            self.tolerances = ray.tolerances
         return ray
 
     def refute(self, multipliers: FloatArray) -> bool:
         """End the run as infeasible if the direction of `multipliers` proves that it is."""
         largest = np.abs(multipliers).max(initial=0.0)
-        implicit = any(block.implicit for block in self.problem.blocks)
-        if largest == 0 or (implicit and not self.lagrangian.accepts("budget")):
+        if largest == 0 or not self.lagrangian.can_refute:
             return False
         ray = self.lagrangian.evaluate_ray(
             multipliers / largest, time_limit=self.time_left, stopped=self.stopped
         )
         if ray.bound > 0:
-            self._infeasible(ray.multipliers, _contradiction(self.problem, ray.multipliers))
+            reason = _contradiction(self.problem, ray.multipliers)
+            self._infeasible(ray.multipliers, ray.tolerances, reason)
         return ray.bound > 0
 
     def prove_unbounded(self, ray: FloatArray) -> None:
         """End the run as unbounded if a feasible point is known and improves along `ray`."""
-        feasible = self.incumbent if self._driver.integer else self.violation <= TOLERANCE
+        feasible = self.incumbent if self._driver.integer else self._has_feasible_point()
         if feasible and is_improving_ray(self.problem, ray):
             self.ray, self.status, self.bound = ray, "unbounded", -math.inf
             name = self.problem.variable_names[(self.problem.costs * ray).argmin()]
@@ -250,14 +269,23 @@ class Run:
         inner = self.nested(method, **arguments)
         if inner._driver.integer or (inner._driver.rows == "all" and inner.problem.blocks):
             raise InputError(f"the method {inner._driver.name!r} cannot solve this relaxation")
-        with suppress(Abandoned):
+        with self.until_abandoned():
             inner._driver.solve(inner)
         inner.conclude()
         if inner.lagrangian is self.lagrangian:
             if inner.status == "infeasible" and inner.proof == "multipliers":
-                self._infeasible(inner.multipliers, *inner.notes)
+                self._infeasible(inner.multipliers, inner.tolerances, *inner.notes)
             self.unbounded = inner.unbounded or self.unbounded
         return inner
+
+    @contextmanager
+    def until_abandoned(self) -> Iterator[None]:
+        """Ends the work within it when a round of oracle calls is dropped."""
+        try:
+            yield
+        except Abandoned as reasons:
+            for reason in reasons.args:
+                self.note(reason)
 
     def note(self, sentence: str) -> None:
         """Add a sentence for the user to the result."""
@@ -270,13 +298,13 @@ class Run:
         status = self.status or self._reason_to_stop() or "stalled"
         if self._driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
             status = "converged" if self.gap <= self.settings.gap else status
-        exact = self._driver.integer or (self._driver.exact and self.violation <= TOLERANCE)
+        exact = self._driver.integer or (self._driver.exact and self._has_feasible_point())
         self.status = "optimal" if exact and self.gap <= EXACT_GAP else status
         return self.status
 
-    @cached_property
+    @property
     def _unit(self) -> float:
-        return cost_unit(self.problem)
+        return self.lagrangian.yardstick.cost_unit
 
     @cached_property
     def _granularity(self) -> Granularity:
@@ -291,13 +319,13 @@ class Run:
                 self.multipliers = evaluation.multipliers
         if min(evaluation.bound, self.upper_bound) > self.bound:
             self.bound = min(evaluation.bound, self.upper_bound)
-            self.proof, self.budget = "multipliers", None
+            self.proof, self.budget, self.tolerances = "multipliers", None, evaluation.tolerances
             if self._driver.integer:
-                self.prove(evaluation.bound, "rounding")
+                self.prove(evaluation.bound, "rounding", evaluation.tolerances)
 
-    def _infeasible(self, ray: FloatArray, *reasons: str) -> None:
+    def _infeasible(self, ray: FloatArray, tolerances: frozenset[str], *reasons: str) -> None:
         self.multipliers, self.status = ray, "infeasible"
-        self.bound, self.proof = math.inf, "multipliers"
+        self.bound, self.proof, self.tolerances = math.inf, "multipliers", tolerances
         for reason in reasons:
             self.note(reason)
 
@@ -325,10 +353,15 @@ class Run:
     def _recompute_point(self) -> None:
         if self.point is not None:
             self.point = self.lagrangian.point(self.point.x, self.point.shares)
-            self.violation = self.problem.max_violation(self.point.activity)
+            self.violation = self.lagrangian.yardstick.violation(self.point.activity)
+
+    def _has_feasible_point(self) -> bool:
+        feasible = self.point and self.lagrangian.feasible(self.point)
+        self.point = feasible or self.point
+        return feasible is not None
 
     def _gap_of(self, objective: float) -> float:
-        return relative_gap(objective, self.bound, self._unit, self.settings.gap)
+        return minimising_gap(objective, self.bound, self._unit, self.settings.gap)
 
     def _point_error(self) -> float:
         return math.inf if self.point is None else self._error(self.point, self.violation)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagrelax.errors import InputError, PluginError
-from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.gap import cost_unit, minimising_gap
 from lagrelax.job import Job
 from lagrelax.monitor import finite
 from lagrelax.names import NamedVector, Names
@@ -61,7 +61,8 @@ class Stages:
 
     def _gap(self) -> float:
         objective = math.inf if self._relaxed is None else self._relaxed.objective
-        return relative_gap(objective, self._bound, cost_unit(self._problem), self._settings.gap)
+        ends = self._sign * objective, self._sign * self._bound
+        return minimising_gap(*ends, cost_unit(self._problem), self._settings.gap)
 
     def _progress(self) -> Progress:
         point = self._relaxed
@@ -85,9 +86,11 @@ class Stages:
             read_seconds=problem.origin.seconds if problem.origin else None,
             solve_seconds=self._context.elapsed,
             notes=(problem.caveat,) if problem.caveat else (),
-            details={"runs": self._runs, "last_run": self._last_details},
+            details={"runs": self._runs, "last_run": self._last_details}
+            | self._context.signal_details,
             setup=self._job.setup,
             history=self._context.monitor.history(),
+            cost_unit=cost_unit(problem),
         )
 
     def _run(self, problem: Problem, tolerance: float) -> Result:

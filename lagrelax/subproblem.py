@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from lagrelax.arrays import FloatArray, as_indices, as_vector, require_within
 from lagrelax.errors import InputError, LagrelaxError, OracleError
+from lagrelax.feasibility import point_fault
 from lagrelax.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem import Block, Problem
 
@@ -17,6 +19,8 @@ _CONTRADICTION = 1e-7
 _BOUND_TOLERANCE = 1e-6
 _REMEMBERED_ANSWERS = 64
 _REMEMBERED_NUMBERS = 200_000
+_REMEMBERED_PRINTS = 100_000
+_ATTEMPTS = 3
 
 
 Bounds: TypeAlias = tuple[FloatArray, FloatArray]
@@ -28,6 +32,10 @@ class Request(NamedTuple):
     bounds: Bounds | None = None
     budget: Budget | None = None
     time_limit: float = math.inf
+    remembered: bool = True
+    """Whether the answer is tested against the others."""
+    abandoned: Callable[[], bool] = bool
+    """Whether the answer is no longer wanted."""
 
 
 class Solution(NamedTuple):
@@ -39,6 +47,8 @@ class Solution(NamedTuple):
     unbounded: str | None = None
     far_point: FloatArray | None = None
     """The minimiser that `bound` belongs to, where `points` hold a stand-in."""
+    gave_up: str | None = None
+    """The oracle's title, if it had no point and `points` hold an earlier one."""
 
 
 class Subproblem:
@@ -68,6 +78,13 @@ class Subproblem:
         self._trusted = trusting and bool(getattr(oracle, "trusted", False))
         size = self._row_count + 1 if block.implicit else block.variables.size
         self._memory = None if self._trusted else _Memory(size, self._fault)
+        self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
+        self._units = self._row_units = None
+        if not self._trusted:
+            self._units = np.minimum(problem.units.variables[self.selection], 1.0)
+            self._row_units = block.matrix.row_terms(problem.units.variables[self.selection])
+        self._latest: list[Any] = []
+        self._prints: set[int] = set()
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker needs only this block's names."""
@@ -78,22 +95,55 @@ class Subproblem:
         needed = {"lower", "upper"} if ability == "bounds" else {ability}
         return needed <= self._parameters
 
+    def has_returned(self, point: FloatArray) -> bool:
+        """Whether an oracle that hides constraints is known to have returned this very point."""
+        return _print_of(point) in self._prints
+
     def solve(self, request: Request) -> Solution:
-        answer = self._call(request)
-        bound = self._claimed_bound(answer)
-        if not len(answer.points):
-            out_of_time = bound == -math.inf and request.time_limit < math.inf
-            if bound is None or not (bound == math.inf or out_of_time):
-                raise self._fault("returned no point; only an empty block, with bound inf, may")
-            return Solution([], math.inf, bound)
-        if self.block.implicit:
-            points: list[Any] = [self._column(raw) for raw in answer.points]
-            # A budget replaces the cost in the objective.
-            direction = np.append(-request.prices, 1.0 if request.budget is None else 0.0)
-            vectors = [dense_column(column, self._row_count) for column in points]
-        else:
-            points = vectors = [self._point(raw, request) for raw in answer.points]
-            direction = request.prices
+        ends = time.perf_counter() + request.time_limit
+        for _ in range(_ATTEMPTS):
+            answer = self._call(request)
+            bound = self._claimed_bound(answer)
+            if len(answer.points):
+                return self._checked(answer, bound, request)
+            if bound is None:
+                raise self._fault(
+                    "returned no point and no bound; say inf for an empty block, and -inf to give up"
+                )
+            left = ends - time.perf_counter()
+            if bound == math.inf or left <= 0 or request.abandoned():
+                return Solution([], math.inf, bound)
+            request = request._replace(time_limit=left)
+        return self._stand_in(request, -math.inf if bound is None else bound)
+
+    def _stand_in(self, request: Request, bound: float) -> Solution:
+        """The oracle keeps giving up, so its latest points steer the method."""
+        points = self._latest if request.budget is None else []
+        if request.bounds is not None and not self.block.implicit:
+            lower, upper = request.bounds
+            points = [x for x in points if ((lower <= x) & (x <= upper)).all()]
+        if not points:
+            return Solution([], math.inf, bound, gave_up=self.title)
+        direction, vectors = self._as_vectors(points, request)
+        value = float(direction @ vectors[0])
+        return Solution(points[:1], value, min(bound, value), gave_up=self.title)
+
+    def _as_vectors(
+        self, points: list[Any], request: Request
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """The objective of a request, and the points in its space."""
+        if not self.block.implicit:
+            return request.prices, points
+        # A budget replaces the cost in the objective.
+        direction = np.append(-request.prices, 1.0 if request.budget is None else 0.0)
+        return direction, [dense_column(column, self._row_count) for column in points]
+
+    def _checked(self, answer: Answer, bound: float | None, request: Request) -> Solution:
+        points: list[Any] = [
+            self._column(raw) if self.block.implicit else self._point(raw, request)
+            for raw in answer.points
+        ]
+        direction, vectors = self._as_vectors(points, request)
         values = [float(direction @ vector) for vector in vectors]
         order = sorted(range(len(points)), key=values.__getitem__)
         best, value = vectors[order[0]], values[order[0]]
@@ -109,11 +159,17 @@ class Subproblem:
                     "point; a bound must hold for every point of the block"
                 )
             bound = value
-        if self._memory is not None:
+        if self._memory is not None and request.remembered:
             restricted = request.bounds is not None or request.budget is not None
             self._memory.confront(direction, best, bound, restricted)
         unbounded = None if answer.unbounded is None else self._unbounded(answer.unbounded)
-        return Solution([points[index] for index in order], value, bound, unbounded)
+        points = [points[index] for index in order]
+        # Under a budget, a point may be a mixture.
+        if request.budget is None:
+            self._latest = points
+            if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
+                self._prints.update(map(_print_of, points))
+        return Solution(points, value, bound, unbounded)
 
     def _call(self, request: Request) -> Answer:
         arguments: dict[str, Any] = {}
@@ -123,6 +179,8 @@ class Subproblem:
             arguments["budget"] = request.budget
         if self.accepts("time_limit"):
             arguments["time_limit"] = request.time_limit
+        if self.accepts("abandoned"):
+            arguments["abandoned"] = request.abandoned
         prices = request.prices
         if self.block.implicit:
             prices = self._sign * prices
@@ -148,7 +206,7 @@ class Subproblem:
         return self._sign * bound if self.block.implicit and math.isfinite(bound) else bound
 
     def _point(self, raw: Any, request: Request) -> FloatArray:
-        if self._trusted:
+        if self._units is None or self._row_units is None:
             return np.asarray(raw, dtype=np.float64)
         expected = f"expected a vector of {self.block.variables.size} numbers"
         try:
@@ -165,12 +223,17 @@ class Subproblem:
             where = self._unbounded(int(np.isinf(point).argmax()))
             raise OracleError(f"{where}; give the variable finite bounds")
         lower, upper = request.bounds or self._bounds
-        excess = np.maximum(lower - point, point - upper) / np.maximum(1, np.abs(point))
+        excess = np.maximum(lower - point, point - upper) / np.maximum(self._units, np.abs(point))
         if excess.max(initial=0.0) > _BOUND_TOLERANCE:
             at = int(excess.argmax())
             raise self._fault(
                 f"returned {point[at]:g} for variable {self._variable(at)}; "
                 f"expected a value from {lower[at]:g} to {upper[at]:g}"
+            )
+        if self._row_units.size and (fault := point_fault(self.block, point, self._row_units)):
+            raise self._fault(
+                f"returned a point that violates a row of its block ({fault}); return only points "
+                "of the block"
             )
         return point
 
@@ -252,6 +315,10 @@ def dense_column(column: Column, row_count: int) -> FloatArray:
     add_activity(vector[:-1], column, 1.0)
     vector[-1] = column.cost
     return vector
+
+
+def _print_of(point: FloatArray) -> int:
+    return hash((point + 0.0).tobytes())
 
 
 def _as_slice(variables: Any) -> Any:

@@ -8,13 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax.arrays import FloatArray, as_vector
-from lagrelax.errors import InputError
-from lagrelax.feasibility import TOLERANCE, block_rows_fault, bounds_fault, integrality_fault
+from lagrelax.errors import InputError, OracleError
+from lagrelax.feasibility import TOLERANCE, integrality_fault
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.point import Point, Share
+from lagrelax.problem import Problem
 from lagrelax.subproblem import Request, Subproblem
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float]
+
+# Stands for a price that would be negative, where the oracle may never see one.
+_SLIGHT = 1e-9
 
 
 def verified(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point | None:
@@ -40,22 +44,47 @@ def verified(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Poin
         column = getattr(oracle, "column")(others)  # noqa: B009
         shares = [Share(implicit[0], 1.0, replace(column, cost=lagrangian.sign * column.cost))]
     point = lagrangian.point(x, shares)
-    if not point.objective < below or problem.max_violation(point.activity) > TOLERANCE:
+    if not point.objective < below or integrality_fault(problem, x):
         return None
-    if bounds_fault(problem, x) or integrality_fault(problem, x) or block_rows_fault(problem, x):
+    if (feasible := lagrangian.feasible(point)) is None or not feasible.objective < below:
         return None
     own_oracles = (each for each in lagrangian.subproblems if each.hides_constraints)
-    bounds = problem.lower, problem.upper
-    return point if all(_holds(each, x, bounds) for each in own_oracles) else None
+    return feasible if all(_holds(problem, each, feasible.x) for each in own_oracles) else None
 
 
-def _holds(subproblem: Subproblem, x: FloatArray, bounds: tuple[FloatArray, FloatArray]) -> bool:
+def _holds(problem: Problem, subproblem: Subproblem, x: FloatArray) -> bool:
     """Whether a block that only its oracle knows has this point."""
-    own = x[subproblem.selection]
+    selection = subproblem.selection
+    own = x[selection]
     if hasattr(subproblem.oracle, "contains"):
         return bool(subproblem.oracle.contains(own.copy()))
+    if subproblem.has_returned(own):
+        return True
     # Among 0/1 points, these prices make the wanted one the only minimiser.
-    prices = np.where(own > np.maximum(bounds[0][subproblem.selection], 0), -1.0, 1.0)
-    fixed = (own, own) if subproblem.accepts("bounds") else None
-    points = subproblem.solve(Request(prices, fixed)).points
-    return any(np.abs(point - own).max(initial=0.0) <= TOLERANCE for point in points)
+    prices = np.where(own > np.maximum(problem.lower[selection], 0), -1.0, 1.0)
+    prices = _with_usual_signs(problem, prices, selection)
+    if subproblem.accepts("bounds"):
+        points = subproblem.solve(Request(prices, (own, own))).points
+    else:
+        try:
+            points = subproblem.solve(Request(prices, remembered=False)).points
+        except OracleError:
+            # These prices come from no multipliers, so the oracle need not cope with them.
+            return False
+    slack = TOLERANCE * np.minimum(problem.units.variables[selection], np.maximum(np.abs(own), 1))
+    return any((np.abs(point - own) <= slack).all() for point in points)
+
+
+def _with_usual_signs(
+    problem: Problem, prices: FloatArray, selection: slice | np.ndarray
+) -> FloatArray:
+    """An oracle may rely on the signs that c − Aᵀy can have, as Dijkstra's algorithm does."""
+    matrix, costs = problem.matrix, problem.costs[selection]
+    columns, positive = matrix.entry_columns(), matrix.entry_values() > 0
+    up, down = (np.isfinite(side)[matrix.rows] for side in (problem.row_lower, problem.row_upper))
+    falls, rises = (
+        np.bincount(columns, np.where(positive, *pair), problem.costs.size)[selection] > 0
+        for pair in ((up, down), (down, up))
+    )
+    usual = np.where(prices < 0, falls | (costs < 0), rises | (costs > 0))
+    return np.where(usual, prices, _SLIGHT * np.sign(costs))

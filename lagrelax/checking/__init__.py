@@ -9,9 +9,15 @@ import numpy as np
 from lagrelax.assembly import assemble, reformulation_of, with_oracle
 from lagrelax.checking.bounds import check_proof, check_reformulated_proof
 from lagrelax.checking.findings import agree, comparison, verdict
-from lagrelax.checking.points import check_incumbent, check_reformulated_points, check_relaxed
+from lagrelax.checking.points import (
+    check_feasible,
+    check_incumbent,
+    check_reformulated_points,
+    check_relaxed,
+    check_unboundedness,
+)
 from lagrelax.errors import InputError
-from lagrelax.gap import cost_unit, relative_gap
+from lagrelax.gap import cost_unit, minimising_gap, relative_gap
 from lagrelax.options import OptionValues
 from lagrelax.problem import OracleChoice, Problem
 from lagrelax.registry import installed
@@ -20,8 +26,8 @@ from lagrelax.result import Relaxed, Result
 from lagrelax.row_choice import with_rows
 from lagrelax.settings import Settings
 
-# The gap and the violation that an exact method's own tolerances can leave.
-_OPTIMAL = Settings(gap=1e-6, feasibility=1e-6)
+# The gap that an exact method's own tolerances can leave.
+_OPTIMAL_GAP = 1e-6
 
 
 def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> Report:
@@ -68,9 +74,11 @@ def _check_claims(
         return
     problem = with_oracle(problem, installed(), options, oracle)
     lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
-    yield check_proof(lagrangian, result)
+    yield from check_proof(lagrangian, result)
     if result.relaxed is not None:
         yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
+        if result.status in ("optimal", "unbounded") and result.incumbent is None:
+            yield from check_feasible(problem, lagrangian, result.relaxed)
     if result.incumbent is not None:
         yield from check_incumbent(problem, lagrangian, result.incumbent)
 
@@ -80,24 +88,35 @@ def _check_gap_and_status(
 ) -> Iterator[Finding]:
     """These follow from the claimed bound and point, which the other findings cover."""
     point = result.incumbent if result.setup.get("integer") else result.incumbent or result.relaxed
-    gap = math.inf
+    gap = true_gap = math.inf
     if point is not None and result.bound is not None:
-        gap = relative_gap(point.objective, result.bound, cost_unit(problem), settings.gap)
+        sign, unit = 1.0 if problem.sense == "min" else -1.0, _cost_unit(problem, result)
+        gap = true_gap = minimising_gap(
+            sign * point.objective, sign * result.bound, unit, settings.gap
+        )
+        if result.cost_unit is None:
+            gap = relative_gap(point.objective, result.bound, unit, settings.gap)
     if result.gap is not None or math.isfinite(gap):
         claimed = math.inf if result.gap is None else result.gap
         yield comparison("gap", claimed, gap, agree(claimed, gap, 1.0))
 
     if result.status == "unbounded":
-        if result.bound is None:
-            yield Finding("status", "unchecked", "a result holds no proof of unboundedness")
-        else:
-            yield Finding("status", "failed", "an unbounded problem has no bound")
-    elif result.status in ("converged", "optimal"):
-        limits = settings if result.status == "converged" else _OPTIMAL
+        yield check_unboundedness(problem, result)
+    elif result.status == "optimal":
+        fault = f"optimal needs a gap of at most {_OPTIMAL_GAP:g}, but it is {true_gap:.3g}"
+        yield verdict("status", None if true_gap <= _OPTIMAL_GAP else fault, "optimal, with no gap")
+    elif result.status == "converged":
         violation = point.max_violation if isinstance(point, Relaxed) else 0.0
         wanted = (
-            f"a gap of at most {limits.gap:g} and a violation of at most {limits.feasibility:g}"
+            f"a gap of at most {settings.gap:g} and a violation of at most {settings.feasibility:g}"
         )
-        fault = f"{result.status} needs {wanted}, but they are {gap:.3g} and {violation:.3g}"
-        within = gap <= limits.gap and violation <= limits.feasibility
-        yield verdict("status", None if within else fault, f"{result.status}, with {wanted}")
+        fault = f"converged needs {wanted}, but they are {true_gap:.3g} and {violation:.3g}"
+        within = true_gap <= settings.gap and violation <= settings.feasibility
+        yield verdict("status", None if within else fault, f"converged, with {wanted}")
+
+
+def _cost_unit(problem: Problem, result: Result) -> float:
+    """A result may only narrow the unit, as implicit columns do. Without one it is the least cost."""
+    if result.cost_unit is None:
+        return min(np.abs(problem.costs[problem.costs != 0]).tolist(), default=0.0)
+    return max(0.0, min(result.cost_unit, cost_unit(problem) or math.inf))

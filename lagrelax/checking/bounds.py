@@ -1,70 +1,55 @@
 """Recomputes the bound, or the proof of infeasibility, from a result's multipliers."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from lagrelax.arrays import FloatArray
-from lagrelax.checking.findings import SHARE_OF_TERMS, SHARE_OF_VALUE, agree, comparison, verdict
+from lagrelax.checking.findings import SHARE_OF_VALUE, agree, comparison, verdict
+from lagrelax.checking.recomputing import Recomputed, recompute, recompute_ray
 from lagrelax.errors import InputError
 from lagrelax.granularity import Granularity
 from lagrelax.lagrangian import Lagrangian
-from lagrelax.point import Evaluation
-from lagrelax.problem import Problem
 from lagrelax.reformulation import Reformulation
 from lagrelax.report import Finding
 from lagrelax.result import Result
+from lagrelax.tolerances import EXPLANATIONS, SOLVER
+
+# A claim may fall short of the exact value by this share of its terms, which pays for rounding.
+_ALLOWANCE = 1e-11
+# Multipliers this far below the largest may be a solver's noise.
+_NOISE_SHARES = (1e-14, 1e-12, 1e-10)
 
 
-def check_proof(lagrangian: Lagrangian, result: Result) -> Finding:
+def check_proof(lagrangian: Lagrangian, result: Result) -> Iterator[Finding]:
     names = lagrangian.problem.row_names
     given, unknown = names.split(result.multipliers)
     multipliers = lagrangian.sign * given
-    if unknown:
-        return Finding("multipliers", "failed", f"there is no row {next(iter(unknown))!r}")
     bad = ~np.isfinite(multipliers) | (lagrangian.project(multipliers) != multipliers)
-    if bad.any():
+    if unknown:
+        yield Finding("multipliers", "failed", f"there is no row {next(iter(unknown))!r}")
+    elif bad.any():
         row = int(bad.argmax())
         flaw = "has the wrong sign" if math.isfinite(given[row]) else "is not finite"
-        return Finding("multipliers", "failed", f"{given[row]:g} on row {names[row]} {flaw}")
-    if result.proof != "multipliers":
-        return _check_search(lagrangian, multipliers, result)
-    if result.status == "infeasible":
-        return _check_ray(lagrangian, multipliers, result)
-    if result.bound is None:
-        return Finding("bound", "unchecked", "the result has none")
-    if result.budget is not None:
-        ray = lagrangian.evaluate_ray(multipliers, budget=lagrangian.sign * result.budget)
-        proved = ray.bound > 0 and result.bound == result.budget
+        yield Finding("multipliers", "failed", f"{given[row]:g} on row {names[row]} {flaw}")
+    elif result.status == "infeasible" and (result.bound is not None or result.incumbent):
+        yield Finding("infeasibility", "failed", "the result also claims a bound or a solution")
+    elif result.status == "infeasible":
+        yield from _check_infeasibility(lagrangian, multipliers, result)
+    elif result.bound is None:
+        if result.status != "unbounded":
+            yield Finding("bound", "unchecked", "the result has none")
+    elif result.proof != "multipliers":
+        yield from _check_search(lagrangian, multipliers, result, result.bound)
+    elif result.budget is not None:
+        ray = recompute_ray(lagrangian, multipliers, lagrangian.sign * result.budget)
+        proved = ray.bound > ray.excused and result.bound == result.budget
         fault = None if proved else "the multipliers and the budget do not prove it"
-        return verdict("bound", fault, f"no point within the budget {result.budget:.12g} fits")
-
-    evaluation = lagrangian.evaluate(multipliers)
-    excess = lagrangian.sign * result.bound - evaluation.bound
-    agrees = False
-    if math.isfinite(excess):
-        rounding = _rounding_of(lagrangian.problem, evaluation)
-        agrees = -rounding - max(result.oracle_slack, 0.0) <= excess <= rounding
-    return comparison("bound", result.bound, lagrangian.sign * evaluation.bound, agrees)
-
-
-def _check_search(lagrangian: Lagrangian, multipliers: FloatArray, result: Result) -> Finding:
-    """A result holds no search tree or cuts, so only what the multipliers give is confirmed."""
-    if result.bound is None:
-        subject = "infeasibility" if result.status == "infeasible" else "bound"
-        if subject == "infeasibility" and result.incumbent is not None:
-            return Finding(subject, "failed", "the result also claims a solution")
-        return Finding(subject, "unchecked", f"it rests on {result.proof}")
-    sign, root = lagrangian.sign, lagrangian.evaluate(multipliers).bound
-    if result.incumbent is not None and sign * result.bound > sign * result.incumbent.objective:
-        return Finding("bound", "failed", "it passes the objective of the result's own solution")
-    rounded = Granularity(lagrangian).round_up(root)
-    if sign * result.bound <= rounded + SHARE_OF_VALUE * abs(result.bound):
-        return Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
-    if result.proof == "rounding":
-        return comparison("bound", result.bound, sign * rounded, False)
-    detail = f"it rests on {result.proof}; the multipliers alone prove {sign * root:.12g}"
-    return Finding("bound", "unchecked", detail)
+        yield verdict("bound", fault, f"no point within the budget {result.budget:.12g} fits")
+        yield from _caveats(ray.tolerances)
+    else:
+        yield from _check_bound(lagrangian, multipliers, result, result.bound)
 
 
 def check_reformulated_proof(reformulation: Reformulation, result: Result) -> Finding:
@@ -79,26 +64,89 @@ def check_reformulated_proof(reformulation: Reformulation, result: Result) -> Fi
     return comparison("bound", result.bound, bound, agree(result.bound, bound, 0.0))
 
 
-def _rounding_of(problem: Problem, evaluation: Evaluation) -> float:
-    """How far the solver's value of this bound may be from ours."""
-    y, x = np.abs(evaluation.multipliers), np.abs(evaluation.point.x)
-    sides = np.where(evaluation.multipliers > 0, problem.row_lower, problem.row_upper)
-    terms = y[y > 0] @ np.abs(sides[y > 0]) + np.abs(problem.costs) @ x + abs(problem.constant)
-    terms += y.max(initial=0.0) * (problem.matrix.column_norms @ x)
-    # Half of the bound's own allowance is kept, so huge multipliers that cancel excuse nothing.
-    spare = max(0.0, evaluation.value - evaluation.bound) / 2
-    return SHARE_OF_VALUE * abs(evaluation.bound) + min(spare, SHARE_OF_TERMS * float(terms))
+def _check_bound(
+    lagrangian: Lagrangian, multipliers: FloatArray, result: Result, claimed: float
+) -> Iterator[Finding]:
+    sign = lagrangian.sign
+    exact = _best_reading(lagrangian, multipliers, sign * claimed)
+    excess, noise = sign * claimed - exact.bound, SHARE_OF_VALUE * abs(exact.bound)
+    shortfall = noise + max(result.oracle_slack, 0.0) + _ALLOWANCE * exact.terms
+    agrees = math.isfinite(excess) and -shortfall <= excess <= noise
+    if not agrees and SOLVER in exact.tolerances:
+        # A solver does not answer to the last digit when its prices differ by a rounding.
+        agrees = -shortfall <= excess <= noise + SHARE_OF_VALUE * exact.terms
+    yield comparison("bound", claimed, sign * exact.bound, agrees)
+    yield from _caveats(exact.tolerances)
 
 
-def _check_ray(lagrangian: Lagrangian, ray: FloatArray, result: Result) -> Finding:
+def _best_reading(lagrangian: Lagrangian, y: FloatArray, wanted: float) -> Recomputed:
+    """Any multipliers prove their own bound, so those that fall short may be rid of their noise."""
+    best = recompute(lagrangian, y)
+    for cleared in _without_noise(y):
+        if best.bound >= wanted - SHARE_OF_VALUE * abs(wanted):
+            break
+        best = max(best, recompute(lagrangian, cleared), key=lambda each: each.bound)
+    return best
+
+
+def _without_noise(y: FloatArray) -> Iterator[FloatArray]:
+    sizes = np.abs(y)
+    for share in _NOISE_SHARES:
+        if (noisy := (sizes > 0) & (sizes < share * sizes.max(initial=0.0))).any():
+            sizes = np.where(noisy, 0.0, sizes)
+            yield np.copysign(sizes, y)
+
+
+def _check_search(
+    lagrangian: Lagrangian, multipliers: FloatArray, result: Result, claimed: float
+) -> Iterator[Finding]:
+    """A result holds no search tree or cuts, so only what the multipliers give is confirmed."""
+    sign = lagrangian.sign
+    if result.incumbent is not None and sign * claimed > sign * result.incumbent.objective:
+        yield Finding("bound", "failed", "it passes the objective of the result's own solution")
+        return
+    root = _best_reading(lagrangian, multipliers, sign * claimed)
+    rounded = Granularity(lagrangian).round_up(root.bound)
+    if sign * claimed <= rounded + SHARE_OF_VALUE * abs(claimed):
+        yield Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
+        yield from _caveats(root.tolerances)
+    elif result.proof == "rounding":
+        yield comparison("bound", claimed, sign * rounded, False)
+    else:
+        detail = f"it rests on {result.proof}; the multipliers alone prove {sign * root.bound:.12g}"
+        yield Finding("bound", "unchecked", detail)
+        yield from _caveats(result.tolerances)
+
+
+def _check_infeasibility(
+    lagrangian: Lagrangian, ray: FloatArray, result: Result
+) -> Iterator[Finding]:
     subject = "infeasibility"
-    if result.bound is not None or result.incumbent is not None:
-        return Finding(subject, "failed", "the result also claims a bound or a solution")
+    if result.proof != "multipliers":
+        yield Finding(subject, "unchecked", f"it rests on {result.proof}")
+        yield from _caveats(result.tolerances)
+        return
     if not ray.any():
-        proved = lagrangian.evaluate(ray).bound == math.inf
-        fault = None if proved else "there are no multipliers, and no block is empty"
-        return verdict(subject, fault, "a block has no feasible point")
-    # At unit length, no overflow can pass for a positive bound.
-    proved = lagrangian.evaluate_ray(ray / np.abs(ray).max()).bound > 0
-    fault = None if proved else "the multipliers do not prove it"
-    return verdict(subject, fault, "the multipliers combine the rows into one that cannot hold")
+        exact = recompute(lagrangian, ray)
+        fault = (
+            None if exact.bound == math.inf else "there are no multipliers, and no block is empty"
+        )
+        yield verdict(subject, fault, "a block has no feasible point")
+    else:
+        # Near unit length, no overflow can pass for a positive bound.
+        ray = np.ldexp(ray, -math.frexp(float(np.abs(ray).max()))[1] + 1)
+        readings = (recompute_ray(lagrangian, each) for each in (ray, *_without_noise(ray)))
+        winner = next((each for each in readings if each.wins_clearly), None)
+        if winner is None:
+            yield Finding(subject, "failed", "the multipliers do not prove it by a clear margin")
+            return
+        exact = winner
+        yield verdict(subject, None, "the multipliers combine the rows into one that cannot hold")
+    yield from _caveats(exact.tolerances)
+
+
+def _caveats(tolerances: Iterable[str]) -> Iterator[Finding]:
+    for name in sorted(tolerances):
+        yield Finding(
+            "tolerance", "unchecked", f"the proof rests on {EXPLANATIONS.get(name, name)}"
+        )

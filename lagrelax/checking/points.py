@@ -9,12 +9,13 @@ from lagrelax.arrays import FloatArray
 from lagrelax.checking.findings import agree, comparison, verdict
 from lagrelax.errors import InputError
 from lagrelax.feasibility import (
-    TOLERANCE,
     block_rows_fault,
     bounds_fault,
+    fitted,
     incumbent_fault,
-    integrality_fault,
+    is_improving_ray,
     objective_of,
+    rows_fault,
 )
 from lagrelax.lagrangian import Lagrangian
 from lagrelax.oracle import Column
@@ -48,10 +49,10 @@ def check_relaxed(
     if integer_rows or _has_own_oracle(problem, oracle):
         yield Finding(subject, "unchecked", "whether it is in the hull of the oracles' points")
     yield _check_objective("relaxed objective", problem, x, column, relaxed.objective)
-    matrix = problem.matrix
-    violation = problem.max_violation(_activity_of(problem, x, column))
-    terms = np.bincount(matrix.rows, np.abs(np.repeat(x, matrix.lengths) * matrix.entry_values()))
-    largest = terms.max(initial=0.0) + np.abs(column.activity).max(initial=0.0)
+    violation = problem.max_violation(problem.matrix.dot(x) + _added(problem, column))
+    largest = problem.matrix.row_terms(x).max(initial=0.0) + np.abs(column.activity).max(
+        initial=0.0
+    )
     agrees = agree(relaxed.max_violation, violation, float(largest))
     yield comparison("violation", relaxed.max_violation, violation, agrees)
 
@@ -66,11 +67,7 @@ def check_incumbent(
         return
     oracle_agrees = problem.is_explicit
     if any(block.implicit for block in problem.blocks):
-        fault = bounds_fault(problem, x) or integrality_fault(problem, x)
-        fault = fault or block_rows_fault(problem, x)
-        violation = problem.max_violation(_activity_of(problem, x, column))
-        if not (fault or violation <= TOLERANCE):
-            fault = f"it violates a row by {violation:.3g}"
+        fault = incumbent_fault(problem, x, _added(problem, column))
         implicit = next(each.oracle for each in lagrangian.subproblems if each.block.implicit)
         if not fault and hasattr(implicit, "contains"):
             if not implicit.contains(problem.variable_names.split(incumbent.x)[1]):
@@ -84,6 +81,32 @@ def check_incumbent(
     if not oracle_agrees:
         yield Finding(subject, "unchecked", "any condition that only an oracle knows")
     yield _check_objective("incumbent objective", problem, x, column, incumbent.objective)
+
+
+def check_feasible(problem: Problem, lagrangian: Lagrangian, relaxed: Relaxed) -> Iterator[Finding]:
+    """An exact status needs a point that meets each row in that row's own units."""
+    x, column, _ = _parts_of(lagrangian, relaxed.x)
+    if column is not None:
+        added = _added(problem, column)
+        if fitted(problem, x, added) is None:
+            yield verdict(
+                "status", f"it needs a feasible point, but {rows_fault(problem, x, added)}", ""
+            )
+
+
+def check_unboundedness(problem: Problem, result: Result) -> Finding:
+    subject = "status"
+    if result.bound is not None:
+        return Finding(subject, "failed", "an unbounded problem has no bound")
+    if result.ray is None:
+        return Finding(subject, "unchecked", "the result holds no proof of unboundedness")
+    if (result.incumbent if result.setup.get("integer") else result.relaxed) is None:
+        return Finding(subject, "failed", "an unbounded problem needs a feasible point")
+    ray, unknown = problem.variable_names.split(result.ray)
+    sign = 1.0 if problem.sense == "min" else -1.0
+    improves = not unknown and is_improving_ray(problem, ray, sign)
+    fault = None if improves else "the ray does not prove that the problem is unbounded"
+    return verdict(subject, fault, "the objective improves without end along the ray")
 
 
 def check_reformulated_points(reformulation: Reformulation, result: Result) -> Iterator[Finding]:
@@ -116,8 +139,8 @@ def _parts_of(lagrangian: Lagrangian, values: Mapping[str, float]) -> _Parts:
         return _Parts(x, None, str(error))
 
 
-def _activity_of(problem: Problem, x: FloatArray, column: Column) -> FloatArray:
-    activity = problem.matrix.dot(x)
+def _added(problem: Problem, column: Column) -> FloatArray:
+    activity = np.zeros(problem.matrix.shape[0])
     add_activity(activity, column, 1.0)
     return activity
 

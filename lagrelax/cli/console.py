@@ -15,7 +15,9 @@ class ExitStatus(IntEnum):
     OK = 0
     FAILED = 1
     BAD_INPUT = 2
+    HUNG_UP = 129
     INTERRUPTED = 130
+    TERMINATED = 143
 
 
 def say(text: str) -> None:

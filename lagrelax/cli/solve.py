@@ -21,7 +21,10 @@ from lagrelax.reading import read
 from lagrelax.registry import installed
 from lagrelax.result import Result
 from lagrelax.settings import Settings
+from lagrelax.signals import dismiss_termination
 from lagrelax.solving import solve
+
+_STATUS_OF_SIGNAL = {"SIGTERM": ExitStatus.TERMINATED, "SIGHUP": ExitStatus.HUNG_UP}
 
 # The fields of Settings that have a flag of the same name.
 _SETTINGS = {
@@ -95,6 +98,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             **settings,
             **solve_options,
         )
+    dismiss_termination()
     say(result.to_json() if arguments.json else describe_result(result))
     if arguments.plot is not None:
         result.plot(
@@ -102,6 +106,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         )
     if "unsaved" in result.details:
         raise InputError(result.details["unsaved"])
+    if (status := _STATUS_OF_SIGNAL.get(result.details.get("signal", ""))) is not None:
+        return status
     return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
 
 

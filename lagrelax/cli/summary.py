@@ -43,7 +43,10 @@ def describe_problem(problem: Problem) -> str:
 
 
 def describe_result(result: Result) -> str:
-    lines = [("status", _STATUS_WORDS[result.status])]
+    words = _STATUS_WORDS[result.status]
+    if result.tolerances and result.status in ("optimal", "infeasible"):
+        words = words.replace(" exactly", "") + ", within the tolerances noted below"
+    lines = [("status", words)]
     if result.bound is not None:
         better = "costs less" if result.sense == "min" else "is worth more"
         lines += [("bound", f"{safe_digits(result.bound, result.sense)} (no solution {better})")]

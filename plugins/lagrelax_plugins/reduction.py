@@ -5,6 +5,7 @@ import numpy as np
 from lagrelax import Evaluation, FloatArray, Problem
 
 _WHOLE = 1e-9
+_EPSILON = float(np.finfo(np.float64).eps)
 
 
 def whole_bounds(problem: Problem) -> tuple[FloatArray, FloatArray]:
@@ -47,16 +48,20 @@ class Reduction:
         ends = values * lower[columns], values * upper[columns]
         least = taken + np.bincount(matrix.rows, np.minimum(*ends), count)
         most = taken + np.bincount(matrix.rows, np.maximum(*ends), count)
-        # Rounding in `taken` must not turn a row that holds into an empty one that cannot.
-        noise = _WHOLE * np.abs(taken)
+        # Rounding in `taken` must not turn a row that can hold into one that cannot.
+        noise = 16 * _EPSILON * problem.matrix.row_terms(self._fixed)
         rows = np.flatnonzero(
             (least < problem.row_lower - noise) | (most > problem.row_upper + noise)
+        )
+        row_lower, row_upper = (
+            np.where(np.abs(side - taken) <= noise, 0.0, side - taken)[rows]
+            for side in (problem.row_lower, problem.row_upper)
         )
         self.problem = Problem(
             problem.costs[free],
             matrix.take_rows(rows),
-            (problem.row_lower - taken)[rows],
-            (problem.row_upper - taken)[rows],
+            row_lower,
+            row_upper,
             lower=lower,
             upper=upper,
             integer=problem.integer[free],

@@ -1,16 +1,22 @@
 """Turns a first-order method's multipliers into a finite bound or a proof of infeasibility."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Run
+from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Matrix, Run
+from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 
 _CORRECTIONS = 12
 _LARGEST_DENSE = 1_000_000
 # Tighter than what the Lagrangian accepts as a zero reduced cost.
 _NOISE = 2e-13
+# Multipliers below this share of the largest are first tried as zero.
+_DUST = 1e-11
+_LEVEL = 1e-10
+_EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Certifier:
@@ -52,6 +58,24 @@ class Certifier:
         if evaluation.unbounded and self._open.size:
             self._run.evaluate(self._repaired(evaluation.multipliers, self._run.problem.costs))
 
+    def lean(self, multipliers: FloatArray, x: FloatArray) -> None:
+        """At an optimum `x`, tip the reduced costs that are zero away from their farther bounds.
+
+        Otherwise their rounding counts over the whole distance, which a big M makes costly.
+        """
+        run, problem = self._run, self._run.problem
+        reduced = run.lagrangian.pricer.reduced_costs(problem.costs, multipliers)
+        terms = np.abs(problem.costs) + problem.matrix.column_terms(multipliers)
+        level = np.flatnonzero(np.abs(reduced) < _LEVEL * terms)
+        down, up = (
+            np.where(np.isinf(side[level]), 0.0, np.abs(side - x)[level])
+            for side in (problem.lower, problem.upper)
+        )
+        rounding = _EPSILON * (problem.matrix.lengths[level] + 4) * terms[level]
+        change = reduced[level] - np.sign(up - down) * rounding
+        freedom = np.sqrt(np.abs(multipliers) / self._weights)
+        run.evaluate(multipliers + self._least_change(level, change, freedom))
+
     def refute(self, direction: FloatArray) -> bool:
         run = self._run
         ray = run.lagrangian.project(direction)
@@ -67,24 +91,52 @@ class Certifier:
 
     def _repaired(self, multipliers: FloatArray, costs: FloatArray) -> FloatArray:
         lagrangian, problem = self._run.lagrangian, self._run.problem
-        own_costs, norms = costs[self._open], problem.matrix.column_norms[self._open]
+        own_costs, weights = costs[self._open], self._weights
+        norms = self._columns.column_terms(1 / weights)
         one_sided = np.isinf(problem.row_lower) | np.isinf(problem.row_upper)
-        pinned = self._rises & self._falls
+        pinned, polishing = self._rises & self._falls, False
         zero_is_safe = not (self._wrong(own_costs, 0.0) | (own_costs == 0)).any()
-        for _ in range(_CORRECTIONS):
+        for attempt in range(2 * _CORRECTIONS):
+            sizes = np.abs(multipliers) * weights
+            largest = sizes.max(initial=0.0)
+            if polishing:
+                multipliers = np.where(sizes < _DUST * largest, 0.0, multipliers)
             reduced = lagrangian.pricer.reduced_costs(costs, multipliers)[self._open]
-            largest = np.abs(multipliers).max(initial=0.0)
-            wrong = self._wrong(reduced, _NOISE * (np.abs(own_costs) + largest * norms))
+            terms = np.abs(own_costs) + self._columns.column_terms(multipliers)
+            wrong = self._wrong(reduced, _NOISE * terms)
             if not wrong.any() or self._run.time_left == 0:
                 break
             if zero_is_safe:
                 return multipliers * float((own_costs[wrong] / (own_costs - reduced)[wrong]).min())
+            if not polishing:
+                # What is small beside the largest multiplier is not yet small in its own column.
+                polishing = not self._wrong(reduced, _NOISE * (terms + largest * norms)).any()
+                if polishing:
+                    continue
+                if attempt >= _CORRECTIONS:
+                    break
             pinned = pinned | wrong
-            # A one-sided row moves in proportion to its multiplier, which guards its sign.
-            freedom = np.where(one_sided, np.abs(multipliers) + 1e-9 * largest, largest)
-            step = self._least_change(self._open[pinned], reduced[pinned], np.sqrt(freedom))
+            # A row that moves in proportion to its multiplier keeps its sign, and zero stays zero.
+            freedom = np.abs(multipliers) * weights
+            if not polishing:
+                freedom = np.where(one_sided, freedom + 1e-9 * largest, largest)
+            step = self._least_change(
+                self._open[pinned], reduced[pinned], np.sqrt(freedom) / weights
+            )
             multipliers = lagrangian.project(multipliers + step)
         return multipliers
+
+    @cached_property
+    def _columns(self) -> Matrix:
+        return self._run.problem.matrix.take_columns(self._open)
+
+    @cached_property
+    def _weights(self) -> FloatArray:
+        """The size of each row, which makes their multipliers comparable."""
+        problem = self._run.problem
+        bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
+        scales = natural_scales(problem.matrix, problem.costs, bounds, sides)
+        return 1 / balanced(problem.matrix, scales).rows
 
     def _wrong(self, reduced: FloatArray, noise: FloatArray | float) -> BoolArray:
         return (self._rises & (reduced < -noise)) | (self._falls & (reduced > noise))

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,15 +19,15 @@ from lagrelax import (
     OracleFactory,
     Problem,
     option,
+    solve,
 )
 from lagrelax_plugins.solvers.mathopt import Engine, Model, Outcome
 
-# What a solver's tolerances leave in doubt: a share of the value's terms, and a share of the
-# largest price for each unit that a variable can move.
+# The share of a value's terms that a solver's tolerances leave in doubt.
 _VALUE_DOUBT = 1e-9
-_PRICE_DOUBT = 1e-12
 # A stand-in for a missing bound, relative to the block's largest finite side or bound.
 _FAR = 1e3
+_MOST_NODES = 200
 
 
 class Lp(OracleFactory):
@@ -67,6 +68,7 @@ class SolverOracle:
     """Builds the model once, and changes only its objective and bounds."""
 
     trusted = True
+    uses_tolerances = True
 
     def __init__(
         self,
@@ -90,37 +92,74 @@ class SolverOracle:
         upper: FloatArray,
         budget: Budget | None = None,
         time_limit: float = math.inf,
+        abandoned: Callable[[], bool] = bool,
     ) -> Answer:
         model, ends = self._model(budget), time.monotonic() + time_limit
 
-        def solve(costs: FloatArray, low: FloatArray, high: FloatArray, seconds: float) -> Outcome:
+        def ask(costs: FloatArray, low: FloatArray, high: FloatArray, seconds: float) -> Outcome:
             return model.solve(
-                self._engine, costs, low, high, time_limit=seconds, gap=self._gap, most_points=3
+                self._engine,
+                costs,
+                low,
+                high,
+                time_limit=seconds,
+                gap=self._gap,
+                most_points=3,
+                stopped=lambda: abandoned() or time.monotonic() > ends,
             )
 
-        outcome = solve(reduced_costs, lower, upper, min(time_limit, self._seconds))
+        outcome = ask(reduced_costs, lower, upper, min(time_limit, self._seconds))
         points, bound, unbounded = outcome.points, outcome.bound, None
+        if outcome.ending == "infeasible":
+            return Answer([], bound=math.inf)
+        if outcome.ending == "failed" or not model.is_believed:
+            seconds = min(ends - time.monotonic(), self._seconds)
+            points, bound = self._with_proofs(reduced_costs, lower, upper, budget, seconds)
+            if bound == math.inf:
+                return Answer([], bound=math.inf)
         if not points and outcome.ending == "limit" and self._still_fits(lower, upper, budget):
             points = [np.asarray(self._last)]
         if not points:
             # Finding any point settles whether the block is empty.
-            any_point = solve(0 * reduced_costs, lower, upper, ends - time.monotonic())
+            any_point = ask(0 * reduced_costs, lower, upper, ends - time.monotonic())
             if not (points := any_point.points):
                 return Answer([], bound=math.inf if any_point.ending == "infeasible" else -math.inf)
-        if outcome.ending == "doubtful":
+        if outcome.ending == "doubtful" and bound == -math.inf:
             low, high = self._far_bounds(points[0], lower, upper)
-            points = solve(reduced_costs, low, high, ends - time.monotonic()).points or points
+            points = ask(reduced_costs, low, high, ends - time.monotonic()).points or points
             endless = np.isinf(np.where(points[0] < 0, lower, upper))
             unbounded = int((np.abs(points[0]) * endless).argmax())
         points = [np.clip(np.where(self._integer, np.rint(x), x), lower, upper) for x in points]
         if budget is None:
             self._last = points[0]
-        sizes, prices = np.abs(points[0]), np.abs(reduced_costs)
-        reach = np.minimum(upper - lower, _FAR * np.maximum(sizes, 1.0))
-        doubt = _VALUE_DOUBT * float(prices @ sizes) + _PRICE_DOUBT * float(
-            prices.max() * reach.sum()
-        )
+        doubt = _VALUE_DOUBT * float(np.abs(reduced_costs) @ np.abs(points[0]))
         return Answer(points, min(bound, float(reduced_costs @ points[0])) - doubt, unbounded)
+
+    def _with_proofs(
+        self,
+        costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        budget: Budget | None,
+        seconds: float,
+    ) -> tuple[list[FloatArray], float]:
+        """Where the solver cannot be believed, our own search gives the point and the bound."""
+        matrix, least, most = self._rows
+        if budget is not None and budget.limit < math.inf:
+            matrix = matrix.above(Matrix.of([budget.costs]))
+            least, most = np.append(least, -np.inf), np.append(most, budget.limit)
+        block = Problem(costs, matrix, least, most, lower=lower, upper=upper, integer=self._integer)
+        result = solve(
+            block,
+            "branch-and-bound",
+            time_limit=max(seconds, 0.0),
+            max_iterations=_MOST_NODES,
+            root_heuristics=False,
+        )
+        if result.status == "infeasible":
+            return [], math.inf
+        points = [np.asarray(result.incumbent.x)] if result.incumbent else []
+        return points, -math.inf if result.bound is None else result.bound
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_models": {}}

@@ -6,18 +6,25 @@ GLOP's presolve calls an unbounded problem infeasible.
 
 import math
 import signal
+import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lagrelax import FloatArray, IndexArray, Matrix, PluginError
+from lagrelax import FloatArray, IndexArray, Matrix
+from lagrelax_plugins.solvers.clp_signals import guard
+from lagrelax_plugins.solvers.equilibration import Scales, balanced, centring, natural_scales
+from lagrelax_plugins.solvers.loading import load
 from lagrelax_plugins.solvers.waiting import wait_for
 
 Engine: TypeAlias = Literal["clp", "glop"]
 
 _LONGEST_LIMIT = 1e6
+# The engines refuse larger numbers. What they then answer is only a proposal, as always.
+_LARGEST = 1e25
 
 
 class Vertex(NamedTuple):
@@ -26,7 +33,11 @@ class Vertex(NamedTuple):
 
 
 class LinearModel:
-    """Minimises. The solvers' tolerances are absolute, so costs are divided by `cost_unit`."""
+    """Minimises. The solvers' tolerances are absolute, so they see the model scaled.
+
+    :param cost_unit: The size of the costs that matter.
+    :param scales: By default, those that the data suggest.
+    """
 
     def __init__(
         self,
@@ -36,12 +47,21 @@ class LinearModel:
         bounds: tuple[FloatArray, FloatArray],
         sides: tuple[FloatArray, FloatArray],
         cost_unit: float,
+        scales: Scales | None = None,
     ) -> None:
-        from ortools.linear_solver import linear_solver_pb2, pywraplp
+        pywraplp = load("ortools.linear_solver.pywraplp")
+        from ortools.linear_solver import linear_solver_pb2
 
         self._engine = engine
-        self._unit = 2.0 ** math.frexp(cost_unit)[1]
         self._lower, self._upper = bounds
+        if scales is None:
+            scales = balanced(matrix, natural_scales(matrix, costs, bounds, sides))
+            cost_unit *= typical(costs * scales.columns) / typical(costs)
+        self._rows, self._columns = scales
+        self._unit = 2.0 ** math.frexp(cost_unit)[1]
+        matrix, costs = scales.applied_to(matrix), costs * scales.columns
+        bounds = bounds[0] / scales.columns, bounds[1] / scales.columns
+        sides = sides[0] * scales.rows, sides[1] * scales.rows
         # Loading drops a row without sides, so such a row gets one for the moment.
         free = np.isinf(sides[0]) & np.isinf(sides[1])
         sides = sides[0], np.where(free, 0.0, sides[1])
@@ -55,34 +75,44 @@ class LinearModel:
             row.var_index.extend(entries[0])
             row.coefficient.extend(entries[1])
         self._solver = pywraplp.Solver.CreateSolver(engine.upper())
-        if fault := self._solver.LoadModelFromProto(proto):
-            raise PluginError(f"{engine} refused the model: {fault}")
-        for row in np.flatnonzero(free).tolist():
+        # CLP may go on for a moment after a stop, and that solve still owns the model.
+        self._abandoned = bool(self._solver.LoadModelFromProto(proto))
+        for row in () if self._abandoned else np.flatnonzero(free).tolist():
             self._solver.constraint(row).SetUb(math.inf)
         self.pivots = 0
-        # CLP ignores interrupts, and a solve that was left running still owns the model.
-        self._abandoned = False
 
     def add_columns(
         self, matrix: Matrix, costs: FloatArray, lower: FloatArray, upper: FloatArray
     ) -> None:
+        if self._abandoned:
+            return
         solver, rows = self._solver, self._solver.constraints()
-        described = _together(costs / self._unit, lower, upper)
-        for (cost, least, most), entries in zip(described, _entries(matrix), strict=True):
+        sizes = np.abs(matrix.entry_values()) * self._rows[matrix.rows]
+        own = centring(matrix.entry_columns(), sizes, np.ones(costs.size))
+        described = _together(costs * own / self._unit, lower / own, upper / own)
+        scaled = Scales(self._rows, own).applied_to(matrix)
+        for (cost, least, most), entries in zip(described, _entries(scaled), strict=True):
             variable = solver.NumVar(least, most, "")
             solver.Objective().SetCoefficient(variable, cost)
             for row, value in zip(*entries, strict=True):
                 rows[row].SetCoefficient(variable, value)
         self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+        self._columns = np.append(self._columns, own)
 
     def add_rows(self, matrix: Matrix, lower: FloatArray, upper: FloatArray) -> None:
+        if self._abandoned:
+            return
         solver, variables = self._solver, self._solver.variables()
+        sizes = np.abs(matrix.entry_values()) * self._columns[matrix.entry_columns()]
+        own = centring(matrix.rows, sizes, np.ones(lower.size))
+        by_rows = Scales(own, self._columns).applied_to(matrix).transpose()
         for sides, entries in zip(
-            _together(lower, upper), _entries(matrix.transpose()), strict=True
+            _together(lower * own, upper * own), _entries(by_rows), strict=True
         ):
             row = solver.RowConstraint(*sides, "")
             for column, value in zip(*entries, strict=True):
                 row.SetCoefficient(variables[column], value)
+        self._rows = np.append(self._rows, own)
 
     def set_bounds(self, lower: FloatArray, upper: FloatArray) -> None:
         """For the first variables; any further ones keep theirs."""
@@ -92,7 +122,9 @@ class LinearModel:
         changed: IndexArray = np.flatnonzero(
             (lower != self._lower[:count]) | (upper != self._upper[:count])
         )
-        for column, least, most in _together(changed, lower[changed], upper[changed]):
+        units = self._columns[changed]
+        limits = _together(lower[changed] / units, upper[changed] / units)
+        for column, (least, most) in zip(changed.tolist(), limits, strict=True):
             self._solver.variable(column).SetBounds(least, most)
         self._lower = np.append(lower, self._lower[count:])
         self._upper = np.append(upper, self._upper[count:])
@@ -117,12 +149,22 @@ class LinearModel:
         )
         settings.SetDoubleParam(settings.PRIMAL_TOLERANCE, 1e-9)
         settings.SetDoubleParam(settings.DUAL_TOLERANCE, 1e-9)
-        if time_left < _LONGEST_LIMIT:
-            # This only ends a solve that was left running. CLP counts the CPU time of all threads.
-            solver.SetTimeLimit(math.ceil(1000 * (4 * time_left + 5)))
-        status = wait_for(lambda: solver.Solve(settings), stopped)
-        self._abandoned = status is None
-        if self._engine == "clp" and status == solver.FEASIBLE and not stopped():
+        # This only ends a solve that could not be stopped. CLP counts the CPU time of all threads.
+        seconds = min(4 * time_left + 5, _LONGEST_LIMIT)
+        solver.SetTimeLimit(math.ceil(1000 * seconds))
+        is_clp, began = self._engine == "clp", time.process_time()
+
+        def work() -> int:
+            with guard.solving(self) if is_clp else nullcontext():
+                return int(solver.Solve(settings))
+
+        def cancel() -> None:
+            self._abandoned = True
+            guard.interrupt(self) if is_clp else solver.InterruptSolve()
+
+        status = wait_for(work, stopped, cancel)
+        had_time = not self._abandoned and time.process_time() - began < seconds
+        if is_clp and status == solver.FEASIBLE and had_time and not stopped():
             # CLP takes Ctrl-C for itself while it runs, and stops early. Pass it on.
             signal.raise_signal(signal.SIGINT)
         if status != solver.OPTIMAL:
@@ -130,12 +172,20 @@ class LinearModel:
         self.pivots += solver.iterations()
         response = linear_solver_pb2.MPSolutionResponse()
         solver.FillSolutionResponseProto(response)
-        x = np.clip(np.array(response.variable_value), self._lower, self._upper)
-        return Vertex(x, self._unit * np.array(response.dual_value))
+        x = np.clip(np.array(response.variable_value) * self._columns, self._lower, self._upper)
+        duals = self._unit * self._rows * np.array(response.dual_value)
+        return Vertex(x, duals) if np.isfinite(x).all() and np.isfinite(duals).all() else None
+
+
+def typical(values: FloatArray) -> float:
+    """The median of the magnitudes that are not zero, or 1."""
+    sizes = np.abs(values[values != 0])
+    return float(np.median(sizes)) if sizes.size else 1.0
 
 
 def _together(*vectors: Any) -> Any:
-    return zip(*(vector.tolist() for vector in vectors), strict=True)
+    held = (np.where(np.isinf(each), each, each.clip(-_LARGEST, _LARGEST)) for each in vectors)
+    return zip(*(vector.tolist() for vector in held), strict=True)
 
 
 def _entries(matrix: Matrix) -> Any:

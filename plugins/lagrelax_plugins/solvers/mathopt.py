@@ -1,30 +1,41 @@
 """GLOP, SCIP and HiGHS through MathOpt, the one interface that reports their bounds rightly.
 
-The model stays a protocol buffer, since MathOpt's Python classes build one entry at a time.
+The model stays a protocol buffer, since MathOpt's Python classes build one entry at a time. The
+solver sees it scaled; all that goes in or out here is in the caller's units.
 """
 
 import copy
-import ctypes
 import math
+import sys
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lagrelax import BoolArray, FloatArray, Matrix, PluginError
+from lagrelax import BoolArray, FloatArray, Matrix
+from lagrelax_plugins.solvers.equilibration import Scales, balanced, natural_scales
+from lagrelax_plugins.solvers.loading import load
+from lagrelax_plugins.solvers.native import Call, CallInChild, Listener, Request
+from lagrelax_plugins.solvers.objective import Objective
 from lagrelax_plugins.solvers.waiting import wait_for
 
 Engine: TypeAlias = Literal["glop", "scip", "highs"]
-# "doubtful" is infeasible or unbounded: presolve confuses the two.
-Ending: TypeAlias = Literal["optimal", "limit", "infeasible", "doubtful"]
+# "doubtful" is infeasible or unbounded: presolve confuses the two. "failed" shows nothing.
+Ending: TypeAlias = Literal["optimal", "limit", "infeasible", "doubtful", "failed"]
 
-# The solvers' tolerances are absolute, so every objective is scaled to about this size.
-_OBJECTIVE_BITS = 10
+WIDEST_RANGE = 2e6
+"""Beyond this ratio between the terms of one row, a MIP solver's bound is not believed."""
+
 _EMPHASIS_OFF = "EMPHASIS_OFF"
 _LONGEST_LIMIT = 1e8
+# In the solver's units. A bound or a side beyond this is dropped, which only relaxes the model.
+_FARTHEST = 1e13
+# A term that can never reach this size changes nothing that the solver could see.
+_INVISIBLE = 1e-10
+# From this many entries, starting a process costs little beside the search.
+_ENTRIES_FOR_CHILD = 100_000
 
 
 class Outcome(NamedTuple):
@@ -38,25 +49,51 @@ class Outcome(NamedTuple):
 class Model:
     """Minimises over ``row_lower ≤ matrix · x ≤ row_upper``, for any costs and bounds."""
 
+    range: float
+    """The widest ratio between the terms of a row, once the first solve has scaled them."""
+
     def __init__(
         self, matrix: Matrix, row_lower: FloatArray, row_upper: FloatArray, integer: BoolArray
     ) -> None:
+        load("ortools.math_opt.core.python.solver")
+        self._matrix, self._integer = matrix, integer
+        self._row_lower, self._row_upper = row_lower, row_upper.copy()
+        self._proto: Any = None
+        self.range = 1.0
+
+    def set_row_upper(self, row: int, upper: float) -> None:
+        self._row_upper[row] = upper
+        if self._proto is not None:
+            scaled = _within_reach(np.array([upper * self._scales.rows[row]]), np.inf)
+            self._proto.linear_constraints.upper_bounds[row] = float(scaled[0])
+
+    def prepare(self, costs: FloatArray, lower: FloatArray, upper: FloatArray) -> None:
+        """Choose the scales for these costs and bounds. Otherwise the first solve does."""
         from ortools.math_opt import model_pb2
 
-        self._shape, by_rows = matrix.shape, matrix.transpose()
+        sides = self._row_lower, self._row_upper
+        self._scales = natural_scales(self._matrix, costs, (lower, upper), sides, self._integer)
+        if not self._integer.any():
+            self._scales = balanced(self._matrix, self._scales)
+        matrix = self._scales.applied_to(self._matrix)
+        self.range = _range_of(matrix, np.maximum(-lower, upper) / self._scales.columns)
+        by_rows, (height, width) = matrix.transpose(), matrix.shape
         self._proto = proto = model_pb2.ModelProto()
-        proto.variables.ids.extend(range(matrix.shape[1]))
-        proto.variables.integers.extend(integer.tolist())
-        proto.objective.linear_coefficients.ids.extend(range(matrix.shape[1]))
-        proto.linear_constraints.ids.extend(range(matrix.shape[0]))
-        proto.linear_constraints.lower_bounds.extend(row_lower.tolist())
-        proto.linear_constraints.upper_bounds.extend(row_upper.tolist())
+        proto.variables.ids.extend(range(width))
+        proto.variables.integers.extend(self._integer.tolist())
+        proto.objective.linear_coefficients.ids.extend(range(width))
+        rows, factors = proto.linear_constraints, self._scales.rows
+        rows.ids.extend(range(height))
+        rows.lower_bounds.extend(_within_reach(sides[0] * factors, -np.inf).tolist())
+        rows.upper_bounds.extend(_within_reach(sides[1] * factors, np.inf).tolist())
         proto.linear_constraint_matrix.row_ids.extend(by_rows.entry_columns().tolist())
         proto.linear_constraint_matrix.column_ids.extend(by_rows.rows.tolist())
         proto.linear_constraint_matrix.coefficients.extend(by_rows.entry_values().tolist())
 
-    def set_row_upper(self, row: int, upper: float) -> None:
-        self._proto.linear_constraints.upper_bounds[row] = upper
+    @property
+    def is_believed(self) -> bool:
+        """If not, a solve gives points only: no bound, and no proof that there is no point."""
+        return self.range <= WIDEST_RANGE
 
     def solve(
         self,
@@ -72,64 +109,130 @@ class Model:
         node_limit: int | None = None,
         cuts: bool = True,
         stopped: Callable[[], bool] = bool,
+        report: Callable[[Outcome], object] | None = None,
     ) -> Outcome:
+        """`report` is told, in the caller's thread, what SCIP finds while it searches."""
         if (lower > upper).any():
             return Outcome("infeasible", [], math.inf, None)
-        shift = _OBJECTIVE_BITS - math.frexp(float(np.abs(costs).max(initial=0.0)))[1]
-        proto = self._proto
-        proto.objective.linear_coefficients.values[:] = np.ldexp(costs, shift).tolist()
-        proto.variables.lower_bounds[:] = lower.tolist()
-        proto.variables.upper_bounds[:] = upper.tolist()
-        may_be_unbounded = bool(costs.any() and np.isinf(upper - lower).any())
+        if self._proto is None:
+            self.prepare(costs, lower, upper)
+        units = self._scales.columns
+        least, most = _within_reach(lower / units, -np.inf), _within_reach(upper / units, np.inf)
+        objective = Objective(costs * units, lower / units, upper / units)
+        self._proto.objective.linear_coefficients.values[:] = objective.costs.tolist()
+        self._proto.variables.lower_bounds[:] = least.tolist()
+        self._proto.variables.upper_bounds[:] = most.tolist()
+        may_be_unbounded = bool(np.isinf(np.where(costs < 0, most, least)[costs != 0]).any())
+        reader = _Reader(self._scales, objective, self.is_believed, may_be_unbounded)
         # MathOpt rejects a pool of SCIP's solutions that rounding has put out of order, an
         # optimum that the cutoff hides,
         for count, limit in dict.fromkeys([(most_points, cutoff), (1, math.inf)]):
-            try:
-                parameters = _parameters(engine, time_limit, gap, count)
-                if limit < math.inf:
-                    parameters.cutoff_limit = math.ldexp(limit, shift)
-                if not cuts:
-                    parameters.cuts = _EMPHASIS_OFF
-                if node_limit is not None:
-                    parameters.node_limit = node_limit
-                if (result := _call(proto, engine, parameters, stopped)) is None:
-                    # The solver that was left running still reads this copy.
-                    self._proto = copy.deepcopy(proto)
-                    return Outcome("limit", [], -math.inf, None)
-                return self._outcome(result, engine, shift, may_be_unbounded)
-            except PluginError as error:
-                failure = error
+            parameters = _parameters(engine, time_limit, gap, count)
+            if abs(scaled := objective.cutoff(limit)) < _FARTHEST:
+                parameters.cutoff_limit = scaled
+            if not cuts:
+                parameters.cuts = _EMPHASIS_OFF
+            if node_limit is not None:
+                parameters.node_limit = node_limit
+            request = Request(self._proto, engine, parameters, bool(report) and engine == "scip")
+            outcome = self._call(request, reader, stopped, report)
+            if outcome.ending != "failed" or stopped():
+                return outcome
         # and a solution of infinite cost.
-        if may_be_unbounded:
-            return Outcome("doubtful", [], -math.inf, None)
-        raise failure
+        return Outcome("doubtful" if may_be_unbounded else "failed", [], -math.inf, None)
 
-    def _outcome(self, result: Any, engine: Engine, shift: int, may_be_unbounded: bool) -> Outcome:
+    def _call(
+        self,
+        request: Request,
+        reader: "_Reader",
+        stopped: Callable[[], bool],
+        report: Callable[[Outcome], object] | None,
+    ) -> Outcome:
+        news: deque[tuple[str, Any]] = deque()
+
+        def pass_on() -> bool:
+            while report is not None and news:
+                report(reader.news(*news.popleft()))
+            return stopped()
+
+        def attempt() -> Outcome:
+            try:
+                result = call.solve()
+            except MemoryError:
+                raise
+            except Exception:  # Its class is private to the bindings.
+                return Outcome("failed", [], -math.inf, None)
+            return reader.outcome(result)
+
+        call, outcome = self._begin(request, lambda *each: news.append(each)), None
+        try:
+            outcome = wait_for(attempt, pass_on, call.cancel)
+        finally:
+            if outcome is None and isinstance(call, Call):
+                # The solver that was left running still reads this copy.
+                self._proto = copy.deepcopy(self._proto)
+        if news:
+            pass_on()
+        return outcome or Outcome("limit", [], -math.inf, None)
+
+    def _begin(self, request: Request, listener: Listener) -> Call | CallInChild:
+        is_large = sum(self._matrix.shape) + self._matrix.rows.size >= _ENTRIES_FOR_CHILD
+        if is_large and request.engine != "glop" and sys.executable and not hasattr(sys, "frozen"):
+            with suppress(OSError):
+                return CallInChild(request, listener)
+        return Call(request, listener)
+
+
+class _Reader(NamedTuple):
+    """Puts what the solver says into the caller's units, and leaves out what it cannot know."""
+
+    scales: Scales
+    objective: Objective
+    is_believed: bool
+    may_be_unbounded: bool
+
+    def news(self, kind: str, value: Any) -> Outcome:
+        if kind == "point":
+            return Outcome("limit", [self._point(value)], -math.inf, None)
+        return Outcome("limit", [], self._bound(value), None)
+
+    def outcome(self, result: Any) -> Outcome:
         from ortools.math_opt import result_pb2, solution_pb2
 
         reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
         reason = reason.removeprefix("TERMINATION_REASON_")
-        if result.termination.limit == result_pb2.LIMIT_CUTOFF:
-            return Outcome("infeasible", [], math.inf, None)
-        if reason in ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED"):
-            if may_be_unbounded:
+        is_cut_off = result.termination.limit == result_pb2.LIMIT_CUTOFF
+        if is_cut_off or reason in ("INFEASIBLE", "UNBOUNDED", "INFEASIBLE_OR_UNBOUNDED"):
+            if self.may_be_unbounded and not is_cut_off:
                 return Outcome("doubtful", [], -math.inf, None)
-            return Outcome("infeasible", [], math.inf, None)
+            if self.is_believed and reason != "UNBOUNDED":
+                return Outcome("infeasible", [], math.inf, None)
+            return Outcome("failed", [], -math.inf, None)
         if reason not in ("OPTIMAL", "FEASIBLE", "NO_SOLUTION_FOUND", "IMPRECISE"):
-            raise PluginError(f"{engine} failed with {reason}: {result.termination.detail}")
+            return Outcome("failed", [], -math.inf, None)
         points = [
-            _dense(each.primal_solution.variable_values, self._shape[1])
+            self._point(each.primal_solution.variable_values)
             for each in result.solutions
             if each.primal_solution.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
         ]
         duals = None
         if result.solutions and result.solutions[0].HasField("dual_solution"):
-            scaled = _dense(result.solutions[0].dual_solution.dual_values, self._shape[0])
-            duals = np.ldexp(scaled, -shift)
-        bound = result.termination.objective_bounds.dual_bound
-        bound = -math.inf if reason == "IMPRECISE" or abs(bound) >= 1e20 else bound
-        ending: Ending = "optimal" if reason == "OPTIMAL" else "limit"
-        return Outcome(ending, points, math.ldexp(bound, -shift), duals)
+            scaled = _dense(result.solutions[0].dual_solution.dual_values, self.scales.rows.size)
+            duals = scaled * self.scales.rows * self.objective.unit
+        bound = (
+            -math.inf if reason == "IMPRECISE" else result.termination.objective_bounds.dual_bound
+        )
+        return Outcome(
+            "optimal" if reason == "OPTIMAL" else "limit", points, self._bound(bound), duals
+        )
+
+    def _point(self, vector: Any) -> FloatArray:
+        return _dense(vector, self.scales.columns.size) * self.scales.columns
+
+    def _bound(self, scaled: float) -> float:
+        return (
+            self.objective.bound(scaled) if self.is_believed and abs(scaled) < 1e19 else -math.inf
+        )
 
 
 def _parameters(engine: Engine, time_limit: float, gap: float, most_points: int) -> Any:
@@ -150,42 +253,19 @@ def _parameters(engine: Engine, time_limit: float, gap: float, most_points: int)
     return parameters
 
 
-def _call(model: Any, engine: Engine, parameters: Any, stopped: Callable[[], bool]) -> Any:
-    from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2
-    from ortools.math_opt.core.python import solver
-    from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter as SolveInterrupter
-
-    kinds = {"glop": "GLOP", "scip": "GSCIP", "highs": "HIGHS"}
-    _quieten_scip()
-    interrupter = SolveInterrupter()
-
-    def solve() -> Any:
-        return solver.solve(
-            model,
-            getattr(parameters_pb2, f"SOLVER_TYPE_{kinds[engine]}"),
-            parameters_pb2.SolverInitializerProto(),
-            parameters,
-            model_parameters_pb2.ModelSolveParametersProto(),
-            None,
-            callback_pb2.CallbackRegistrationProto(),
-            None,
-            interrupter,
-        )
-
-    try:
-        return wait_for(solve, stopped, interrupter.interrupt)
-    except Exception as error:  # Its class is private to the bindings.
-        raise PluginError(f"{engine} failed: {error}") from None
+def _within_reach(limits: FloatArray, endless: float) -> FloatArray:
+    """Lower or upper limits, loosened where they lie beyond `_FARTHEST`."""
+    loose = np.where(limits * np.sign(endless) > _FARTHEST, endless, limits)
+    return np.where(np.isinf(loose), loose, np.clip(loose, -_FARTHEST, _FARTHEST))
 
 
-@cache
-def _quieten_scip() -> None:
-    """With an interrupter, SCIP prints two harmless errors for each solve. Real ones raise."""
-    import ortools
-
-    for library in Path(ortools.__file__).parent.glob(".libs/*scip*"):
-        with suppress(OSError, AttributeError):
-            ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)
+def _range_of(matrix: Matrix, reach: FloatArray) -> float:
+    sizes = np.abs(matrix.entry_values())
+    seen = np.repeat(reach, matrix.lengths) * sizes > _INVISIBLE
+    least, most = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
+    np.minimum.at(least, matrix.rows[seen], sizes[seen])
+    np.maximum.at(most, matrix.rows[seen], sizes[seen])
+    return float((most / least).max(initial=1.0))
 
 
 def _dense(vector: Any, size: int) -> FloatArray:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lagrelax import FloatArray, IndexArray, PluginError
+from lagrelax_plugins.solvers.loading import load
 
 # All capacities together stay exact as floats, and far from overflowing int64.
 _CAPACITY_BITS = 52
@@ -26,8 +27,6 @@ class FlowNetwork:
     def __init__(
         self, size: int, tails: IndexArray, heads: IndexArray, capacities: IndexArray
     ) -> None:
-        from ortools.graph.python.max_flow import SimpleMaxFlow
-
         if not tails.shape == heads.shape == capacities.shape:
             raise PluginError("each edge needs a tail, a head and a capacity")
         if capacities.dtype.kind != "i" or (capacities < 0).any():
@@ -36,7 +35,7 @@ class FlowNetwork:
         if ((starts < 0) | (starts >= size)).any():
             raise PluginError(f"the ends of an edge must be from 0 to {size - 1}")
         self._size = size
-        self._solver = SimpleMaxFlow()
+        self._solver = load("ortools.graph.python.max_flow").SimpleMaxFlow()
         self._solver.add_arcs_with_capacity(starts, ends, np.tile(capacities, 2))
         # The solver knows no node beyond the last one with an arc, and gives stale cuts for it.
         self._solver.add_arc_with_capacity(0, size - 1, 0)

@@ -43,6 +43,8 @@ class Auto(Driver):
             special or (problem.blocks and problem.blocks[0].matrix.shape[0])
         ):
             _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
+            # The solver may need longer than the time limit for its first bound.
+            run.evaluate(run.multipliers)
             ExactSearch(run, relaxes=False).attempt(math.inf)
         else:
             _relax_and_search(run, special)
@@ -52,7 +54,7 @@ def _solve_linear(run: Run) -> None:
     whole = flatten(run.problem)
     inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
     run.proceed(inner.iterations)
-    run.prove(inner.bound, "simplex")
+    run.prove(inner.bound, "simplex", inner.tolerances)
     run.details.update(inner.details)
     if inner.point is not None:
         run.offer(run.lagrangian.point(inner.point.x))

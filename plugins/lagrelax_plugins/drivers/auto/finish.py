@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Problem, Run, flatten
+from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
-from lagrelax_plugins.solvers.integer import is_too_large, solve_reduced
+from lagrelax_plugins.solvers.integer import Search, is_too_large, solve_reduced
 
 _FLAT_SHARE = 0.2
 _FLAT_ITERATIONS = 500
@@ -40,7 +41,7 @@ class ExactSearch:
         # Fixing removes only what lies at the cutoff or above, so the search is still a proof.
         lower, upper = fix_by_reduced_costs(self._whole, self._prices, run.cutoff)
         if (lower > upper).any():
-            run.prove(run.cutoff, "search")
+            run.prove(run.cutoff, "search", self._prices.tolerances if self._prices else ())
             return True
         reduction = Reduction(self._whole, lower, upper)
         if self._relaxes:
@@ -50,15 +51,30 @@ class ExactSearch:
             run.note(
                 f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables."
             )
-        found = solve_reduced(run, reduction, seconds)
-        accepted = [run.submit(solution) for solution in found.solutions]
-        if found.solutions and not any(accepted):
+        found = solve_reduced(run, reduction, seconds, report=self._take)
+        if not self._take(found) and found.solutions:
             _mend(run, self._whole, found.solutions[0])
         if found.maybe_unbounded:
             _tell_apart(run, self._whole, reduction)
-            return True
-        run.prove(found.bound, "search")
-        return found.finished
+        elif not (found.finished or found.doubt):
+            return False
+        elif found.doubt:
+            run.note(f"The MIP solver's bound is not used: {found.doubt}.")
+        if run.proceed():
+            self._search_with_proofs()
+        return True
+
+    def _take(self, found: Search) -> bool:
+        """Whether a solution was better."""
+        accepted = [self._run.submit(solution) for solution in found.solutions]
+        self._run.prove(found.bound, "search", ["solver"])
+        return any(accepted)
+
+    def _search_with_proofs(self) -> None:
+        """What the solver's tolerances left open is settled with bounds that need none of them."""
+        run = self._run
+        run.note("Branch and bound over the LP followed.")
+        Tree(run, run.nested(problem=self._whole), "simplex").search(None)
 
 
 def _mend(run: Run, whole: Problem, x: FloatArray) -> None:
@@ -75,7 +91,7 @@ def _tell_apart(run: Run, whole: Problem, reduction: Reduction) -> None:
         reduction.problem = reduction.problem.replace(costs=0.0)
         found = solve_reduced(run, reduction, math.inf)
         if found.bound == math.inf:
-            run.prove(math.inf, "search")
+            run.prove(math.inf, "search", ["solver"])
         for solution in found.solutions:
             run.submit(solution)
     if (

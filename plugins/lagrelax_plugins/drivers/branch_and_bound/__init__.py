@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from lagrelax import Driver, Run, flatten, option
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.portfolio import Portfolio
@@ -9,6 +11,7 @@ from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
 
 _HEURISTIC_TURNS = 20
 _ROOT_ITERATIONS = 5000
+_ROOT_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -21,18 +24,20 @@ class BranchAndBound(Driver):
     patience = None
 
     relaxation: str | None = option(
-        None, "the nodes' method; by default simplex, or penalty with blocks"
+        None, "the nodes' method; by default simplex, or penalty where blocks give more"
     )
     root_heuristics: bool = option(True, "run the heuristics at the root")
 
     def solve(self, run: Run) -> None:
-        method = self.relaxation or ("penalty" if run.problem.blocks else "simplex")
+        method = self.relaxation or ("simplex" if _lp_is_as_strong(run) else "penalty")
         base = run
         if method in ("simplex", "tableau") and run.problem.blocks:
             base = run.nested(problem=flatten(run.problem))
         base.lagrangian.require("bounds", f"the method {self.name!r}")
-        root = base.delegate(method, max_iterations=_ROOT_ITERATIONS)
-        run.prove(root.bound, "search")
+        # A first-order method's last digits are not worth the whole search.
+        seconds = run.time_left * (1.0 if method in ("simplex", "tableau") else _ROOT_SHARE)
+        root = base.delegate(method, max_iterations=_ROOT_ITERATIONS, time_limit=seconds)
+        run.prove(root.bound, "search", root.tolerances)
         if root.point is not None and root.status != "infeasible":
             run.offer(run.lagrangian.point(root.point.x))
         portfolio = Portfolio(run)
@@ -47,3 +52,17 @@ class BranchAndBound(Driver):
             return
         reduction = Reduction(base.problem, lower, upper)
         Tree(run, run.nested(problem=reduction.problem), method, reduction.expand).search(None)
+
+
+def _lp_is_as_strong(run: Run) -> bool:
+    """Blocks add nothing to the LP if they are continuous or if the LP has no bound at all."""
+    problem = run.problem
+    if not problem.blocks or not problem.is_explicit or problem.structure is not None:
+        return not problem.blocks
+    if not any(problem.integer[block.variables].any() for block in problem.blocks):
+        return True
+    if np.isfinite(problem.lower).all() and np.isfinite(problem.upper).all():
+        return False
+    seconds = _ROOT_SHARE * run.time_left
+    linear = run.delegate("simplex", problem=flatten(problem), time_limit=seconds)
+    return linear.status in ("infeasible", "unbounded")

@@ -38,11 +38,16 @@ class Tree:
         self._run, self._base, self._method = run, base, method
         self._brancher = Brancher(base.problem)
         self._program = WholeProgram(base.problem, "clp") if method == "simplex" else None
+        self._linear: tuple[Run, WholeProgram] | None = None
+        if base.problem.blocks and base.problem.is_explicit and base.problem.structure is None:
+            whole = flatten(base.problem)
+            self._linear = base.nested(problem=whole), WholeProgram(whole, "clp")
         self._open: list[tuple[float, int, _Node]] = []
         self._order = count()
         # The least bound of a leaf that could be neither closed nor split.
         self._unsettled = math.inf
         self._ray: FloatArray | None = None
+        self._tolerances = run.tolerances
 
     def search(self, start: FloatArray | None) -> None:
         run, nodes = self._run, 0
@@ -56,10 +61,11 @@ class Tree:
             node = children[0] if children else heapq.heappop(self._open)[2] if self._open else None
             waiting = [self._open[0][0]] if self._open else []
             waiting += [node.bound] if node else []
-            run.prove(min(self._unsettled, run.cutoff, *waiting), "search")
+            run.prove(min(self._unsettled, run.cutoff, *waiting), "search", self._tolerances)
             run.details["nodes"] = nodes
             if self._ray is not None and run.incumbent is not None:
-                run.prove_unbounded(self._ray)
+                origin = self._expand_point(0 * self._ray)
+                run.prove_unbounded(self._expand_point(self._ray) - origin)
 
     def _children(self, node: _Node) -> list[_Node]:
         run = self._run
@@ -72,8 +78,20 @@ class Tree:
         if (lower == upper).all():
             run.submit(self._expand_point(lower))
             return []
-        relaxed = self._relax(lower, upper, node.start)
-        bound = max(node.bound, relaxed.bound)
+        bound, start = node.bound, node.start
+        if self._linear is not None:
+            # One LP costs far less than a round of oracle calls, and often settles the node.
+            linear = self._linear[0].nested(bounds=(lower, upper))
+            self._linear[1].settle(linear)
+            self._learn_from(linear)
+            if linear.point is not None:
+                run.submit(linear.point.x)
+            if (bound := max(bound, linear.bound)) >= run.cutoff:
+                return []
+            if linear.bound > node.bound:
+                start = linear.multipliers[: self._base.multipliers.size]
+        relaxed = self._relax(lower, upper, start)
+        bound = max(bound, relaxed.bound)
         if node.branch is not None:
             self._brancher.learn(node.branch, relaxed.bound - node.bound)
         if relaxed.time_left == 0:
@@ -106,8 +124,12 @@ class Tree:
                 cutoff=self._run.cutoff,
                 max_iterations=_NODE_ITERATIONS.get(self._method, _OTHER_ITERATIONS),
             )
-        self._ray = self._ray if relaxed.ray is None else relaxed.ray
+        self._learn_from(relaxed)
         return relaxed
+
+    def _learn_from(self, relaxed: Run) -> None:
+        self._ray = self._ray if relaxed.ray is None else relaxed.ray
+        self._tolerances |= relaxed.tolerances
 
     def _try_solutions(self, relaxed: Run) -> None:
         if relaxed.point is not None:
@@ -130,6 +152,6 @@ class Tree:
                 feasibility=1e-8,
                 max_iterations=_LEAF_ITERATIONS,
             )
-        self._ray = self._ray if leaf.ray is None else leaf.ray
+        self._learn_from(leaf)
         self._try_solutions(leaf)
         self._unsettled = min(self._unsettled, max(bound, leaf.bound))

@@ -6,12 +6,16 @@ import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
 from lagrelax_plugins.drivers.certificates import Certifier
-from lagrelax_plugins.solvers.linear import Engine, LinearModel, Vertex
+from lagrelax_plugins.solvers.equilibration import Scales, balanced, natural_scales
+from lagrelax_plugins.solvers.linear import Engine, LinearModel, Vertex, typical
+
+# Moves of a ray below these shares of their units may be the engine's noise.
+_RAY_DUST = (0.0, 1e-14, 1e-10)
+_CLOSED = 1e-9
 
 
 def cost_unit(costs: FloatArray) -> float:
-    sizes = np.abs(costs[costs != 0])
-    return float(np.median(sizes)) if sizes.size else 1.0
+    return typical(costs)
 
 
 def report(run: Run, x: FloatArray, duals: FloatArray) -> None:
@@ -19,18 +23,27 @@ def report(run: Run, x: FloatArray, duals: FloatArray) -> None:
     run.offer(run.lagrangian.point(x))
 
 
+def report_optimum(run: Run, x: FloatArray, duals: FloatArray) -> None:
+    report(run, x, duals)
+    if run.gap > _CLOSED and run.bound > -np.inf:
+        Certifier(run).lean(run.multipliers, x)
+
+
 class WholeProgram:
     """It keeps its models, so a run with other variable bounds starts from the last basis."""
 
     def __init__(self, problem: Problem, engine: Engine) -> None:
         self._problem, self._engine = problem, engine
-        self._model = self._build(problem.matrix, problem.costs, problem.lower, problem.upper)
+        bounds, self._sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
+        self._scales = natural_scales(problem.matrix, problem.costs, bounds, self._sides)
+        self._scales = balanced(problem.matrix, self._scales)
+        self._model = self._build(bounds, self._sides)
 
     def settle(self, run: Run, *, presolve: bool = False) -> None:
         vertex = self._solve(self._model, run, presolve)
         run.details["pivots"] = run.details.get("pivots", 0) + self._model.pivots
         if vertex is not None:
-            report(run, *vertex)
+            report_optimum(run, *vertex)
             return
         nearest = self._solve(self._elastic, run) if run.time_left > 0 else None
         if nearest is not None and not Certifier(run).refute(nearest.duals):
@@ -42,30 +55,35 @@ class WholeProgram:
         """Minimises the sum of violations. Its duals are the proof of infeasibility."""
         problem = self._problem
         rows, columns = problem.matrix.shape
-        signs, zeros = np.tile([1.0, -1.0], rows), np.zeros(2 * rows)
+        units, zeros = np.repeat(1 / self._scales.rows, 2), np.zeros(2 * rows)
+        signs = np.tile([1.0, -1.0], rows)
         excess = Matrix(rows, np.arange(2 * rows + 1), np.repeat(np.arange(rows), 2), signs)
-        costs = np.append(np.zeros(columns), zeros + 1)
-        bounds = np.append(problem.lower, zeros), np.append(problem.upper, zeros + np.inf)
-        return self._build(problem.matrix.beside(excess), costs, *bounds)
+        return LinearModel(
+            self._engine,
+            problem.matrix.beside(excess),
+            np.append(np.zeros(columns), 1 / units),
+            (np.append(problem.lower, zeros), np.append(problem.upper, zeros + np.inf)),
+            self._sides,
+            1.0,
+            Scales(self._scales.rows, np.append(self._scales.columns, units)),
+        )
 
     def _look_for_ray(self, run: Run) -> None:
-        problem = run.problem
-        bounds = -1.0 * np.isinf(problem.lower), 1.0 * np.isinf(problem.upper)
-        lower, upper = (
-            np.where(np.isinf(s), s, 0.0) for s in (problem.row_lower, problem.row_upper)
-        )
-        unit = cost_unit(problem.costs)
-        cone = LinearModel(
-            self._engine, problem.matrix, problem.costs, bounds, (lower, upper), unit
-        )
-        if (vertex := cone.solve(run.time_left, run.stopped)) is not None:
-            run.prove_unbounded(vertex.x)
+        problem, units = run.problem, self._scales.columns
+        bounds = -units * np.isinf(problem.lower), units * np.isinf(problem.upper)
+        lower, upper = (np.where(np.isinf(side), side, 0.0) for side in self._sides)
+        vertex = self._build(bounds, (lower, upper)).solve(run.time_left, run.stopped)
+        if vertex is not None:
+            for dust in _RAY_DUST:
+                if run.status != "unbounded":
+                    run.prove_unbounded(np.where(np.abs(vertex.x) > dust * units, vertex.x, 0.0))
 
     def _build(
-        self, matrix: Matrix, costs: FloatArray, lower: FloatArray, upper: FloatArray
+        self, bounds: tuple[FloatArray, FloatArray], sides: tuple[FloatArray, FloatArray]
     ) -> LinearModel:
-        sides = self._problem.row_lower, self._problem.row_upper
-        return LinearModel(self._engine, matrix, costs, (lower, upper), sides, cost_unit(costs))
+        matrix, costs = self._problem.matrix, self._problem.costs
+        unit = typical(costs * self._scales.columns)
+        return LinearModel(self._engine, matrix, costs, bounds, sides, unit, self._scales)
 
     def _solve(self, model: LinearModel, run: Run, presolve: bool = False) -> Vertex | None:
         model.set_bounds(run.problem.lower, run.problem.upper)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from lagrelax import Driver, InputError, Run, option
+from lagrelax_plugins.drivers.simplex.whole import report_optimum
 from lagrelax_plugins.drivers.tableau.gomory import dual_pivot, gomory_cut
-from lagrelax_plugins.drivers.tableau.standard_form import StandardForm
+from lagrelax_plugins.drivers.tableau.standard_form import StandardForm, is_rounded
 from lagrelax_plugins.drivers.tableau.table import Rule, Table
 
 _MOST_ROWS = 100
@@ -38,7 +39,8 @@ class Tableau(Driver):
                 f"tableau takes up to {_MOST_ROWS} rows and {_MOST_COLUMNS} variables, not "
                 f"{rows:,} and {columns:,}; use --method simplex"
             )
-        form = StandardForm(run.problem)
+        # A cut is a proof only if every digit is kept.
+        form = StandardForm(run.problem, rounded=is_rounded(run.problem) and not self.cuts)
         simplex = _Simplex(self, run, form)
         if simplex.find_feasible() and simplex.optimise():
             simplex.cut()
@@ -61,7 +63,8 @@ class _Simplex:
             if self._run.status is not None:
                 return False
             if table.objective > 0:
-                if not self._run.refute(form.multipliers(table.duals())):
+                is_refuted = self._run.refute(form.multipliers(table.duals()))
+                if not (is_refuted or is_rounded(self._run.problem)):
                     self._run.prove(math.inf, "exact arithmetic")
                 return False
         for position, basic in enumerate(table.basis):
@@ -76,9 +79,9 @@ class _Simplex:
         self._show("Phase 2 minimises the cost")
         endless = self._descend()
         if endless is None:
-            run.evaluate(form.multipliers(table.duals()))
-        run.offer(run.lagrangian.point(form.point(table.values())))
-        if endless is not None:
+            report_optimum(run, form.point(table.values()), form.multipliers(table.duals()))
+        else:
+            run.offer(run.lagrangian.point(form.point(table.values())))
             run.prove_unbounded(form.direction(table.ray(endless)))
             return False
         run.details["objective"] = str(int(run.lagrangian.sign) * (table.objective + form.constant))

@@ -8,10 +8,19 @@ import numpy as np
 
 from lagrelax import FloatArray, Problem
 
+_ROUNDING = 1e-13
+
 
 def exact(value: float) -> Fraction:
     """The decimal that `value` prints as, which is what a file said."""
     return Fraction(repr(float(value)))
+
+
+def is_rounded(problem: Problem) -> bool:
+    """Whether some number has so many digits that it was computed, and not written down."""
+    sides = problem.row_lower, problem.row_upper, problem.lower, problem.upper
+    numbers = np.unique(np.concatenate([problem.matrix.entry_values(), problem.costs, *sides]))
+    return any(float(f"{each:.14g}") != each for each in numbers.tolist())
 
 
 class Variable(NamedTuple):
@@ -31,7 +40,9 @@ class Equation(NamedTuple):
 
 
 class StandardForm:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, rounded: bool = False) -> None:
+        """With `rounded` data, a difference that only their rounding leaves counts as zero."""
+        self.rounded = rounded
         self.variables: list[Variable] = []
         self.equations: list[Equation] = []
         self._row_count = problem.matrix.shape[0]
@@ -43,7 +54,7 @@ class StandardForm:
             entries, shift = dict[int, Fraction](), Fraction(0)
             for at in range(by_rows.starts[row], by_rows.starts[row + 1]):
                 column, value = by_rows.rows[at], exact(values[at])
-                shift += value * self._offsets[column]
+                shift = self.difference(shift, -value * self._offsets[column])
                 entries |= {part: value * self.variables[part].sign for part in parts[column]}
             self._add_sides(
                 name, entries, problem.row_lower[row], problem.row_upper[row], shift, row
@@ -54,6 +65,11 @@ class StandardForm:
                 self._add_sides(name, entries, -math.inf, problem.upper[column], shift, None)
         pairs = zip(problem.costs, self._offsets, strict=True)
         self.constant = exact(problem.constant) + sum(exact(cost) * at for cost, at in pairs)
+
+    def difference(self, first: Fraction, second: Fraction) -> Fraction:
+        exact_value = first - second
+        is_noise = self.rounded and first and abs(exact_value / first) < _ROUNDING
+        return Fraction(0) if is_noise else exact_value
 
     def point(self, values: list[Fraction]) -> FloatArray:
         return self._restored(list(self._offsets), values)
@@ -96,12 +112,15 @@ class StandardForm:
         origin: int | None,
     ) -> None:
         if lower == upper:
-            self.equations.append(Equation(entries, exact(lower) - shift, origin))
+            self.equations.append(Equation(entries, self.difference(exact(lower), shift), origin))
             return
         whole = all(self.variables[at].integer and a.denominator == 1 for at, a in entries.items())
         for side, sign, label in ((lower, -1, "surplus"), (upper, 1, "slack")):
             if math.isfinite(side):
-                right, slack = exact(side) - shift, {len(self.variables): Fraction(sign)}
+                right, slack = (
+                    self.difference(exact(side), shift),
+                    {len(self.variables): Fraction(sign)},
+                )
                 integer = whole and right.denominator == 1
                 self.variables.append(Variable(f"{label}({name})", Fraction(0), integer))
                 self.equations.append(Equation(entries | slack, right, origin))

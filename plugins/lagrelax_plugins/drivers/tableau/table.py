@@ -17,6 +17,7 @@ class Table:
     """
 
     def __init__(self, form: StandardForm) -> None:
+        self._less, self._rounded = form.difference, form.rounded
         count, height = len(form.variables), len(form.equations)
         self.artificial = range(count, count + height)
         self.names = [each.name for each in form.variables] + [f"a{n + 1}" for n in range(height)]
@@ -43,14 +44,23 @@ class Table:
         self._artificial_cost = artificial_cost
         self.costs = [*costs, *[artificial_cost] * len(self.artificial), _ZERO]
         for row, column in zip(self.rows, self.basis, strict=True):
-            self.costs = _eliminated(self.costs, row, column)
+            self.costs = self._eliminated(self.costs, row, column)
 
     def pivot(self, position: int, column: int) -> None:
         element = self.rows[position][column]
         unit = [entry / element for entry in self.rows[position]]
-        self.rows = [_eliminated(row, unit, column) for row in self.rows]
+        self.rows = [self._eliminated(row, unit, column) for row in self.rows]
         self.rows[position], self.basis[position] = unit, column
-        self.costs = _eliminated(self.costs, unit, column)
+        self.costs = self._eliminated(self.costs, unit, column)
+        if self._rounded and self._artificial_cost:
+            # This sum mixes the rows' units, so no part of it may pass for rounding.
+            pairs = zip(self.rows, self.basis, strict=True)
+            open_rows = [row for row, basic in pairs if basic in self.artificial]
+            self.costs = [
+                self._artificial_cost
+                * ((at in self.artificial) - sum(row[at] for row in open_rows))
+                for at in range(len(unit))
+            ]
 
     def entering(self, rule: Rule) -> int | None:
         """None at an optimum. Ties go to the first column."""
@@ -108,11 +118,9 @@ class Table:
             return -math.inf
         return self.costs[column] * self.rows[position][-1] / self.rows[position][column]
 
-
-def _eliminated(row: list[Fraction], unit: list[Fraction], column: int) -> list[Fraction]:
-    factor = row[column]
-    if not factor:
-        return row
-    return [
-        entry - factor * other if other else entry for entry, other in zip(row, unit, strict=True)
-    ]
+    def _eliminated(self, row: list[Fraction], unit: list[Fraction], column: int) -> list[Fraction]:
+        factor = row[column]
+        if not factor:
+            return row
+        pairs = zip(row, unit, strict=True)
+        return [self._less(entry, factor * other) if other else entry for entry, other in pairs]

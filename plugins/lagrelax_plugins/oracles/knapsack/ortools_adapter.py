@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagrelax import BoolArray, FloatArray
+from lagrelax_plugins.solvers.loading import load
 
 # Profits are scaled to sum to this many bits: far from overflow, and exact in a double.
 _PROFIT_BITS = 50
@@ -30,12 +31,12 @@ def branch_and_bound(
     if time_limit <= 0:
         return packed, math.inf
 
-    from ortools.algorithms.python.knapsack_solver import KnapsackSolver, SolverType
-
+    library = load("ortools.algorithms.python.knapsack_solver")
     # A power of two scales exactly, and rounding up makes the integer optimum an upper bound.
     shift = _PROFIT_BITS - math.frexp(total)[1]
     rounded = np.maximum(1, np.ceil(np.ldexp(profits[items], shift))).astype(np.int64)
-    solver = KnapsackSolver(SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER, "knapsack")
+    kind = library.SolverType.KNAPSACK_MULTIDIMENSION_BRANCH_AND_BOUND_SOLVER
+    solver = library.KnapsackSolver(kind, "knapsack")
     solver.set_time_limit(min(time_limit, _LONGEST_CALL))
     solver.init(rounded.tolist(), [weights[items].tolist()], [capacity])
     optimum = solver.solve()

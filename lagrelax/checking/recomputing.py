@@ -1,0 +1,123 @@
+"""L(y) once more, with none of the solver's allowances: what could matter is summed exactly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax.arrays import FloatArray, IndexArray, frozen
+from lagrelax.errors import Abandoned, OracleError
+from lagrelax.exact_sums import exact_differences, exact_dot
+from lagrelax.lagrangian import Lagrangian
+from lagrelax.oracle import Budget
+from lagrelax.subproblem import Solution, add_activity
+from lagrelax.tolerances import REDUCED_COSTS, SOLVER
+
+# Within this share of its terms, a reduced cost is summed exactly.
+_CLOSE = 1e-9
+# A wrong sign on an unbounded variable is excused within this share of the column's own terms,
+_EXCUSED = 2e-12
+# and of the largest cost. A ray must then hold with that variable this many times beyond its reach.
+_EXCUSED_COST = 2e-9
+_BEYOND_REACH = 1e6
+_RAY_MARGIN = 5e-12
+
+
+class Recomputed(NamedTuple):
+    bound: float
+    terms: float
+    """The sum of the magnitudes that `bound` is made of."""
+    excused: float
+    """What the reduced costs that were taken as zero could be worth to a ray."""
+    tolerances: frozenset[str]
+
+    @property
+    def wins_clearly(self) -> bool:
+        return self.bound == math.inf or self.bound > _RAY_MARGIN * self.terms + self.excused
+
+
+def recompute(lagrangian: Lagrangian, y: FloatArray) -> Recomputed:
+    return _recompute(lagrangian, y, 1.0, None)
+
+
+def recompute_ray(lagrangian: Lagrangian, y: FloatArray, budget: float | None = None) -> Recomputed:
+    """min y·(b − Ax) over P, or over its points whose objective is at most `budget`."""
+    problem, limit = lagrangian.problem, None
+    if budget is not None or not lagrangian.can_refute:
+        lagrangian.require("budget", "a proof without costs")
+    if budget is not None or any(block.implicit for block in problem.blocks):
+        limit = Budget(problem.costs, math.inf if budget is None else budget - problem.constant)
+    return _recompute(lagrangian, y, 0.0, limit)
+
+
+def _recompute(
+    lagrangian: Lagrangian, y: FloatArray, cost_weight: float, budget: Budget | None
+) -> Recomputed:
+    problem, matrix = lagrangian.problem, lagrangian.problem.matrix
+    costs = cost_weight * problem.costs
+    terms = np.abs(costs) + matrix.column_terms(y)
+    tolerances = {SOLVER for each in lagrangian.subproblems if each.uses_tolerances}
+    if not np.isfinite(terms).all():
+        return Recomputed(-math.inf, 0.0, 0.0, frozenset())
+    prices = costs - matrix.transpose_dot(y)
+    close = np.flatnonzero(np.abs(prices) < _CLOSE * terms)
+    prices[close] = exact_differences(costs[close], matrix.take_columns(close), y)
+    zeroed, excused = _excusable(lagrangian, prices, terms, cost_weight), 0.0
+    if zeroed.size:
+        tolerances.add(REDUCED_COSTS)
+        excused = _BEYOND_REACH * float(np.abs(prices[zeroed]) @ problem.units.reach[zeroed])
+        prices[zeroed] = 0.0
+    try:
+        solutions = lagrangian.solve_blocks(y, cost_weight, frozen(prices), budget, math.inf, bool)
+    except Abandoned as reasons:
+        raise OracleError(" ".join(reasons.args) or "an oracle gave up") from None
+    bounds = [each.bound for each in solutions]
+    if not all(map(math.isfinite, bounds)):
+        bound = math.inf if math.inf in bounds else -math.inf
+        return Recomputed(bound, 0.0, 0.0, frozenset(tolerances))
+
+    x, implicit, implicit_cost = _minimiser(lagrangian, solutions)
+    used = np.setdiff1d(np.flatnonzero(x), zeroed, assume_unique=True)
+    slopes = exact_differences(costs[used], matrix.take_columns(used), y)
+    sides = np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0.0))
+    constants = [cost_weight * problem.constant, cost_weight * implicit_cost]
+    shortfalls = [each.bound - each.value for each in solutions if each.far_point is None]
+    bound = exact_dot(
+        np.concatenate([y, y, slopes, np.ones(2 + len(shortfalls))]),
+        np.concatenate([sides, -implicit, x[used], constants, shortfalls]),
+    )
+    size = float(np.abs(y) @ (np.abs(sides) + np.abs(implicit)) + terms @ np.abs(x))
+    size += sum(map(abs, constants))
+    return Recomputed(
+        bound if math.isfinite(bound) else -math.inf, size, excused, frozenset(tolerances)
+    )
+
+
+def _excusable(
+    lagrangian: Lagrangian, prices: FloatArray, terms: FloatArray, cost_weight: float
+) -> IndexArray:
+    problem, box = lagrangian.problem, lagrangian.rounding.unlimited
+    slopes = prices[box]
+    endless = np.isinf(np.where(slopes < 0, problem.upper[box], problem.lower[box]))
+    columns = box[endless & (slopes != 0) & (np.abs(slopes) <= _EXCUSED * terms[box])]
+    if not (cost_weight and columns.size and problem.costs.any()):
+        return columns
+    units = problem.units.variables
+    largest = float((np.abs(problem.costs) * units).max())
+    return columns[np.abs(prices[columns]) * units[columns] <= _EXCUSED_COST * largest]
+
+
+def _minimiser(
+    lagrangian: Lagrangian, solutions: list[Solution]
+) -> tuple[FloatArray, FloatArray, float]:
+    """The variables, and the activity and the cost of the implicit blocks."""
+    rows, columns = lagrangian.problem.matrix.shape
+    x, activity, cost = np.zeros(columns), np.zeros(rows), 0.0
+    for subproblem, solution in zip(lagrangian.subproblems, solutions, strict=True):
+        best = solution.points[0] if solution.far_point is None else solution.far_point
+        if subproblem.block.implicit:
+            add_activity(activity, solution.points[0], 1.0)
+            cost += solution.points[0].cost
+        else:
+            x[subproblem.selection] = best
+    return x, activity, cost

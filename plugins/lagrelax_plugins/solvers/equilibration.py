@@ -1,0 +1,64 @@
+"""Powers of two that put a model into the units that a solver's absolute tolerances expect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax import BoolArray, FloatArray, IndexArray, Matrix, Problem
+
+_BALANCING_PASSES = 3
+# A row of whole numbers up to this size is left alone, so that a solver sees its structure.
+_PLAIN_ENTRY = 2.0**20
+
+
+class Scales(NamedTuple):
+    """The solver's variable is ours divided by `columns`, and its row is ours times `rows`."""
+
+    rows: FloatArray
+    columns: FloatArray
+
+    def applied_to(self, matrix: Matrix) -> Matrix:
+        if (self.rows == 1).all() and (self.columns == 1).all():
+            return matrix
+        factors = self.rows[matrix.rows] * np.repeat(self.columns, matrix.lengths)
+        return Matrix(matrix.shape[0], matrix.starts, matrix.rows, matrix.entry_values() * factors)
+
+
+def natural_scales(
+    matrix: Matrix,
+    costs: FloatArray,
+    bounds: tuple[FloatArray, FloatArray],
+    sides: tuple[FloatArray, FloatArray],
+    integer: BoolArray | bool = False,
+) -> Scales:
+    """The smallest amount that matters in each row and variable becomes about 1."""
+    model = Problem(costs, matrix, *sides, lower=bounds[0], upper=bounds[1], integer=integer)
+    units = model.units
+    has_continuous = matrix.row_terms(1.0 - model.integer) > 0
+    plain = ~has_continuous & (units.rows >= 1) & (units.rows <= _PLAIN_ENTRY)
+    return Scales(np.where(plain, 1.0, 1 / power_of_two(units.rows)), power_of_two(units.variables))
+
+
+def balanced(matrix: Matrix, scales: Scales) -> Scales:
+    """For a linear program: the entries of each row and column come to lie around 1."""
+    if matrix.only_signs:
+        return scales
+    columns, sizes = matrix.entry_columns(), np.abs(matrix.entry_values())
+    rows, own = scales
+    for _ in range(_BALANCING_PASSES):
+        rows = centring(matrix.rows, sizes * own[columns], rows)
+        own = centring(columns, sizes * rows[matrix.rows], own)
+    return Scales(rows, own)
+
+
+def centring(groups: IndexArray, sizes: FloatArray, default: FloatArray) -> FloatArray:
+    """The factor for each group that brings the geometric mean of its sizes to about 1."""
+    counts = np.bincount(groups, minlength=default.size)
+    means = np.bincount(groups, np.log2(sizes), default.size) / np.maximum(counts, 1)
+    return np.where(counts > 0, np.exp2(-np.rint(means)), default)
+
+
+def power_of_two(values: FloatArray) -> FloatArray:
+    """The largest one that does not exceed each value."""
+    powers: FloatArray = np.ldexp(0.5, np.frexp(values)[1])
+    return powers

@@ -1,0 +1,20 @@
+"""Imports OR-Tools' compiled modules, and explains the one way in which that is known to fail."""
+
+import importlib
+import sys
+from typing import Any
+
+from lagrelax import PluginError
+
+
+def load(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        if "highspy" not in sys.modules or isinstance(error, ModuleNotFoundError):
+            raise PluginError(f"OR-Tools cannot be loaded: {error}") from error
+        raise PluginError(
+            "OR-Tools cannot be loaded, because the highspy that is already imported brings its own "
+            "copy of the HiGHS library, which clashes with OR-Tools' copy; install highspy 1.16.1 "
+            "or later, or use it in another process"
+        ) from error
