@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias, runtime_checkable
 
 from lagrelax.components import Format
 from lagrelax.errors import InputError, PluginError
@@ -30,6 +30,14 @@ class Origin:
     chosen_by: ChosenBy
     options: Mapping[str, object]
     seconds: float
+
+
+@runtime_checkable
+class _Doubting(Protocol):
+    """A format whose layout other kinds of file share."""
+
+    def doubt(self, source: Source, name: str) -> str | None:
+        """Why the file may be of another kind, in spite of its content and its name."""
 
 
 def read(
@@ -66,19 +74,30 @@ def _read_detected(
     named = _suggested_by(name, readers)
     if len(fitting) == 1:
         try:
-            return fitting[0], "content", _read_with(fitting[0], source)
+            return fitting[0], "content", _read_guessed(fitting[0], source, name)
         except InputError:
             # Damage can make a file resemble another format; its name then knows better.
             if len(named) != 1 or named == fitting:
                 raise
     elif len(agreed := _suggested_by(name, fitting)) == 1:
-        return agreed[0], "content and name", _read_with(agreed[0], source)
+        return agreed[0], "content and name", _read_guessed(agreed[0], source, name)
     elif len(named) != 1:
         raise source.error(_request_for_format(fitting, readers))
     try:
         return named[0], "name", _read_with(named[0], source)
     except InputError as error:
         raise InputError(f"{error} (read as {named[0].name} because of its name)") from None
+
+
+def _read_guessed(reader: Format, source: Source, name: str) -> Problem:
+    """Read a file whose content fits, unless it has another common reading too."""
+    settled = name.endswith(f".{reader.name}")
+    if not settled and isinstance(reader, _Doubting) and (doubt := reader.doubt(source, name)):
+        raise source.error(
+            f"the content fits {reader.name}, but {doubt}; "
+            f"give --format {reader.name} to read it so"
+        )
+    return _read_with(reader, source)
 
 
 def _suggested_by(name: str, readers: Sequence[Format]) -> list[Format]:

@@ -5,6 +5,7 @@ import importlib
 import io
 import os
 import stat
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -62,11 +63,18 @@ class Source:
 
     def error(self, cause: str, *, line: int | None = None) -> InputError:
         """The error to raise for bad content, naming the file and the line."""
-        return InputError(f"{self.path}{'' if line is None else f', line {line}'}: {cause}")
+        return InputError(self._located(cause, line))
+
+    def warn(self, remark: str, *, line: int | None = None) -> None:
+        """Tell the user of a choice that was made in reading, naming the file and the line."""
+        warnings.warn(self._located(remark, line), stacklevel=2)
 
     def line_at(self, offset: int) -> int:
         """The line, counted from 1, that holds the byte at `offset` of `data`."""
         return self.data.count(b"\n", 0, offset) + 1
+
+    def _located(self, text: str, line: int | None) -> str:
+        return f"{self.path}{'' if line is None else f', line {line}'}: {text}"
 
     def __repr__(self) -> str:
         return f"<Source {self.path!r}, {len(self.data)} bytes>"

@@ -51,7 +51,7 @@ def test_gap_says_which_instance_it_read(write):
         ("a.maxcut", MAXCUT.replace("-2", "nan"), 3, "the weight of edge 2"),
         ("a.maxcut", MAXCUT + "1", 5, "trailing data"),
         ("a.maxcut", "3 99999999999\n1 2 1", 1, "the header claims"),
-        ("a.maxcut", "100000 1\n1 2 1", 1, "at most 250"),
+        ("a.maxcut", "9999999999 1\n1 2 1", 1, "the header claims 9,999,999,999 nodes"),
         ("a.maxcut", "1 0", 1, "2 or more"),
         ("cap71.txt", UFL[:-3], 1, "claims 2 sites and 3 customers"),
         ("capa", UFL.replace("4.", "x"), 2, "the opening cost of site 1"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Format, InputError, Problem, Source, option
 from lagrelax_plugins.families.gap import generalized_assignment
+from lagrelax_plugins.formats.line_layout import OTHER_LAYOUT, breaks_contradict
 from lagrelax_plugins.formats.number_stream import NumberStream, starts_with_counts
 
 _USUAL_NAMES = re.compile(r"[a-e]\d{5,6}\b")
@@ -27,6 +28,28 @@ class Gap(Format):
 
     def matches_name(self, name: str) -> bool:
         return super().matches_name(name) or bool(_USUAL_NAMES.match(name))
+
+    def doubt(self, source: Source, name: str) -> str | None:
+        if self.matches_name(name):
+            return None
+        stream = NumberStream(source)
+        start, *others = _locate_instances(stream, _starts_with_count(source))
+        if others:
+            # Several headers that each give the right length are no accident.
+            return None
+        stream.position = start
+        agents, jobs = _read_header(stream, "")
+        if not 1 < agents <= jobs:
+            return "with one agent, or more agents than jobs, it may be a knapsack or other table"
+        tables = [start + 2 + agents * jobs * count for count in range(3)]
+        if breaks_contradict(source, [start, *tables]):
+            return OTHER_LAYOUT
+        stream.position = tables[1]
+        sizes = stream.floats(stream.remaining, "number {} of the weights and capacities")
+        weights, capacities = sizes[:-agents].reshape(agents, jobs), sizes[-agents:]
+        if sizes.min() < 0 or (weights.min(axis=1) > capacities).all():
+            return "its weights are negative or fit no capacity"
+        return None
 
     def read(self, source: Source) -> Problem:
         stream = NumberStream(source)

@@ -2,13 +2,20 @@
 
 import math
 from array import array
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
-from lagrelax import Matrix, Problem
+from lagrelax import FloatArray, Matrix, Problem, Source
+from lagrelax_plugins.formats.remarks import Remarks, quoted
+
+__all__ = ["MULTI_OBJECTIVE", "UNSUPPORTED", "ModelDraft", "quoted", "unused_name"]
 
 UNSUPPORTED = "{} content is not supported; lagrelax reads linear and mixed-integer models"
+MULTI_OBJECTIVE = "multi-objective models are not supported; write the model with one objective"
+
+_INFINITE = 1e20
 
 
 class ModelDraft:
@@ -21,33 +28,67 @@ class ModelDraft:
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
         self.integer: set[int] = set()
+        self.binary: set[int] = set()
+        """Integer columns that keep only the part of their bounds from 0 to 1."""
         self.row_names: list[str] = []
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
         self.entries: tuple[Any, Any, Any] = array("i"), array("i"), array("d")
         """Rows, columns and values."""
+        self.remarks = Remarks()
 
     def column(self, name: bytes) -> int:
         return self.columns.setdefault(name, len(self.columns))
 
+    def deliver(self, source: Source) -> Problem:
+        """The problem, with a warning for each choice that was made in reading it."""
+        problem = self.problem()
+        self.remarks.warn(source)
+        return problem
+
     def problem(self) -> Problem:
-        shape = len(self.row_names), len(self.columns)
+        names = [name.decode() for name in self.columns]
+        lower, upper = self._vector(self.lower, 0.0), self._vector(self.upper, math.inf)
+        binary, integer = list(self.binary), np.zeros(len(names), bool)
+        lower[binary], upper[binary] = lower[binary].clip(min=0.0), upper[binary].clip(max=1.0)
+        integer[binary] = integer[list(self.integer)] = True
+        row_lower, row_upper = np.array(self.row_lower, float), np.array(self.row_upper, float)
+        crossed = self._uncross("variable", names, lower, upper)
+        crossed += self._uncross("row", self.row_names, row_lower, row_upper)
+        # A Problem holds no crossed bounds. The row 0 ≥ 1 says the same in any units, and one
+        # multiplier proves it.
+        added = [unused_name(f"crossed_bounds_of_{n}", self.row_names) for n in crossed[:1]]
         return Problem(
             self._vector(self.costs, 0.0),
-            Matrix.from_entries(shape, *self.entries),
-            self.row_lower,
-            self.row_upper,
-            lower=self._vector(self.lower, 0.0),
-            upper=self._vector(self.upper, math.inf),
-            integer=self._vector(dict.fromkeys(self.integer, 1.0), 0.0),
+            Matrix.from_entries((len(self.row_names) + len(added), len(names)), *self.entries),
+            np.append(row_lower, [1.0] * len(added)),
+            np.append(row_upper, [math.inf] * len(added)),
+            lower=lower,
+            upper=upper,
+            integer=integer,
             sense="max" if self.maximize else "min",
             constant=self.constant,
-            variable_names=[name.decode() for name in self.columns],
-            row_names=self.row_names,
+            variable_names=names,
+            row_names=self.row_names + added,
             name=self.name,
-            kind="mixed-integer program" if self.integer else "linear program",
+            kind="mixed-integer program" if integer.any() else "linear program",
             whole_model=True,
         )
+
+    def _uncross(
+        self, kind: str, names: list[str], lower: FloatArray, upper: FloatArray
+    ) -> list[str]:
+        """Open each pair of crossed bounds, and return the names of their owners."""
+        crossed = np.flatnonzero((lower > upper) & (lower < _INFINITE) & (upper > -_INFINITE))
+        if crossed.size:
+            first = crossed[0]
+            sides = f"lower bound {lower[first]:.15g} and upper bound {upper[first]:.15g}"
+            for at in crossed:
+                self.remarks.add(
+                    f"the {kind} {{}} has {sides}, so the model is infeasible", names[at].encode()
+                )
+            lower[crossed], upper[crossed] = np.floor(upper[crossed]), np.ceil(lower[crossed])
+        return [names[at] for at in crossed]
 
     def _vector(self, values: dict[int, float], default: float) -> np.ndarray:
         vector = np.full(len(self.columns), default)
@@ -55,5 +96,7 @@ class ModelDraft:
         return vector
 
 
-def quoted(word: bytes) -> str:
-    return repr(word[:40].decode(errors="ignore"))
+def unused_name(name: str, used: Container[str]) -> str:
+    while name in used:
+        name += "_"
+    return name

@@ -66,15 +66,20 @@ class NumberStream:
 
     def floats_at(self, positions: IndexArray, what: str) -> FloatArray:
         """The finite numbers at these positions. The cursor stays where it is."""
-        codes = self._codes[positions]
-        values = codes.astype(np.float64)
-        others = np.flatnonzero(codes < 0)
-        values[others] = self._others[-1 - codes[others]]
+        values = self.values_at(positions)
         bad = ~np.isfinite(values)
         if bad.any():
             first = int(bad.argmax())
             expected = "a number" if math.isnan(values[first]) else "a finite number"
             raise self.unexpected(int(positions[first]), what.format(first + 1), expected)
+        return values
+
+    def values_at(self, positions: IndexArray) -> FloatArray:
+        """Whatever stands at these positions, with NaN for a word."""
+        codes = self._codes[positions]
+        values = codes.astype(np.float64)
+        others = np.flatnonzero(codes < 0)
+        values[others] = self._others[-1 - codes[others]]
         return values
 
     def skip(self, count: int, what: str) -> None:

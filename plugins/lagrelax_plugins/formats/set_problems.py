@@ -2,13 +2,18 @@
 
 import math
 
+import numpy as np
+
 from lagrelax import FloatArray, Format, Matrix, Problem, Source
 from lagrelax_kernels.index_lists import sort_each, transpose
+from lagrelax_plugins.formats import hitting_set
 from lagrelax_plugins.formats.index_lists import IndexLists
+from lagrelax_plugins.formats.line_layout import OTHER_LAYOUT, breaks_contradict
 from lagrelax_plugins.formats.number_stream import NumberStream, leading_counts
 
 # A row that no column covers takes memory but no room in the file, so only this many are believed.
 _MOST_UNCOVERED_ROWS = 1_000_000
+_ROWS_SAMPLED = 5
 
 
 class _ByColumns(Format):
@@ -43,6 +48,8 @@ class Scp(Format):
     name = "scp"
 
     def matches_content(self, source: Source) -> bool:
+        if hitting_set.HEADER.match(source.data):
+            return True
         if (header := _sniff_header(source)) is None:
             return False
         stream, rows, columns = header
@@ -51,7 +58,22 @@ class Scp(Format):
         stream.skip(columns, "the costs")
         return _row_lists(rows, columns).fill(stream)
 
+    def doubt(self, source: Source, name: str) -> str | None:
+        """A short list of small numbers can have the shape of one or two rows by chance."""
+        if self.matches_name(name) or (header := _sniff_header(source)) is None:
+            return None
+        stream, rows, columns = header
+        starts, codes = [2, 2 + columns], stream.codes
+        for _ in range(min(rows, _ROWS_SAMPLED) - 1):
+            starts.append(starts[-1] + 1 + int(codes[starts[-1] - 2]))
+        if rows < 2 or not all(1 <= codes[start - 2] <= columns for start in starts[1:]):
+            return "with a single row or an empty one it may as well be another list of numbers"
+        return OTHER_LAYOUT if breaks_contradict(source, starts) else None
+
     def read(self, source: Source) -> Problem:
+        if header := hitting_set.HEADER.match(source.data):
+            sets = hitting_set.read_sets(source, header)
+            return _covering(np.ones(sets.shape[1]), sets)
         stream, rows, columns = _read_header(source)
         stream.require(rows + columns, f"{rows:,} rows and {columns:,} columns")
         costs = stream.floats(columns, "the cost of column {}")

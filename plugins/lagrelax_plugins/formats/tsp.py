@@ -106,6 +106,9 @@ class _File:
     def error(self, key: str, cause: str) -> InputError:
         return self._source.error(cause, line=self._source.line_at(self.entries[key].start))
 
+    def warn(self, key: str, remark: str) -> None:
+        self._source.warn(remark, line=self._source.line_at(self.entries[key].start))
+
     def _entry(self, key: str) -> _Entry:
         if key not in self.entries:
             last_line = self._source.line_at(len(self._source.data) - 1)
@@ -144,7 +147,8 @@ def _coordinates(file: _File, size: int, axes: int) -> FloatArray:
     table = stream.floats(size * width, "number {} of NODE_COORD_SECTION").reshape(size, width)
     stream.finish(f"the {claim}")
     cities = table[:, 0]
-    bad = (cities < 1) | (cities > size) | (cities != np.rint(cities))
+    lowest = 1 if (cities == size).any() else 0
+    bad = (cities < lowest) | (cities > size) | (cities != np.rint(cities))
     if bad.any():
         expected = f"a whole number from 1 to {size}"
         raise stream.unexpected(int(bad.argmax()) * width, "a city's number", expected)
@@ -153,6 +157,8 @@ def _coordinates(file: _File, size: int, axes: int) -> FloatArray:
     if repeats.size:
         first = int(repeats.min())
         raise stream.error(first * width, f"city {cities[first]:.0f} is listed twice")
+    if lowest == 0:
+        file.warn("NODE_COORD_SECTION", "the cities are numbered from 0, but results count from 1")
     return table[order, 1:]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Format, Problem, Source
 from lagrelax_plugins.families.ufl import facility_location
+from lagrelax_plugins.formats.line_layout import OTHER_LAYOUT, breaks_contradict
 from lagrelax_plugins.formats.number_stream import NumberStream, leading_counts
 
 _USUAL_NAMES = re.compile(r"cap(\d+|[abc])\b|g[as]\d+[abc]-\d|m[o-t]\d\b")
@@ -28,6 +29,19 @@ class Ufl(Format):
     def matches_name(self, name: str) -> bool:
         return super().matches_name(name) or bool(_USUAL_NAMES.match(name))
 
+    def doubt(self, source: Source, name: str) -> str | None:
+        """OR-Library's capacitated files have this layout, and names such as cap41 too."""
+        if _TITLE.match(source.data) or (header := leading_counts(source, 2)) is None:
+            return None
+        (sites, customers), stream = header
+        if not name.startswith(self.name) and _capacities_may_bind(stream, sites, customers):
+            return "its capacities may bind, and ufl ignores them"
+        first_customer = 2 + 2 * sites
+        starts = [2, 4, *range(first_customer, 2 + stream.remaining, sites + 1)[:3]]
+        if not self.matches_name(name) and breaks_contradict(source, starts):
+            return OTHER_LAYOUT
+        return None
+
     def read(self, source: Source) -> Problem:
         stream = NumberStream(source)
         title = _TITLE.match(source.data)
@@ -35,8 +49,22 @@ class Ufl(Format):
             stream.skip(len(title[0].partition(b"#")[0].split()), "the title")
         sites = stream.count("the number of sites", at_least=1)
         customers = stream.count("the number of customers", at_least=1)
-        layout = _read_by_sites if title else _read_by_customers
-        return facility_location(*layout(stream, sites, customers))
+        if title:
+            return facility_location(*_read_by_sites(stream, sites, customers))
+        start = stream.position
+        problem = facility_location(*_read_by_customers(stream, sites, customers))
+        stream.position = start
+        if _capacities_may_bind(stream, sites, customers):
+            source.warn("the capacities are ignored, though some are below the total demand")
+        return problem
+
+
+def _capacities_may_bind(stream: NumberStream, sites: int, customers: int) -> bool:
+    """Uncapacitated files hold a word, zeros or the total demand in their place."""
+    capacities = stream.values_at(stream.position + 2 * np.arange(sites))
+    demands = stream.values_at(stream.position + 2 * sites + (sites + 1) * np.arange(customers))
+    # A capacity that was printed as the total may fall short of it by rounding.
+    return bool(capacities.any() and (capacities < (1 - 1e-12) * np.abs(demands).sum()).any())
 
 
 def _read_by_customers(

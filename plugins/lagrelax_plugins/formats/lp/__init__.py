@@ -3,10 +3,10 @@
 import re
 
 from lagrelax import Format, Problem, Source
-from lagrelax_plugins.formats.lp.parser import Parser
+from lagrelax_plugins.formats.lp.dialects import read_model
 
 _FIRST_SECTION = re.compile(
-    rb"(?:\s|\\\*.*?\*\\|\\[^\n]*)*+(min|max)(imi[sz]e|imum)?\s", re.IGNORECASE | re.DOTALL
+    rb"(?:\s|\\\*.*?\*\\|\\[^\n]*)*+(min|max)(imi[sz]e|imum)?[\s:\\]", re.IGNORECASE | re.DOTALL
 )
 
 
@@ -19,4 +19,4 @@ class Lp(Format):
         return bool(_FIRST_SECTION.match(source.data))
 
     def read(self, source: Source) -> Problem:
-        return Parser(source).model().problem()
+        return read_model(source).deliver(source)

@@ -1,62 +1,120 @@
 """Reads the sections of a CPLEX LP file."""
 
 import math
+import re
 
 from lagrelax import InputError, Source
+from lagrelax_plugins.formats.lp.keywords import Keywords
 from lagrelax_plugins.formats.lp.tokens import Token, Tokens
-from lagrelax_plugins.formats.model_draft import UNSUPPORTED, ModelDraft, quoted
+from lagrelax_plugins.formats.model_draft import (
+    MULTI_OBJECTIVE,
+    UNSUPPORTED,
+    ModelDraft,
+    quoted,
+    unused_name,
+)
 
 _INFINITY = (b"inf", b"infinity")
-_REFUSED = {"semi": "semi-continuous", "sos": "SOS", "other": "general-constraint or user-cut"}
+_REFUSED = {
+    "semi": "semi-continuous",
+    "sos": "SOS",
+    "other": "general-constraint or piecewise-linear",
+    "scenario": "multi-scenario",
+}
+_MULTI_OBJECTIVE = re.compile(rb"\s+multi-?objectives?\s", re.IGNORECASE)
+_REST_OF_WORD = re.compile(rb"\S*")
 
 
 class Parser:
-    def __init__(self, source: Source) -> None:
-        self._source, self._tokens, self._draft = source, Tokens(source.data), ModelDraft()
-        self._row_names: dict[str, int] = {}
-        self._binary: list[int] = []
+    """`spaced` is as for `Tokens`. `by_gurobi` refuses what Gurobi would not have written."""
+
+    def __init__(self, source: Source, *, spaced: bool = False, by_gurobi: bool = False) -> None:
+        self._source, self._by_gurobi, self.draft = source, by_gurobi, ModelDraft()
+        self._tokens = Tokens(source.data, spaced=spaced)
+        self._keywords = Keywords(self._tokens, self.draft.columns)
+        self._labels: list[Token | None] = []
+
+    @property
+    def in_declarations(self) -> bool:
+        return self._keywords.header.kind in ("bounds", "general", "binary")
+
+    def last_word(self) -> tuple[bytes, int]:
+        """The word at which the parser has stopped, and its offset."""
+        data, start = self._source.data, self._tokens.current.offset
+        while start and not data[start - 1 : start].isspace():
+            start -= 1
+        return next(_REST_OF_WORD.finditer(data, start))[0], start
 
     def model(self) -> ModelDraft:
-        tokens, draft = self._tokens, self._draft
-        if tokens.current.kind not in ("min", "max"):
-            raise self._unexpected("Minimize or Maximize")
-        draft.maximize = tokens.take().kind == "max"
-        self._label()
-        draft.costs, draft.constant = self._sum()
+        tokens = self._tokens
+        self._objective()
         while (section := tokens.current.kind) != "end":
-            if section in ("eof", "min", "max") or not tokens.current.ends_section:
+            if section in ("min", "max"):
+                raise self._error(MULTI_OBJECTIVE, tokens.current)
+            if section == "eof" or not tokens.current.ends_section:
                 raise self._unexpected("a sign, a section or End")
-            tokens.take()
-            while not tokens.current.ends_section:
+            self._keywords.header = tokens.take()
+            while not tokens.current.ends_section or self._keyword_is_variable(section):
                 self._statement(section)
         if tokens.peek(1).kind != "eof":
             raise self._error(f"{quoted(tokens.peek(1).text)} follows End", tokens.peek(1))
-        for column in self._binary:
-            draft.lower[column] = max(0.0, draft.lower.get(column, 0.0))
-            draft.upper[column] = min(1.0, draft.upper.get(column, 1.0))
         self._name_rows()
-        return draft
+        return self.draft
+
+    def _objective(self) -> None:
+        tokens, draft = self._tokens, self.draft
+        if tokens.current.kind not in ("min", "max"):
+            raise self._unexpected("Minimize or Maximize")
+        sense = tokens.take()
+        if _MULTI_OBJECTIVE.match(self._source.data, sense.offset + len(sense.text)):
+            raise self._error(MULTI_OBJECTIVE, sense)
+        draft.maximize = sense.kind == "max"
+        self._keywords.file_is_indented = tokens.indent(tokens.current) > tokens.indent(sense)
+        self._label()
+        draft.costs, draft.constant = self._sum()
+        if tokens.current.kind == "label":
+            cause = "this label starts a second objective, or Subject To is missing above it"
+            raise self._error(cause, tokens.current)
+
+    def _keyword_is_variable(self, section: str) -> bool:
+        """Where a statement may start. If so, the current token becomes a name."""
+        token = self._tokens.current
+        if token.kind == "eof":
+            return False
+        verdict: bool | None = False
+        if section in ("rows", "more_rows"):
+            verdict = self._keywords.in_rows()
+        elif section == "bounds":
+            verdict = self._keywords.in_bounds()
+        elif section in ("general", "binary"):
+            verdict = self._keywords.in_list()
+        if verdict is None:
+            raise self._error(
+                f"{quoted(token.text)} is both a variable and a keyword; indent the names of "
+                "this section, and not the keywords",
+                token,
+            )
+        if verdict:
+            self._tokens.demote()
+        return verdict
 
     def _statement(self, section: str) -> None:
         if section in _REFUSED:
             raise self._error(UNSUPPORTED.format(_REFUSED[section]), self._tokens.current)
-        if section == "rows":
+        if section in ("rows", "more_rows"):
             self._row()
         elif section == "bounds":
             self._bound()
         else:
-            column = self._draft.column(self._expect("name", "a variable").text)
-            self._draft.integer.add(column)
-            if section == "binary":
-                self._binary.append(column)
+            column = self.draft.column(self._variable("a variable"))
+            (self.draft.binary if section == "binary" else self.draft.integer).add(column)
 
     def _row(self) -> None:
-        draft, row = self._draft, len(self._draft.row_lower)
-        label = self._label()
-        if label is not None and self._row_names.setdefault(label.text.decode(), row) != row:
-            raise self._error(f"the row {quoted(label.text)} is declared twice", label)
+        draft, row = self.draft, len(self._labels)
+        self._labels.append(self._label())
+        first = self._tokens.current
         if self._tokens.peek(1).kind == "colon" and self._tokens.peek(2).kind == "colon":
-            raise self._error(UNSUPPORTED.format("SOS"), self._tokens.current)
+            raise self._error(UNSUPPORTED.format("SOS"), first)
         sides = self._leading_side()
         terms, constant = self._sum()
         if not sides or self._tokens.current.kind == "relation":
@@ -66,6 +124,9 @@ class Parser:
             raise self._refusal(last) or self._error(
                 f"the right side must be a single number, but {quoted(last.text)} follows it", last
             )
+        if constant and self._by_gurobi:
+            cause = "a lone number on the left is ambiguous: Gurobi takes it for a variable's name"
+            raise self._error(cause, first)
         draft.row_lower.append(sides.get("lower", -math.inf) - constant)
         draft.row_upper.append(sides.get("upper", math.inf) - constant)
         for store, added in zip(
@@ -74,9 +135,9 @@ class Parser:
             store.extend(added)
 
     def _bound(self) -> None:
-        tokens, draft = self._tokens, self._draft
+        tokens, draft = self._tokens, self.draft
         sides = self._leading_side()
-        column = draft.column(self._expect("name", "a variable").text)
+        column = draft.column(self._variable("a variable"))
         if not sides and tokens.current.text.lower() == b"free":
             tokens.take()
             sides = {"lower": -math.inf, "upper": math.inf}
@@ -118,20 +179,48 @@ class Parser:
 
     def _sum(self) -> tuple[dict[int, float], float]:
         tokens, terms, constant = self._tokens, dict[int, float](), 0.0
-        more = tokens.current.kind in ("sign", "number", "name")
+        more = tokens.current.kind in ("sign", "number", "name") or self._keyword_is_term()
         while more:
             factor, first = self._sign(), tokens.current
             if first.kind == "number":
                 factor *= float(tokens.take().text)
                 if math.isinf(factor):
                     raise self._error(f"{quoted(first.text)} is not a finite number", first)
-            if first.kind != "number" or tokens.current.kind == "name":
-                column = self._draft.column(self._expect("name", "a number or a variable").text)
-                terms[column] = terms.get(column, 0.0) + factor
+            if first.kind != "number" or tokens.current.kind == "name" or self._keyword_is_term():
+                column = self.draft.column(self._variable("a number or a variable"))
+                if column in terms:
+                    self._remark_on_repeat()
+                    factor += terms[column]
+                terms[column] = factor
             else:
                 constant += factor
             more = tokens.current.kind == "sign"
         return terms, constant
+
+    def _keyword_is_term(self) -> bool:
+        """Where a sum may go on with a variable. A row cannot end before its comparison."""
+        tokens = self._tokens
+        if not tokens.current.ends_section or tokens.current.kind == "eof":
+            return False
+        if self._labels:
+            return self._keywords.in_rows()
+        return self._keywords.in_objective()
+
+    def _variable(self, what: str) -> bytes:
+        """Where only a variable can stand, whatever its name."""
+        tokens = self._tokens
+        if tokens.current.kind != "name":
+            if not tokens.current.ends_section or tokens.current.kind == "eof":
+                raise self._unexpected(what)
+            tokens.demote()
+        return tokens.take().text
+
+    def _remark_on_repeat(self) -> None:
+        # Gurobi merges the terms of one variable, but lets two variables have one name.
+        if self._by_gurobi:
+            _, name, offset = self._tokens.taken
+            remark = "{} stands twice in one sum; variables that share a name are read as one"
+            self.draft.remarks.add(remark, name, offset=offset)
 
     def _sign(self) -> float:
         sign = 1.0
@@ -141,18 +230,25 @@ class Parser:
 
     def _label(self) -> Token | None:
         tokens = self._tokens
-        if tokens.current.kind not in ("name", "number") or tokens.peek(1).kind != "colon":
+        if tokens.current.kind not in ("label", "name", "number") or tokens.peek(1).kind != "colon":
             return None
         label, _ = tokens.take(), tokens.take()
         return label
 
     def _name_rows(self) -> None:
-        given = {row: name for name, row in self._row_names.items()}
-        for row in range(len(self._draft.row_lower)):
-            name = given.get(row, f"r{row + 1}")
-            while row not in given and name in self._row_names:
-                name += "_"
-            self._draft.row_names.append(name)
+        used = {label.text.decode() for label in self._labels if label}
+        seen: set[bytes] = set()
+        for row, label in enumerate(self._labels, start=1):
+            if label and label.text not in seen:
+                name = label.text.decode()
+                seen.add(label.text)
+            else:
+                name = unused_name(f"{label.text.decode()}_{row}" if label else f"r{row}", used)
+                used.add(name)
+                if label:
+                    remark = "an earlier row is named {} too, so this one is renamed {}"
+                    self.draft.remarks.add(remark, label.text, name.encode(), offset=label.offset)
+            self.draft.row_names.append(name)
 
     def _expect(self, kind: str, what: str) -> Token:
         if self._tokens.current.kind != kind:

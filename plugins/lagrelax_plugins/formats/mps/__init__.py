@@ -6,7 +6,7 @@ from lagrelax import Format, Problem, Source
 from lagrelax_plugins.formats.mps.lines import MpsError, fixed_fields, free_fields
 from lagrelax_plugins.formats.mps.sections import read_sections
 
-_FIRST_SECTION = re.compile(rb"(?:\s|\*[^\n]*)*+(NAME|ROWS|OBJSENSE?)\s", re.IGNORECASE)
+_FIRST_SECTION = re.compile(rb"(?:\s|\*[^\n]*)*+(NAME|ROWS|OBJSENSE?|OBJNAME)\s", re.IGNORECASE)
 _ROWS = re.compile(rb"^[ \t]*ROWS\s", re.IGNORECASE | re.MULTILINE)
 
 
@@ -24,7 +24,7 @@ class Mps(Format):
         errors = []
         for fields in (free_fields, fixed_fields):
             try:
-                return read_sections(source.data, fields).problem()
+                return read_sections(source.data, fields).deliver(source)
             except MpsError as error:
                 errors.append(error)
         furthest = max(errors, key=lambda error: error.line)

@@ -17,7 +17,8 @@ class ColumnsSection:
         self._integer_runs: list[int] = []
         self._marked_from: int | None = None
 
-    def line(self, fields: list[bytes]) -> None:
+    def line(self, fields: list[bytes], *, nameless: bool = False) -> None:
+        """`nameless` says that the fixed field is blank, which repeats the last column."""
         words = [field.strip(b"'\"").upper() for field in fields]
         if b"MARKER" in words[:-1] and not words[-1][-1:].isdigit():
             if words[-1] not in (b"INTORG", b"INTEND"):
@@ -25,6 +26,8 @@ class ColumnsSection:
                 raise MpsError(UNSUPPORTED.format("SOS") if known else "unknown MARKER")
             self._mark(words[-1] == b"INTORG")
             return
+        if nameless and len(fields) in (2, 4):
+            fields = self.scanner.run_names[-1:] + fields
         if len(fields) not in (3, 5):
             raise MpsError("a line of COLUMNS holds a column, then one or two rows with values")
         for name, word in zip(fields[1::2], fields[2::2], strict=True):

@@ -39,3 +39,16 @@ def number(word: bytes, *, finite: bool = True) -> float:
     if math.isnan(value) or (finite and math.isinf(value)):
         raise MpsError(f"expected a {'finite ' * finite}number, not {quoted(word)}")
     return value
+
+
+def is_number(word: bytes) -> bool:
+    try:
+        number(word, finite=False)
+    except MpsError:
+        return False
+    return True
+
+
+def lacks_first_name(line: bytes) -> bool:
+    """Whether the fixed columns of a line's first name are blank."""
+    return line.expandtabs()[: _FIELDS[1].stop].isspace()

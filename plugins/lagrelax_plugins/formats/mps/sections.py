@@ -1,33 +1,37 @@
 """Reads the sections of an MPS file."""
 
 import io
-import math
 import re
 from collections.abc import Callable
 
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED, ModelDraft, quoted
-from lagrelax_plugins.formats.mps.bounds import read_bound, read_plain_bounds
+from lagrelax_plugins.formats.mps.bounds import Bound, add_implied_bounds, read_plain_bounds
 from lagrelax_plugins.formats.mps.columns import ColumnsSection
 from lagrelax_plugins.formats.mps.lines import (
-    IGNORED,
-    OBJECTIVE,
     MpsError,
     free_fields,
-    number,
+    lacks_first_name,
     undeclared_row,
 )
+from lagrelax_plugins.formats.mps.named_sets import NamedSets
+from lagrelax_plugins.formats.mps.rows import Rows
 
-_SECTIONS = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"ROWS", b"COLUMNS", b"RHS", b"RANGES"}
-_SECTIONS |= {b"BOUNDS", b"ENDATA"}
+# Solvers hold the rows of these sections back until they are needed. The model is the same.
+_MORE_ROWS = {b"LAZYCONS", b"USERCUTS", b"DELAYEDROWS", b"MODELCUTS"}
+_ROW_SECTIONS = {b"ROWS", *_MORE_ROWS}
+_SECTIONS = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"COLUMNS", b"RHS", b"RANGES"}
+_SECTIONS |= {b"BOUNDS", b"ENDATA", *_ROW_SECTIONS}
 _REFUSED = {
     **dict.fromkeys((b"QUADOBJ", b"QMATRIX", b"QSECTION", b"QCMATRIX", b"QUADS"), "quadratic"),
-    **dict.fromkeys((b"SOS", b"SETS"), "SOS"),
+    **dict.fromkeys((b"SOS", b"SETS", b"REFROW"), "SOS"),
     b"CSECTION": "conic",
     b"INDICATORS": "indicator",
     b"GENCONS": "general-constraint",
-    b"PWLOBJ": "piecewise-linear",
+    **dict.fromkeys((b"PWLOBJ", b"PWL", b"PWLCON"), "piecewise-linear"),
+    b"SCENARIOS": "multi-scenario",
 }
 _TAKES_WORDS = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"}
+_TAKES_WORDS |= {b"LAZYCONS", b"SCENARIOS"}
 _SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 _SENSES |= {b"MIN": False, b"MINIMIZE": False, b"MINIMISE": False}
 _SENSE_COMMENT = re.compile(rb"\*\s*SENSE\s*:\s*(\w+)", re.IGNORECASE)
@@ -39,7 +43,7 @@ def read_sections(data: bytes, fields_of: Callable[[bytes], list[bytes]]) -> Mod
     try:
         for line in stream:
             offset = stream.tell() - 1
-            if (fields := fields_of(line)) and reader.line(line, fields):
+            if (fields := fields_of(line)) and reader.line(line, fields, offset):
                 break
             if fields_of is free_fields:
                 reader.take_plain_lines(stream)
@@ -61,20 +65,21 @@ class _Reader:
         self._draft = ModelDraft()
         self._section = b""
         self._columns: ColumnsSection | None = None
-        self._objective_name: bytes | None = None
-        self._rows: dict[bytes, int] = {}
-        self._kinds: list[bytes] = []
-        self._sides: dict[int, float] = {}
-        self._ranges: dict[int, float] = {}
+        self._rows = Rows(self._draft)
+        self._bounds = NamedSets[Bound](
+            "BOUNDS",
+            lambda bound, offset: bound.apply(self._draft, offset),
+            lambda bound: bound.repeats(self._draft),
+        )
         self._has_rows = False
 
     def take_plain_lines(self, stream: io.BytesIO) -> None:
         if self._columns is not None:
             stream.seek(self._columns.scanner.scan(stream.tell()))
-        elif self._section == b"BOUNDS":
-            read_plain_bounds(stream, self._draft)
+        elif self._section == b"BOUNDS" and self._bounds.in_first:
+            read_plain_bounds(stream, self._draft, self._bounds.first)
 
-    def line(self, line: bytes, fields: list[bytes]) -> bool:
+    def line(self, line: bytes, fields: list[bytes], offset: int) -> bool:
         """Take any line. True at the end of the model."""
         if line.startswith(b"*") or fields[0] == b"*":
             if (sense := _SENSE_COMMENT.match(line)) and not self._has_rows:
@@ -86,34 +91,23 @@ class _Reader:
             self._begin(keyword, fields[1:])
             return keyword == b"ENDATA"
         # A dollar sign where a row's name is due starts a comment.
-        for at in range(2 if self._section == b"ROWS" else 3, len(fields)):
-            if fields[at].startswith(b"$") and fields[at] not in self._rows:
+        for at in range(2 if self._section in _ROW_SECTIONS else 3, len(fields)):
+            if fields[at].startswith(b"$") and fields[at] not in self._rows.positions:
                 fields = fields[:at]
                 break
-        self._data(fields)
+        if self._columns is not None:
+            self._columns.line(fields, nameless=lacks_first_name(line))
+        else:
+            self._data(fields, offset)
         return False
 
     def finish(self) -> ModelDraft:
-        draft = self._draft
         if not self._has_rows:
             raise MpsError("the model has no ROWS section")
-        for row, kind in enumerate(self._kinds):
-            side, span = self._sides.get(row, 0.0), self._ranges.get(row)
-            if kind == b"E":
-                lower, upper = sorted((side, side + (span or 0.0)))
-            else:
-                span = math.inf if span is None else abs(span)
-                far = math.inf if span == math.inf else span + (side if kind == b"G" else -side)
-                lower, upper = (side, far) if kind == b"G" else (-far, side)
-            draft.row_lower.append(lower)
-            draft.row_upper.append(upper)
-        draft.constant = 0.0 - self._sides.get(OBJECTIVE, 0.0)
-        for column in draft.integer - draft.lower.keys() - draft.upper.keys():
-            draft.upper[column] = 1.0
-        for column, upper in draft.upper.items():
-            if upper < 0:
-                draft.lower.setdefault(column, -math.inf)
-        return draft
+        self._rows.close()
+        self._bounds.close(self._draft.remarks)
+        add_implied_bounds(self._draft)
+        return self._draft
 
     def _begin(self, keyword: bytes, words: list[bytes]) -> None:
         if keyword in _REFUSED:
@@ -122,51 +116,33 @@ class _Reader:
             self._columns.close(self._draft)
         if keyword in (b"ROWS", b"COLUMNS") and self._draft.columns:
             raise MpsError(f"{keyword.decode()} cannot follow COLUMNS")
-        self._section = keyword
-        self._columns = ColumnsSection(self._text, self._rows) if keyword == b"COLUMNS" else None
+        self._section, self._columns = keyword, None
         self._has_rows |= keyword == b"ROWS"
-        if keyword == b"NAME":
+        if keyword == b"COLUMNS":
+            self._rows.require_objective()
+            self._columns = ColumnsSection(self._text, self._rows.positions)
+        elif keyword == b"NAME":
             self._draft.name = words[0].decode() if words else ""
-        elif words:
-            self._data(words)
+        elif words and keyword not in _MORE_ROWS:
+            self._data(words, 0)
 
-    def _data(self, fields: list[bytes]) -> None:
+    def _data(self, fields: list[bytes], offset: int) -> None:
         section = self._section
-        if section == b"ROWS" and len(fields) == 2:
-            self._declare_row(fields[0].upper(), fields[1])
-        elif self._columns is not None:
-            self._columns.line(fields)
+        if section in _ROW_SECTIONS:
+            # After COLUMNS, such a section only marks rows that are there already.
+            if not self._draft.columns:
+                self._rows.declare(fields)
+            elif fields[-1] not in self._rows.positions:
+                raise undeclared_row(fields[-1])
         elif section in (b"RHS", b"RANGES") and 2 <= len(fields) <= 5:
-            # An odd count means that the set's name comes first.
-            pairs = fields[len(fields) % 2 :]
-            for name, value in zip(pairs[::2], pairs[1::2], strict=True):
-                self._side(self._sides if section == b"RHS" else self._ranges, name, value)
+            (self._rows.sides if section == b"RHS" else self._rows.ranges).line(fields, offset)
         elif section == b"BOUNDS" and 2 <= len(fields) <= 4:
-            read_bound(fields[0].upper(), fields[1:], self._draft)
+            bound = Bound.of(fields[0].upper(), fields[1:], self._draft)
+            self._bounds.add(bound.set_name, bound, offset)
         elif section.startswith(b"OBJSENS") and fields[0].upper() in _SENSES:
             self._draft.maximize = _SENSES[fields[0].upper()]
         elif section == b"OBJNAME" and not self._has_rows:
-            self._objective_name = fields[0]
+            self._rows.objective_name = fields[0]
         else:
             where = f"in {section.decode()}" if section else "before the first section"
             raise MpsError(f"cannot read {quoted(b' '.join(fields))} {where}")
-
-    def _declare_row(self, kind: bytes, name: bytes) -> None:
-        if name in self._rows:
-            raise MpsError(f"the row {quoted(name)} is declared twice")
-        if kind == b"N":
-            self._objective_name = self._objective_name or name
-            self._rows[name] = OBJECTIVE if name == self._objective_name else IGNORED
-        elif kind in (b"E", b"L", b"G"):
-            self._rows[name] = len(self._kinds)
-            self._kinds.append(kind)
-            self._draft.row_names.append(name.decode())
-        else:
-            raise MpsError(f"a row's type is N, E, L or G, not {quoted(kind)}")
-
-    def _side(self, values: dict[int, float], name: bytes, word: bytes) -> None:
-        if (row := self._rows.get(name)) is None:
-            raise undeclared_row(name)
-        value = number(word, finite=row == OBJECTIVE)
-        if row != IGNORED and values.setdefault(row, value) != value:
-            raise MpsError(f"the row {quoted(name)} has two values in {self._section.decode()}")
