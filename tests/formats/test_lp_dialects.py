@@ -53,6 +53,11 @@ def test_odd_names_of_other_writers(read, header, name):
         assert_is_the_model(read(header + MODEL.format(v=name)), name)
 
 
+def test_a_no_break_space_is_a_space(read):
+    text = GUROBI + MODEL.format(v="a-b")
+    assert_is_the_model(read(text.replace(" ", "\N{NO-BREAK SPACE}")), "a-b")
+
+
 def test_a_name_that_starts_with_a_digit_from_pulp(read):
     text = "\\* m *\\\nMinimize\nOBJ: 4x4 + 3 y\nSubject To\n_C1: 4x4 + y >= 1\nEnd\n"
     with pytest.warns(UserWarning, match="'4x4' is read as one name"):

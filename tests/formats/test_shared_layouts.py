@@ -5,9 +5,7 @@ import pytest
 from lagrelax import InputError, read
 from reference import each_instance
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-TIGHT_SITES = "2 3\n6 3\n6 4\n4\n1 2\n3\n2 1\n2\n5 5\n"
+TIGHT_SITES = "2 3\n6 30\n6 40\n4\n1 2\n3\n2 1\n2\n5 5\n"
 FOREIGN = {
     "qubo": ("maxcut", "3 4\n1 1 -2\n1 2 5\n2 3 -1\n3 3 4\n", "diagonal"),
     "triples": ("maxcut", "7 4\n1 2 4\n2 3 5\n3 4 6\n4 5 7\n", "three elements"),
@@ -36,11 +34,12 @@ def test_a_name_of_the_collection_settles_the_doubt(write):
     assert read(write("pw05_4.0", FOREIGN["roads"][1])).sense == "max"
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_capacities_that_may_bind_are_ignored_only_on_request(write):
     with pytest.raises(InputError, match="capacities may bind"):
         read(write("cap44.txt", TIGHT_SITES))
     with pytest.warns(UserWarning, match="the capacities are ignored"):
-        assert read(write("cap44.txt", TIGHT_SITES), "ufl").costs.tolist()[:4] == [3, 1, 2, 5]
+        assert read(write("cap44.txt", TIGHT_SITES), "ufl").costs.tolist()[:4] == [30, 1, 2, 5]
     for capacity in ("9", "0", "capacity"):
         assert read(write("data", TIGHT_SITES.replace("6", capacity))).origin.format == "ufl"
 

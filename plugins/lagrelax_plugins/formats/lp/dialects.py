@@ -13,7 +13,7 @@ from lagrelax_plugins.formats.lp.tokens import split_word
 from lagrelax_plugins.formats.model_draft import ModelDraft
 
 _HEAD = 1 << 14
-_GUROBI = re.compile(rb"^[ \t]*\\[ \t]*LP\s+format\s+-\s+for\s+model\s+browsing", re.I | re.M)
+_GUROBI = re.compile(rb"^[ \t]*\\[ \t]*LP\s+format\W+for\s+model\s+browsing", re.I | re.M)
 _OTHER_SPACED = re.compile(
     rb"^\\[* \t]*(?:SCIP STATISTICS|File written by HiGHS|Source Pyomo model)", re.I | re.M
 )
@@ -29,6 +29,9 @@ _PERHAPS_ODD = re.compile(rb"^[\d.,]|[-+*^<>=\\]")
 
 
 def read_model(source: Source) -> ModelDraft:
+    if not source.data.isascii():
+        # Text that was pasted from a page holds no-break spaces, which would join a name.
+        source = Source(source.path, source.data.replace("\N{NO-BREAK SPACE}".encode(), b" "))
     if _GUROBI.search(source.data, 0, _HEAD):
         return _as_gurobi_wrote_it(source)
     # These writers mean CPLEX's format, so a sum that somebody added by hand is a sum.
