@@ -5,12 +5,9 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from lagrelax.assembly import assemble
+from lagrelax.blas import single_threaded_blas
 from lagrelax.calling import Crew
 from lagrelax.components import Heuristic
 from lagrelax.errors import Abandoned
@@ -67,7 +64,7 @@ class Context:
         if catches:
             signal.signal(signal.SIGINT, self._on_interrupt)
         try:
-            with _blas().limit(limits=1):
+            with single_threaded_blas():
                 yield
         finally:
             self._crew.close()
@@ -80,9 +77,3 @@ class Context:
         # An oracle may take any time, and breaking into it leaves the run as it was.
         if self._crew.in_oracle:
             raise Abandoned
-
-
-@cache
-def _blas() -> Any:
-    """BLAS's own threads change the last digits, and stall for milliseconds on a busy machine."""
-    return ThreadpoolController().select(user_api="blas")
