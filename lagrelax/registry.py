@@ -3,12 +3,13 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
+import numpy as np
 import pluggy
 
 from lagrelax import hookspecs
@@ -16,6 +17,7 @@ from lagrelax.arrays import BoolArray
 from lagrelax.components import Component, Pricer
 from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
 from lagrelax.matrix import Matrix
+from lagrelax.offers import Offer, answers_in, kind_of, offers_of, resolve
 from lagrelax.options import OptionValues, specs_of
 from lagrelax.problem import Problem
 from lagrelax.source import Source
@@ -46,26 +48,41 @@ class Registry:
     def __init__(self) -> None:
         self._manager = pluggy.PluginManager("lagrelax")
         self._manager.add_hookspecs(hookspecs)
+        self._offers: list[Offer] = []
         self.entries: list[Entry] = []
         self.broken: list[Broken] = []
 
     def register(self, plugin: object, package: str) -> int:
         """Take all of a plugin's hooks or, if one is faulty, none. Returns how many it has."""
-        try:
-            if not self._manager.is_registered(plugin):
+        if not self._manager.is_registered(plugin):
+            try:
                 self._manager.register(plugin, name=f"{package} {id(plugin)}")
-            self._manager.check_pending()
-            self.add(self._components_of(plugin), package)
-        except Exception:
-            if self._manager.is_registered(plugin):
-                self._manager.unregister(plugin)
-            raise
+                self._manager.check_pending()
+                self._take(offers_of(self._manager, plugin, package), package)
+            except BaseException:
+                if self._manager.is_registered(plugin):
+                    self._manager.unregister(plugin)
+                raise
         return len(self._manager.get_hookcallers(plugin) or ())
 
     def add(self, components: Iterable[Any], package: str) -> None:
-        entries = [Entry(_validated(each), package) for each in components]
+        offered = {each for offer in self._offers for each in offer.components}
+        new = [each for each in components if each not in offered]
+        self._take([Offer(kind_of(each), (each,), package) for each in new], package)
+
+    def _take(self, new: Iterable[Offer], package: str) -> None:
+        offers = [*self._offers, *new]
+        owners = {each: offer.package for offer in reversed(offers) for each in offer.components}
+        # What no offer holds is a wrapper's own, and may be a new class each time.
+        earlier = {(e.component.kind, e.component.name): e.package for e in self.entries}
         known = {entry.component for entry in self.entries}
-        self.entries += [entry for entry in dict.fromkeys(entries) if entry.component not in known]
+        entries = []
+        for component in resolve(offers):
+            if component not in known:
+                _validated(component)
+            owner = owners.get(component) or earlier.get((component.kind, component.name), package)
+            entries.append(Entry(component, owner))
+        self._offers, self.entries = offers, entries
 
     def classes(self, kind: type[Any]) -> list[type[Any]]:
         return [entry.component for entry in self.entries if issubclass(entry.component, kind)]
@@ -108,32 +125,44 @@ class Registry:
         return created
 
     def pricer(self, matrix: Matrix, threads: int) -> Pricer | None:
-        pricer: Pricer | None = self._manager.hook.lagrelax_pricer(matrix=matrix, threads=threads)
+        pricer: Pricer | None = self._call("lagrelax_pricer", matrix=matrix, threads=threads)
+        if pricer is not None and not all(
+            hasattr(pricer, m) for m in ("reduced_costs", "activity")
+        ):
+            raise PluginError(f"lagrelax_pricer gave {pricer!r}, but must give a Pricer or None")
         return pricer
 
     def row_classes(self, problem: Problem) -> dict[str, BoolArray]:
-        answers = self._manager.hook.lagrelax_row_classes(problem=problem)
-        return {name: rows for classes in answers for name, rows in classes.items()}
+        """Where two plugins use one name, the one that pluggy calls first has it."""
+        hook = "lagrelax_row_classes"
+        classes: dict[str, BoolArray] = {}
+        for answer in answers_in(hook, self._call(hook, problem=problem)):
+            if not isinstance(answer, Mapping):
+                raise PluginError(f"{hook} gave a {type(answer).__name__}, but must give a mapping")
+            for name, rows in answer.items():
+                classes.setdefault(name, _row_mask(f"the class {name!r} of {hook}", rows, problem))
+        return classes
 
     def relaxed_rows(self, source: Source, problem: Problem) -> BoolArray:
-        hook = self._manager.hook.lagrelax_relaxed_rows
-        rows: BoolArray | None = hook(source=source, problem=problem)
+        rows = self._call("lagrelax_relaxed_rows", source=source, problem=problem)
         if rows is None:
             raise source.error("no installed plugin reads this block file")
-        return rows
+        return _row_mask("the answer of lagrelax_relaxed_rows", rows, problem)
 
-    def _components_of(self, plugin: object) -> Iterator[type[Any]]:
-        for kind, hook in hookspecs.HOOK_OF_KIND.items():
-            for implementation in getattr(self._manager.hook, hook).get_hookimpls():
-                for component in (
-                    implementation.function() if implementation.plugin is plugin else ()
-                ):
-                    if not (isinstance(component, type) and issubclass(component, kind)):
-                        raise PluginError(
-                            f"{hook} gave {component!r}, but must give subclasses of "
-                            f"{kind.__name__}"
-                        )
-                    yield component
+    def _call(self, hook: str, **arguments: object) -> Any:
+        try:
+            return getattr(self._manager.hook, hook)(**arguments)
+        except (LagrelaxError, MemoryError):
+            raise
+        except Exception as error:
+            raise PluginError(f"a plugin's {hook} raised {describe(error)}") from error
+
+
+def _row_mask(what: str, rows: Any, problem: Problem) -> BoolArray:
+    mask, count = np.asarray(rows), problem.matrix.shape[0]
+    if mask.shape != (count,) or not (mask.dtype == bool or np.isin(mask, (0, 1)).all()):
+        raise PluginError(f"{what} must hold a Boolean for each of the {count:,} rows")
+    return mask.astype(bool, copy=False)
 
 
 def those_that(components: Iterable[_Kind], fit: Callable[[_Kind], bool]) -> Iterator[_Kind]:
