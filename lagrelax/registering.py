@@ -41,7 +41,12 @@ def _load(path: Path) -> ModuleType:
         raise PluginError("it is no Python file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
-        spec.loader.exec_module(module)
+        if path.suffix == ".py":
+            # Cached bytecode would hide an edit that keeps the size, within the same second.
+            code = compile(path.read_bytes(), path.resolve(), "exec", dont_inherit=True)
+            exec(code, vars(module))
+        else:
+            spec.loader.exec_module(module)
     except BaseException:
         del sys.modules[name]
         raise

@@ -4,13 +4,15 @@
 of that kind, and ``:package:`` keeps those of one package.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from hashlib import sha256
 from importlib.metadata import version
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 from docutils import nodes
 from docutils.parsers.rst import directives
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxDirective
 
 from lagrelax.describing import abilities, default_of, description
@@ -18,6 +20,9 @@ from lagrelax.errors import LagrelaxError, unknown_name
 from lagrelax.hookspecs import HOOK_OF_KIND
 from lagrelax.options import specs_of
 from lagrelax.registry import Entry, installed
+
+# A directive's arguments and its package.
+_Query: TypeAlias = tuple[tuple[str, ...], str | None]
 
 _KINDS = {kind.kind.replace(" ", "-"): kind for kind in HOOK_OF_KIND}
 
@@ -31,26 +36,31 @@ class ComponentDirective(SphinxDirective):
     option_spec: ClassVar[dict[str, Callable[[str], Any]]] = {"package": directives.unchanged}
 
     def run(self) -> list[nodes.Node]:
+        query = tuple(self.arguments), self.options.get("package")
+        _shown(self.env).setdefault(self.env.docname, {})[query] = _digest(query)
         try:
-            entries = self._entries()
+            return [_listing(query)]
         except LagrelaxError as error:
             raise self.error(str(error)) from None
-        items = [_item(entry) for entry in sorted(entries, key=lambda entry: entry.component.name)]
-        return [nodes.definition_list("", *items)]
 
-    def _entries(self) -> list[Entry]:
-        kind, *names = self.arguments
-        if kind not in _KINDS:
-            raise unknown_name("kind", kind, _KINDS)
-        registry = installed()
-        classes = [registry.find(_KINDS[kind], name) for name in names] or registry.classes(
-            _KINDS[kind]
-        )
-        entries = [entry for entry in registry.entries if entry.component in classes]
-        package = self.options.get("package")
-        if package and package not in (entry.package for entry in entries):
-            raise unknown_name("package", package, (entry.package for entry in entries))
-        return [entry for entry in entries if package in (None, entry.package)]
+
+def _listing(query: _Query) -> nodes.definition_list:
+    entries = sorted(_entries(query), key=lambda entry: entry.component.name)
+    return nodes.definition_list("", *map(_item, entries))
+
+
+def _entries(query: _Query) -> list[Entry]:
+    (kind, *names), package = query
+    if kind not in _KINDS:
+        raise unknown_name("kind", kind, _KINDS)
+    registry = installed()
+    classes = [registry.find(_KINDS[kind], name) for name in names] or registry.classes(
+        _KINDS[kind]
+    )
+    entries = [entry for entry in registry.entries if entry.component in classes]
+    if package and package not in (entry.package for entry in entries):
+        raise unknown_name("package", package, (entry.package for entry in entries))
+    return [entry for entry in entries if package in (None, entry.package)]
 
 
 def _item(entry: Entry) -> nodes.definition_list_item:
@@ -87,6 +97,42 @@ def _inline(text: str) -> Iterator[nodes.Node]:
         yield nodes.literal(text=part) if position % 2 else nodes.Text(part)
 
 
+def _digest(query: _Query) -> str:
+    """Of what is rendered. File times would miss a base class, a new plugin or a removed one."""
+    try:
+        text = _listing(query).pformat()
+    except LagrelaxError as error:
+        text = str(error)
+    return sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def _shown(env: BuildEnvironment) -> dict[str, dict[_Query, str]]:
+    """For each page, the digest of each directive. Sphinx saves it between builds."""
+    shown: dict[str, dict[_Query, str]] = vars(env).setdefault("lagrelax_shown", {})
+    return shown
+
+
+def _stale_pages(app: Sphinx, env: BuildEnvironment, *_: object) -> list[str]:
+    return [
+        page
+        for page, digests in _shown(env).items()
+        if page in env.found_docs and any(_digest(each) != digests[each] for each in digests)
+    ]
+
+
+def _forget_page(app: Sphinx, env: BuildEnvironment, page: str) -> None:
+    _shown(env).pop(page, None)
+
+
+def _merge_pages(
+    app: Sphinx, env: BuildEnvironment, pages: Iterable[str], other: BuildEnvironment
+) -> None:
+    _shown(env).update({page: _shown(other)[page] for page in pages if page in _shown(other)})
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("lagrelax-component", ComponentDirective)
-    return {"version": version("lagrelax"), "parallel_read_safe": True}
+    app.connect("env-get-outdated", _stale_pages)
+    app.connect("env-purge-doc", _forget_page)
+    app.connect("env-merge-info", _merge_pages)
+    return {"version": version("lagrelax"), "env_version": 1, "parallel_read_safe": True}
