@@ -3,9 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STAMPS := $(VENV)/stamps
+OLDEST := build/oldest
 KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))
 
-.PHONY: demo test lint docs benchmark wheel-test
+.PHONY: demo test test-oldest lint docs benchmark wheel-test
 .DELETE_ON_ERROR:
 
 demo: $(STAMPS)/kernels
@@ -17,6 +18,9 @@ demo: $(STAMPS)/kernels
 
 test: $(STAMPS)/kernels $(STAMPS)/needs-test
 	$(BIN)/python -m pytest -q -n 2
+
+test-oldest: $(STAMPS)/kernels $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pytest -q -n 2
 
 lint: $(STAMPS)/kernels $(STAMPS)/needs-lint
 	$(BIN)/ruff check .
@@ -52,3 +56,17 @@ $(STAMPS)/package: pyproject.toml setup.py $(STAMPS)/needs-build
 $(STAMPS)/kernels: $(KERNELS) | $(STAMPS)/package
 	@[ -f $@ ] && [ -z "$$(find $(KERNELS) -newer $@)" ] || $(BIN)/python setup.py -q build_ext --inplace
 	@touch $@
+
+# A second environment, with each lower limit exactly. It borrows the first one's editable install,
+# so that nothing is compiled again.
+$(OLDEST)/requirements.txt: pyproject.toml $(STAMPS)/package
+	$(BIN)/python -m venv --clear $(OLDEST)
+	@$(BIN)/python -c 'import tomllib; toml = tomllib.load(open("pyproject.toml", "rb")); \
+	extras = toml["project"]["optional-dependencies"]; \
+	limits = toml["project"]["dependencies"] + extras["plot"] + extras["dask"]; \
+	pins = [each if "<" in each else each.replace(">=", "==") for each in limits]; \
+	print(*pins, *extras["test"], *toml["build-system"]["requires"], sep="\n")' > $@
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $@
+	cp -R $(VENV)/lib/python*/site-packages/*lagrelax* $(OLDEST)/lib/python*/site-packages
+	sed '1s|.*|#!$(abspath $(OLDEST))/bin/python|' $(BIN)/lagrelax > $(OLDEST)/bin/lagrelax
+	chmod +x $(OLDEST)/bin/lagrelax
