@@ -112,10 +112,9 @@ def solve(
         else:
             lagrangian = context.lagrangian(problem, oracle)
             if scheduler is not None:
-                from lagrelax.cluster import ClusterBlocks, connected
+                from lagrelax.cluster import spread
 
-                client = stack.enter_context(connected(scheduler, settings.threads))
-                lagrangian.caller.remote = ClusterBlocks(client, lagrangian)
+                stack.enter_context(spread(lagrangian, scheduler, settings, context))
             result = job.run(problem, lagrangian, settings, earlier, choice_of_rows, watched=True)
         if output is not None:
             result = _saved(result, Path(output))
