@@ -235,8 +235,8 @@ class Run:
         context = self._context
         parts = choose_method(context.registry, method, None, context.options)
         lagrangian = self.lagrangian if problem is None else context.lagrangian(problem)
-        defaults = {"gap": parts.driver.default_gap, "max_iterations": None, "time_limit": None}
-        defaults["feasibility"] = parts.driver.default_feasibility
+        defaults: dict[str, Any] = {"max_iterations": None, "time_limit": None}
+        defaults.update(gap=parts.driver.default_gap, feasibility=parts.driver.default_feasibility)
         limits = replace(self.settings, **defaults | settings)
         inner = Run(lagrangian.within(*bounds) if bounds else lagrangian, limits, context, parts)
         inner._deadline = min(self._deadline, context.elapsed + inner._deadline)
