@@ -90,7 +90,9 @@ class _ImportWatch(threading.local):
             return None
         with self.inside():
             finders = (each for each in sys.meta_path if hasattr(each, "find_spec"))
-            spec = next(filter(None, (each.find_spec(name, path, target) for each in finders)), None)
+            spec = next(
+                filter(None, (each.find_spec(name, path, target) for each in finders)), None
+            )
         if spec is not None and spec.loader is not None and hasattr(spec.loader, "exec_module"):
             spec.loader = _WatchedLoader(spec.loader, self)
         return spec

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
 from lagrelax.errors import InputError
 from lagrelax.result import Progress, Result
@@ -15,6 +16,14 @@ _SAVE_SECONDS = 2.0
 # Saving a huge result may take at most this share of the run.
 _SAVE_SHARE = 0.1
 _MOST_HISTORY = 400
+
+
+class View(Protocol):
+    """Restates what a run on a part of the user's problem reports."""
+
+    def progress(self, own: Progress) -> Progress: ...
+
+    def result(self, own: Result) -> Result: ...
 
 
 class Monitor:
@@ -29,9 +38,13 @@ class Monitor:
         self._told_at = time.perf_counter()
         self._save_at = self._told_at + _SAVE_SECONDS
         self.asked_to_stop = False
+        self.view: View | None = None
 
     def watch(self, progress: Callable[[], Progress], snapshot: Callable[[], Result]) -> None:
         self._progress, self._snapshot = progress, snapshot
+        if (view := self.view) is not None:
+            self._progress = lambda: view.progress(progress())
+            self._snapshot = lambda: view.result(snapshot())
 
     def tell(self, *, only_if_quiet: bool = False) -> None:
         """Report once. From inside long work, pass `only_if_quiet` to report only now and then."""

@@ -22,6 +22,7 @@ from lagrelax.result import Progress, Result
 from lagrelax.row_choice import choose_rows
 from lagrelax.settings import Settings
 from lagrelax.stages import Stages
+from lagrelax.working_rows import lazy_rows_of, solve_on_working_rows
 
 
 def solve(
@@ -109,6 +110,8 @@ def solve(
         stack.enter_context(context.running())
         if (reformulation := reformulation_of(problem, registry, values, oracle)) is not None:
             result = Stages(problem, settings, job, reformulation).solve(earlier)
+        elif scheduler is None and (lazy := lazy_rows_of(problem, settings)) is not None:
+            result = solve_on_working_rows(problem, lazy, job, settings, oracle, earlier)
         else:
             lagrangian = context.lagrangian(problem, oracle)
             if scheduler is not None:

@@ -75,8 +75,8 @@ def test_a_problem_keeps_its_own_read_only_arrays():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: max_cut([]), "2 to 250 nodes, not 0"),
-        (lambda: max_cut([(0, 10**12)]), "2 to 250 nodes"),
+        (lambda: max_cut([]), "2 to 2,000,000 nodes, not 0"),
+        (lambda: max_cut([(0, 10**12)]), "2 to 2,000,000 nodes"),
         (lambda: max_cut([(0, 1)], node_count=2.5), "not 2.5"),
         (lambda: max_cut([(0, 3)], node_count=3), "node 3, outside 0 to 2"),
         (lambda: max_cut([(-1, 3)]), "node -1"),

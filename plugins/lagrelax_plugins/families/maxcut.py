@@ -1,26 +1,31 @@
-"""Max-cut, relaxed by the triangle inequalities of the complete graph."""
+"""Max-cut, relaxed by all triangle inequalities or, on a large graph, by chosen cycles."""
 
 import math
 import numbers
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
+from lagrelax_plugins.families.cycle_rows import cycle_rows
+from lagrelax_plugins.families.triangle_rows import RIGHT_SIDES, TriangleRows
 from lagrelax_plugins.families.validation import finite_array
 
 if TYPE_CHECKING:
     from networkx import Graph
+    from scipy.sparse import csr_array
 
 MAX_NODES = 250
-"""The matrix has about 2n³ entries: 31 million at this limit."""
+"""Up to here every triangle has rows. That takes about 2n³ entries: 31 million at this limit."""
 
-# The coefficients of the pairs jk, ik and ij in the four rows of a triangle i < j < k.
-_SIGNS = np.array([[1, -1, 1, -1], [1, -1, -1, 1], [1, 1, -1, -1]], dtype=np.int8)
-_RIGHT_SIDES = (2.0, 0.0, 0.0, 0.0)
+# Two million edges take 3 GB before the first iteration.
+_MOST_NODES = 2_000_000
+_MOST_EDGES = 2_000_000
+# From here on there are over a million rows, and a pass over them strains a time limit.
+_LAZY_NODES = 126
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +35,14 @@ class MaxCut:
     nodes: tuple[Hashable, ...]
     """The label of each node."""
     pairs: IndexArray
-    """All pairs i < j of positions in `nodes`, in lexicographic order."""
-    weights: FloatArray
-    """The symmetric table of total weights between nodes."""
+    """Pairs i < j of positions in `nodes`, in lexicographic order.
+
+    Up to 250 nodes these are all pairs; beyond, the edges and the pairs with position 0.
+    """
+    weights: "FloatArray | csr_array[np.float64]"
+    """The symmetric table of total weights between nodes; sparse beyond 250 nodes."""
+    lazy_rows: TriangleRows | None = field(default=None, repr=False)
+    """Lets a run with a time limit work on a part of the rows."""
 
 
 def max_cut(
@@ -68,7 +78,8 @@ def max_cut(
             raise InputError(f"edges holds the node {outside[0]}, outside 0 to {node_count - 1}")
         nodes = tuple(range(node_count))
     values = finite_array("weights", 1.0 if weights is None else weights, (len(ends),), "edge")
-    return _problem(_structure(nodes, ends, values))
+    build = _complete_problem if len(nodes) <= MAX_NODES else _sparse_problem
+    return build(nodes, ends, values)
 
 
 def _as_pairs(edges: Any) -> IndexArray:
@@ -82,50 +93,53 @@ def _as_pairs(edges: Any) -> IndexArray:
 
 
 def _require_node_count(count: int) -> None:
-    if not isinstance(count, numbers.Integral) or not 2 <= count <= MAX_NODES:
-        raise InputError(f"max-cut takes 2 to {MAX_NODES} nodes, not {count!r}")
+    if not isinstance(count, numbers.Integral) or not 2 <= count <= _MOST_NODES:
+        raise InputError(f"max-cut takes 2 to {_MOST_NODES:,} nodes, not {count!r}")
 
 
-def _structure(nodes: tuple[Hashable, ...], ends: IndexArray, values: FloatArray) -> MaxCut:
+def _complete_problem(nodes: tuple[Hashable, ...], ends: IndexArray, values: FloatArray) -> Problem:
     count = len(nodes)
     directed = np.bincount(ends[:, 0] * count + ends[:, 1], values, count * count)
     table = directed.reshape(count, count).astype(np.float64)
     np.fill_diagonal(table, 0.0)
     table = table + table.T
-    pairs = np.column_stack(np.triu_indices(count, 1))
     table.setflags(write=False)
-    pairs.setflags(write=False)
-    return MaxCut(nodes, pairs, table)
+    triangles = TriangleRows(count)
+    structure = MaxCut(nodes, triangles.pairs, table, triangles if count >= _LAZY_NODES else None)
+    costs, sides = table[np.triu_indices(count, 1)], np.tile(RIGHT_SIDES, math.comb(count, 3))
+    return _problem(structure, costs, triangles.matrix, sides)
 
 
-def _problem(structure: MaxCut) -> Problem:
-    count = len(structure.nodes)
+def _sparse_problem(nodes: tuple[Hashable, ...], ends: IndexArray, values: FloatArray) -> Problem:
+    from scipy.sparse import csr_array
+
+    count, is_edge = len(nodes), ends[:, 0] != ends[:, 1]
+    # The key of the pair of node 0 and node j is j.
+    listed = np.append(np.arange(1, count), np.sort(ends[is_edge]) @ (count, 1))
+    keys, variables = np.unique(listed, return_inverse=True)
+    if (edge_count := np.count_nonzero(np.bincount(variables[count - 1 :]))) > _MOST_EDGES:
+        raise InputError(
+            f"max-cut takes at most {_MOST_EDGES:,} edges, not {edge_count:,}, "
+            "since each needs about 2 kB of memory"
+        )
+    totals = np.bincount(variables[count - 1 :], values[is_edge], keys.size)
+    costs = finite_array("the total weights", totals, totals.shape, "edge")
+    pairs, edges = np.column_stack(np.divmod(keys, count)), np.flatnonzero(costs)
+    tails, heads = np.concatenate([pairs[edges], pairs[edges, ::-1]]).T
+    table = csr_array((np.tile(costs[edges], 2), (tails, heads)), shape=(count, count))
+    table.data.setflags(write=False)
+    return _problem(MaxCut(nodes, pairs, table), costs, *cycle_rows(count, pairs, costs))
+
+
+def _problem(structure: MaxCut, costs: FloatArray, rows: Matrix, sides: FloatArray) -> Problem:
+    structure.pairs.setflags(write=False)
     return Problem(
-        structure.weights[structure.pairs[:, 0], structure.pairs[:, 1]],
-        _triangle_rows(count, structure.pairs),
-        row_upper=np.tile(_RIGHT_SIDES, math.comb(count, 3)),
+        costs,
+        rows,
+        row_upper=sides,
         upper=1,
         integer=True,
         sense="max",
         kind="max-cut",
         structure=structure,
     )
-
-
-def _triangle_rows(count: int, pairs: IndexArray) -> Matrix:
-    """Four rows for each triangle. In lexicographic order, every column comes out sorted."""
-    low, high = pairs[:, :1], pairs[:, 1:]
-    others = np.arange(count - 2)
-    role = (others >= low).astype(np.intp) + (others >= high - 1)
-    third = others + role
-    i, k = np.minimum(low, third), np.maximum(high, third)
-    j = low + high + third - i - k
-    # A triangle's rank is the last rank less the number of triangles that follow it.
-    later = np.arange(count)[::-1]
-    later_pairs = later * (later - 1) // 2
-    later_triples = later_pairs * (later - 2) // 3
-    triangles = math.comb(count, 3)
-    rank = triangles - 1 - later_triples[i] - later_pairs[j] - later[k]
-    rows = (4 * rank).astype(np.int32)[..., None] + np.arange(4, dtype=np.int32)
-    starts = np.arange(len(pairs) + 1) * 4 * (count - 2)
-    return Matrix(4 * triangles, starts, rows.ravel(), _SIGNS.take(role, axis=0).ravel())

@@ -7,7 +7,8 @@ import numpy as np
 
 from lagrelax import BoolArray, FloatArray, Heuristic, Problem, Run
 from lagrelax_kernels.cut_search import CutSearch
-from lagrelax_plugins.families.maxcut import MaxCut
+from lagrelax_plugins.families.maxcut import MAX_NODES, MaxCut
+from lagrelax_plugins.heuristics.cut_annealing import annealed
 from lagrelax_plugins.heuristics.restarts import with_restarts
 
 _IDLE_STEPS_PER_NODE = 20
@@ -16,7 +17,7 @@ _MOVED = 0.25
 
 
 class CutFlips(Heuristic):
-    """Tabu search that moves one node at a time, from roundings of the fractional point."""
+    """Moves one node at a time: by tabu search up to 250 nodes, and by annealing beyond."""
 
     name = "max-cut"
     priority = 10
@@ -29,15 +30,21 @@ class CutFlips(Heuristic):
         graph = run.problem.structure
         assert isinstance(graph, MaxCut)
         size, (tails, heads) = len(graph.nodes), graph.pairs.T
-        costs = np.zeros((size, size))
-        costs[tails, heads] = costs[heads, tails] = run.problem.costs
-        for sides in with_restarts(
-            CutSearch(costs, int(run.random.integers(2**63))),
-            partial(_start, run, graph),
-            idle_steps=_IDLE_STEPS_PER_NODE * size,
-            idle_starts=size,
-        ):
+        small = size <= MAX_NODES
+        for sides in _tabu_search(run, graph) if small else annealed(run, size, graph.pairs):
             yield None if sides is None else (sides[tails] != sides[heads]).astype(np.float64)
+
+
+def _tabu_search(run: Run, graph: MaxCut) -> Iterator[BoolArray | None]:
+    size, (tails, heads) = len(graph.nodes), graph.pairs.T
+    costs = np.zeros((size, size))
+    costs[tails, heads] = costs[heads, tails] = run.problem.costs
+    return with_restarts(
+        CutSearch(costs, int(run.random.integers(2**63))),
+        partial(_start, run, graph),
+        idle_steps=_IDLE_STEPS_PER_NODE * size,
+        idle_starts=size,
+    )
 
 
 def _start(run: Run, graph: MaxCut, best: BoolArray | None) -> BoolArray:

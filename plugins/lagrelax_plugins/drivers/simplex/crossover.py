@@ -30,6 +30,8 @@ def cross_over(run: Run, engine: Engine) -> None:
     if rough.point is None or run.status is not None:
         return
     run.offer(rough.point)
+    if run.stopped():
+        return
     rows, columns = run.problem.matrix.shape
     (_by_rows if rows > columns else _by_columns)(run, engine, rough.point.x, rough.multipliers)
 
