@@ -3,13 +3,10 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from signal import Signals
-from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from lagrelax.assembly import assemble
+from lagrelax.blas import single_threaded_blas
 from lagrelax.calling import Crew
 from lagrelax.components import Heuristic
 from lagrelax.errors import Abandoned
@@ -66,7 +63,7 @@ class Context:
     @contextmanager
     def running(self) -> Iterator[None]:
         try:
-            with catching_signals(self._on_signal), _blas().limit(limits=1):
+            with catching_signals(self._on_signal), single_threaded_blas():
                 yield
         finally:
             self._crew.close()
@@ -76,9 +73,3 @@ class Context:
         # An oracle may take any time, and breaking into it leaves the run as it was.
         if self._crew.in_oracle:
             raise Abandoned
-
-
-@cache
-def _blas() -> Any:
-    """BLAS's own threads change the last digits, and stall for milliseconds on a busy machine."""
-    return ThreadpoolController().select(user_api="blas")

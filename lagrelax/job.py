@@ -65,5 +65,5 @@ def _refute_empty_row(run: Run) -> bool:
         return False
     row = int(np.abs(needs).argmax())
     needs[row + 1 :] = 0.0
-    run.note(f"No column covers row {problem.row_names[row]}.")
+    run.note(f"No variable stands in row {problem.row_names[row]}, and 0 is outside its sides.")
     return run.refute(needs)
