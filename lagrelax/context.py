@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from signal import Signals
+from typing import Any
 
 from lagrelax.assembly import assemble
 from lagrelax.blas import single_threaded_blas

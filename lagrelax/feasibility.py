@@ -61,7 +61,7 @@ def fitted(
             broken = _broken(problem, system, x, implicit)[0]
             if broken.any():
                 fits = False
-                dust[system.variables] |= system.rows.matrix.column_terms(broken * 1.0) > 0
+                dust[system.variables] |= system.rows.matrix.column_terms(broken.astype(float)) > 0
         if fits:
             return x
         dust &= (x != 0) & (np.abs(x) <= TOLERANCE * problem.units.variables)
@@ -172,9 +172,9 @@ def _broken(
     computed += np.abs(added)
     sides = np.abs(np.where(activity < rows.row_lower, rows.row_lower, rows.row_upper))
     size = np.minimum(computed, np.maximum(np.where(excess > 0, sides, 0.0), system.units))
-    # A big M can enlarge the unit of a continuous variable, so that counts only as far as its value.
+    # A big M can enlarge the unit of a continuous variable, so its value caps the unit.
     continuous = matrix.row_terms(own * is_continuous)
-    continuous[matrix.row_terms(is_continuous * 1.0) == 0] = np.inf
+    continuous[matrix.row_terms(is_continuous.astype(float)) == 0] = np.inf
     size = np.maximum(size, np.minimum(continuous, system.units))
     lengths = np.bincount(matrix.rows, minlength=size.size)
     rounding = _EPSILON * (lengths + 4) * matrix.row_terms(own)

@@ -188,7 +188,7 @@ class Lagrangian(Hull):
             bound -= zeroed.loss
             if has_limit:
                 bound -= self.rounding.hidden(zeroed)
-            elif not cost_weight:
+            elif not cost_weight and bound > 0:
                 bound -= self.rounding.margin(x, y, other_terms, zeroed)
         return Evaluation(
             multipliers=y,

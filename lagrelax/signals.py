@@ -1,6 +1,6 @@
 """Lets the signals that would end the process end the run first.
 
-A request to terminate is put off, not dropped: the program gets the result and a moment to store it.
+A request to terminate is only put off: the program gets the result and a moment to store it.
 """
 
 import os

@@ -108,7 +108,7 @@ class Subproblem:
                 return self._checked(answer, bound, request)
             if bound is None:
                 raise self._fault(
-                    "returned no point and no bound; say inf for an empty block, and -inf to give up"
+                    "returned no point and no bound; say inf for an empty block, or -inf to give up"
                 )
             left = ends - time.perf_counter()
             if bound == math.inf or left <= 0 or request.abandoned():

@@ -96,7 +96,8 @@ class _Entries:
 
     def matching(self, row_bits: FloatArray) -> FloatArray:
         """For each entry, the value of its variable at which its term has the row's size."""
-        return row_bits[self.rows] - self.bits
+        bits: FloatArray = row_bits[self.rows] - self.bits
+        return bits
 
     def spread(self, known: FloatArray, integer: BoolArray) -> FloatArray:
         """Give continuous variables of unknown size that of their neighbours in a row."""

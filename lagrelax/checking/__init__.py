@@ -116,7 +116,7 @@ def _check_gap_and_status(
 
 
 def _cost_unit(problem: Problem, result: Result) -> float:
-    """A result may only narrow the unit, as implicit columns do. Without one it is the least cost."""
+    """A result may only narrow the unit, as implicit columns do. By default: the least cost."""
     if result.cost_unit is None:
         return min(np.abs(problem.costs[problem.costs != 0]).tolist(), default=0.0)
     return max(0.0, min(result.cost_unit, cost_unit(problem) or math.inf))

@@ -99,12 +99,12 @@ def _excusable(
     problem, box = lagrangian.problem, lagrangian.rounding.unlimited
     slopes = prices[box]
     endless = np.isinf(np.where(slopes < 0, problem.upper[box], problem.lower[box]))
-    columns = box[endless & (slopes != 0) & (np.abs(slopes) <= _EXCUSED * terms[box])]
+    columns: IndexArray = box[endless & (slopes != 0) & (np.abs(slopes) <= _EXCUSED * terms[box])]
     if not (cost_weight and columns.size and problem.costs.any()):
         return columns
     units = problem.units.variables
     largest = float((np.abs(problem.costs) * units).max())
-    return columns[np.abs(prices[columns]) * units[columns] <= _EXCUSED_COST * largest]
+    return np.extract(np.abs(prices[columns]) * units[columns] <= _EXCUSED_COST * largest, columns)
 
 
 def _minimiser(

@@ -10,11 +10,16 @@ from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Matrix, Run
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 
 _CORRECTIONS = 12
-_LARGEST_DENSE = 1_000_000
+_LARGEST_DENSE = 20_000
+# Beyond so many products of entries, forming and factorising the normal equations may not pay.
+_MOST_PRODUCTS = 3_000_000
+_MOST_FACTORISED_ROWS = 5000
+_DAMPING = 1e-13
 # Tighter than what the Lagrangian accepts as a zero reduced cost.
 _NOISE = 2e-13
-# Multipliers below this share of the largest are first tried as zero.
-_DUST = 1e-11
+# Multipliers below this share of the largest are tried as zero. It grows with each try.
+_DUST = 1e-12
+_DUST_GROWTH = 4.0
 _LEVEL = 1e-10
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -55,8 +60,13 @@ class Certifier:
 
     def settle(self, evaluation: Evaluation) -> None:
         """If a variable is unbounded, evaluate nearby multipliers at which it is not."""
+        run = self._run
         if evaluation.unbounded and self._open.size:
-            self._run.evaluate(self._repaired(evaluation.multipliers, self._run.problem.costs))
+            # Which multipliers count as near depends on the rows' units, and neither choice wins.
+            for weights in (np.ones_like(self._weights), self._weights)[
+                : 1 + bool(np.ptp(self._weights))
+            ]:
+                run.evaluate(self._repaired(evaluation.multipliers, run.problem.costs, weights))
 
     def lean(self, multipliers: FloatArray, x: FloatArray) -> None:
         """At an optimum `x`, tip the reduced costs that are zero away from their farther bounds.
@@ -86,21 +96,24 @@ class Certifier:
                 and ray @ run.lagrangian.residual(ray, run.point.activity) <= 0
             ):
                 return False
-            ray = self._repaired(ray, np.zeros_like(run.problem.costs))
+            ray = self._repaired(ray, np.zeros_like(run.problem.costs), self._weights)
         return run.refute(ray)
 
-    def _repaired(self, multipliers: FloatArray, costs: FloatArray) -> FloatArray:
+    def _repaired(
+        self, multipliers: FloatArray, costs: FloatArray, weights: FloatArray
+    ) -> FloatArray:
         lagrangian, problem = self._run.lagrangian, self._run.problem
-        own_costs, weights = costs[self._open], self._weights
+        own_costs = costs[self._open]
         norms = self._columns.column_terms(1 / weights)
         one_sided = np.isinf(problem.row_lower) | np.isinf(problem.row_upper)
-        pinned, polishing = self._rises & self._falls, False
+        pinned, polishing, dust = self._rises & self._falls, False, _DUST
         zero_is_safe = not (self._wrong(own_costs, 0.0) | (own_costs == 0)).any()
         for attempt in range(2 * _CORRECTIONS):
             sizes = np.abs(multipliers) * weights
             largest = sizes.max(initial=0.0)
             if polishing:
-                multipliers = np.where(sizes < _DUST * largest, 0.0, multipliers)
+                multipliers = np.where(sizes < dust * largest, 0.0, multipliers)
+                dust *= _DUST_GROWTH
             reduced = lagrangian.pricer.reduced_costs(costs, multipliers)[self._open]
             terms = np.abs(own_costs) + self._columns.column_terms(multipliers)
             wrong = self._wrong(reduced, _NOISE * terms)
@@ -157,8 +170,23 @@ class Certifier:
             change = np.linalg.lstsq(dense, reduced / sizes, rcond=1e-12)[0]
         else:
             from scipy.sparse import csr_array
-            from scipy.sparse.linalg import lsmr
 
-            system: Any = csr_array((entries, part.rows, part.starts), shape=shape)
-            change = lsmr(system, reduced / sizes, atol=1e-10, btol=1e-10, maxiter=300)[0]
+            system = csr_array((entries, part.rows, part.starts), shape=shape)
+            change = _sparse_least_squares(system, reduced / sizes)
         return np.asarray(change * freedom, dtype=np.float64)
+
+
+def _sparse_least_squares(system: Any, target: FloatArray) -> Any:
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import lsmr, splu
+
+    width, products = system.shape[1], float(np.square(np.diff(system.indptr), dtype=float).sum())
+    if width > _MOST_FACTORISED_ROWS or products > _MOST_PRODUCTS:
+        return lsmr(system, target, atol=1e-10, btol=1e-10, maxiter=300)[0]
+    normal = system.T @ system
+    normal = normal + _DAMPING * max(1.0, normal.diagonal().max()) * eye_array(width)
+    factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    change = np.zeros(width)
+    for _ in range(3):
+        change += factors.solve(system.T @ (target - system @ change))
+    return change

@@ -34,7 +34,7 @@ def natural_scales(
     """The smallest amount that matters in each row and variable becomes about 1."""
     model = Problem(costs, matrix, *sides, lower=bounds[0], upper=bounds[1], integer=integer)
     units = model.units
-    has_continuous = matrix.row_terms(1.0 - model.integer) > 0
+    has_continuous = matrix.row_terms(np.where(model.integer, 0.0, 1.0)) > 0
     plain = ~has_continuous & (units.rows >= 1) & (units.rows <= _PLAIN_ENTRY)
     return Scales(np.where(plain, 1.0, 1 / power_of_two(units.rows)), power_of_two(units.variables))
 

@@ -25,6 +25,8 @@ Engine: TypeAlias = Literal["clp", "glop"]
 _LONGEST_LIMIT = 1e6
 # The engines refuse larger numbers. What they then answer is only a proposal, as always.
 _LARGEST = 1e25
+# A model with so few rows times columns is solved sooner than a thread starts.
+_TINY_AREA = 5000
 
 
 class Vertex(NamedTuple):
@@ -162,7 +164,8 @@ class LinearModel:
             self._abandoned = True
             guard.interrupt(self) if is_clp else solver.InterruptSolve()
 
-        status = wait_for(work, stopped, cancel)
+        is_tiny = self._rows.size * self._columns.size <= _TINY_AREA
+        status = work() if is_tiny else wait_for(work, stopped, cancel)
         had_time = not self._abandoned and time.process_time() - began < seconds
         if is_clp and status == solver.FEASIBLE and had_time and not stopped():
             # CLP takes Ctrl-C for itself while it runs, and stops early. Pass it on.

@@ -14,7 +14,7 @@ def load(module: str) -> Any:
         if "highspy" not in sys.modules or isinstance(error, ModuleNotFoundError):
             raise PluginError(f"OR-Tools cannot be loaded: {error}") from error
         raise PluginError(
-            "OR-Tools cannot be loaded, because the highspy that is already imported brings its own "
+            "OR-Tools cannot be loaded, because the highspy that is imported brings its own "
             "copy of the HiGHS library, which clashes with OR-Tools' copy; install highspy 1.16.1 "
             "or later, or use it in another process"
         ) from error

@@ -118,7 +118,7 @@ class _Search:
         if verdict is Verdict.FEASIBLE:
             self._high, self.point, self.proved_epsilon = budget, point, self._epsilon
             # A point that passed the stop test would end the run before ε is small enough.
-            if run.problem.max_violation(point.activity) > run.settings.feasibility:
+            if run.lagrangian.yardstick.violation(point.activity) > run.settings.feasibility:
                 run.offer(point)
         elif verdict is Verdict.UNDECIDED and run.status is None:
             self._floor = max(self._floor, budget)

@@ -49,7 +49,7 @@ class BudgetProblem:
             self._bound_along(self.multipliers)
             return Verdict.TOO_SMALL, point
         # Only the violation itself shows feasibility after CP3, and CP4 shows nothing.
-        close = self._run.problem.max_violation(point.activity) <= epsilon
+        close = self._run.lagrangian.yardstick.violation(point.activity) <= epsilon
         if exit_point == "CP1" or (exit_point == "CP3" and close):
             return Verdict.FEASIBLE, point
         return Verdict.UNDECIDED, point

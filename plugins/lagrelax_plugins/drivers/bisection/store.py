@@ -9,7 +9,7 @@ _MOST_NUMBERS = 30_000_000
 
 
 class OneSidedRows:
-    """Each finite side as a row aᵢx ≥ bᵢ, divided by max(1, |bᵢ|). An equality counts twice."""
+    """Each finite side as a row aᵢx ≥ bᵢ, divided by |bᵢ| or its unit. An equality counts twice."""
 
     def __init__(self, problem: Problem) -> None:
         below, above = (
@@ -18,7 +18,8 @@ class OneSidedRows:
         self._rows = np.concatenate([below, above])
         self._sides = np.concatenate([problem.row_lower[below], problem.row_upper[above]])
         signs = np.concatenate([np.ones(below.size), -np.ones(above.size)])
-        self._factors = signs / np.maximum(1, np.abs(self._sides))
+        units = np.minimum(problem.units.rows[self._rows], 1.0)
+        self._factors = signs / np.maximum(units, np.abs(self._sides))
         self.count = self._rows.size
         self.units = np.zeros(problem.row_lower.size)
         np.maximum.at(self.units, self._rows, np.abs(self._factors))
