@@ -1,8 +1,9 @@
 """Lagrangian relaxation: proven bounds for huge LPs and structured integer programs."""
 
-from lagrelax.arrays import BoolArray, FloatArray, IndexArray
-from lagrelax.checking import check
-from lagrelax.components import (
+from lagrelax.checking.claims import check
+from lagrelax.checking.report import Finding, Report
+from lagrelax.components.hookspecs import hookimpl
+from lagrelax.components.kinds import (
     Driver,
     DualStep,
     DualStepRule,
@@ -11,24 +12,25 @@ from lagrelax.components import (
     OracleFactory,
     Pricer,
 )
+from lagrelax.components.loose_plugins import register
+from lagrelax.components.options import option
+from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
+from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
-from lagrelax.hookspecs import hookimpl
-from lagrelax.lagrangian import Lagrangian
-from lagrelax.matrix import Matrix
-from lagrelax.options import option
-from lagrelax.oracle import Answer, Budget, Column, Oracle
-from lagrelax.point import Evaluation, Point, Share
-from lagrelax.primal import PrimalStep, PrimalStepRule
-from lagrelax.problem import Block, Problem
-from lagrelax.reading import read
-from lagrelax.reformulation import Reformulation
-from lagrelax.registering import register
-from lagrelax.report import Finding, Report
-from lagrelax.result import Incumbent, Progress, Relaxed, Result
-from lagrelax.run import Run
-from lagrelax.solving import solve
-from lagrelax.source import Source
-from lagrelax.splitting import flatten
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
+from lagrelax.problem.point import Evaluation, Point, Share
+from lagrelax.problem.problem import Block, Problem
+from lagrelax.problem.splitting import flatten
+from lagrelax.reading.format_choice import read
+from lagrelax.released import keep_old_paths
+from lagrelax.result.progress import Progress
+from lagrelax.result.result import Incumbent, Relaxed, Result
+from lagrelax.run.run import Run
+from lagrelax.solving.pipeline import solve
+from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
+from lagrelax.support.source import Source
 
 __all__ = [
     "Answer",
@@ -75,3 +77,5 @@ __all__ = [
     "register",
     "solve",
 ]
+
+keep_old_paths()

@@ -15,11 +15,11 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxDirective
 
-from lagrelax.describing import abilities, default_of, description
+from lagrelax.components.descriptions import abilities, default_of, description
+from lagrelax.components.hookspecs import HOOK_OF_KIND
+from lagrelax.components.options import specs_of
+from lagrelax.components.registry import Entry, installed
 from lagrelax.errors import LagrelaxError, unknown_name
-from lagrelax.hookspecs import HOOK_OF_KIND
-from lagrelax.options import specs_of
-from lagrelax.registry import Entry, installed
 
 # A directive's arguments and its package.
 _Query: TypeAlias = tuple[tuple[str, ...], str | None]

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from lagrelax import hookimpl, registry
+from lagrelax import hookimpl
+from lagrelax.components import registry
 
 settings.register_profile(
     "quick",

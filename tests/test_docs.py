@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 
 import lagrelax
-from lagrelax import hookspecs, testing
+from lagrelax import testing
 from lagrelax.cli import main
-from lagrelax.registry import installed
+from lagrelax.components import hookspecs
+from lagrelax.components.registry import installed
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *(str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("docs/**/*.md")))]

@@ -6,7 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx
+import pytest
+
 import lagrelax
+from lagrelax.released import MOVED
 
 ROOT = Path(__file__).parents[1]
 
@@ -61,3 +65,81 @@ def test_solving_a_file_imports_no_heavy_library(write):
     )
     output = subprocess.check_output([sys.executable, "-c", script, path], text=True)
     assert output.splitlines()[-1] == "set()"
+
+
+LEVELS = [
+    {"errors"},
+    {"support"},
+    {"problem"},
+    {"result"},
+    {"components"},
+    {"lagrangian", "reading"},
+    {"run"},
+    {"solving", "checking"},
+    {"cli", "testing", "sphinx", "released"},
+    {"__init__"},
+    {"__main__"},
+]
+
+
+def import_graph(folder):
+    """Which of a package's files each one imports, in functions and for typing too."""
+    top = ROOT / folder
+    files = {
+        ".".join(path.relative_to(top.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in top.rglob("*.py")
+    }
+    graph = {}
+    for module, path in files.items():
+        graph[module] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names} & files.keys()
+            elif isinstance(node, ast.ImportFrom) and node.module in files:
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {each if each in files else node.module for each in inner}
+    return graph
+
+
+def folder_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def test_a_folder_imports_only_from_those_below_it():
+    level = {folder: number for number, folders in enumerate(LEVELS) for folder in folders}
+    upward = [
+        (module, other)
+        for module, others in import_graph("lagrelax").items()
+        for other in others
+        if folder_of(other) != folder_of(module)
+        and level[folder_of(other)] >= level[folder_of(module)]
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize("folder", ["lagrelax", "plugins/lagrelax_plugins"])
+def test_no_imports_run_in_a_circle(folder):
+    graph = import_graph(folder)
+    assert any(graph.values())
+    assert list(networkx.simple_cycles(networkx.DiGraph(graph))) == []
+
+
+def test_what_the_methods_share_imports_no_method():
+    graph = import_graph("plugins/lagrelax_plugins")
+    used = {other for module in graph if folder_of(module) == "master" for other in graph[module]}
+    assert used
+    assert [other for other in used if folder_of(other) == "drivers"] == []
+
+
+@pytest.mark.parametrize("folder", ["lagrelax", "plugins/lagrelax_plugins"])
+def test_the_source_uses_no_old_path(folder):
+    assert [
+        each for each in imports_in(folder) if each[1] in MOVED and each[2] != "hookspecs"
+    ] == []
+
+
+def test_the_top_of_the_core_stays_small_and_each_folder_has_its_tests():
+    top = list((ROOT / "lagrelax").iterdir())
+    assert sum(path.is_file() for path in top) <= 8
+    folders = {path.name for path in top if (path / "__init__.py").exists()}
+    assert folders <= {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}

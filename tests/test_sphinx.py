@@ -7,7 +7,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace
 
 import lagrelax
-from lagrelax.registry import installed
+from lagrelax.components.registry import installed
 
 PAGES = {"index": "oracle mine", "oracles": "oracle", "formats": "format"}
 

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lagrelax.arrays import FloatArray
 from lagrelax.checking.findings import SHARE_OF_VALUE, agree, comparison, verdict
 from lagrelax.checking.recomputing import Recomputed, recompute, recompute_ray
+from lagrelax.checking.report import Finding
+from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError
-from lagrelax.granularity import Granularity
-from lagrelax.lagrangian import Lagrangian
-from lagrelax.reformulation import Reformulation
-from lagrelax.report import Finding
-from lagrelax.result import Result
-from lagrelax.tolerances import EXPLANATIONS, SOLVER
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.result.result import Result
+from lagrelax.result.tolerances import EXPLANATIONS, SOLVER
+from lagrelax.run.granularity import Granularity
+from lagrelax.support.arrays import FloatArray
 
 # A claim may fall short of the exact value by this share of its terms, which pays for rounding.
 _ALLOWANCE = 1e-11

@@ -2,7 +2,7 @@
 
 import math
 
-from lagrelax.report import Finding
+from lagrelax.checking.report import Finding
 
 # Two computations of one number may differ by a share of it, and of the terms that it sums.
 SHARE_OF_VALUE = 1e-9

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax.arrays import FloatArray
 from lagrelax.checking.findings import agree, comparison, verdict
+from lagrelax.checking.report import Finding
+from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError
-from lagrelax.feasibility import (
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.subproblem import add_activity
+from lagrelax.problem.feasibility import (
     block_rows_fault,
     bounds_fault,
     fitted,
@@ -17,13 +20,10 @@ from lagrelax.feasibility import (
     objective_of,
     rows_fault,
 )
-from lagrelax.lagrangian import Lagrangian
-from lagrelax.oracle import Column
-from lagrelax.problem import OracleChoice, Problem
-from lagrelax.reformulation import Reformulation
-from lagrelax.report import Finding
-from lagrelax.result import Incumbent, Relaxed, Result
-from lagrelax.subproblem import add_activity
+from lagrelax.problem.oracle import Column
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.result.result import Incumbent, Relaxed, Result
+from lagrelax.support.arrays import FloatArray
 
 
 class _Parts(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax.arrays import FloatArray, IndexArray, frozen
 from lagrelax.errors import Abandoned, OracleError
-from lagrelax.exact_sums import exact_differences, exact_dot
-from lagrelax.lagrangian import Lagrangian
-from lagrelax.oracle import Budget
-from lagrelax.subproblem import Solution, add_activity
-from lagrelax.tolerances import REDUCED_COSTS, SOLVER
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.subproblem import Solution, add_activity
+from lagrelax.problem.exact_sums import exact_differences, exact_dot
+from lagrelax.problem.oracle import Budget
+from lagrelax.result.tolerances import REDUCED_COSTS, SOLVER
+from lagrelax.support.arrays import FloatArray, IndexArray, frozen
 
 # Within this share of its terms, a reduced cost is summed exactly.
 _CLOSE = 1e-9

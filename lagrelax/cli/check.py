@@ -3,12 +3,12 @@
 import argparse
 from collections.abc import Mapping
 
-from lagrelax.checking import check, recorded
+from lagrelax.checking.claims import check, recorded
 from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_plugin_arguments
 from lagrelax.cli.summary import describe_origin
-from lagrelax.reading import read
-from lagrelax.result import Result
+from lagrelax.reading.format_choice import read
+from lagrelax.result.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ import argparse
 import os
 from typing import Any
 
+from lagrelax.components.loose_plugins import register
+from lagrelax.components.registry import NO_THIRD_PARTY
 from lagrelax.errors import InputError
-from lagrelax.registering import register
-from lagrelax.registry import NO_THIRD_PARTY
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:

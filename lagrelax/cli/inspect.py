@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagrelax.arrays import FloatArray
-from lagrelax.assembly import assemble
 from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
 from lagrelax.cli.summary import describe_origin, describe_problem, line
-from lagrelax.detection import candidate_splits, may_beat_lp
-from lagrelax.options import OptionValues
-from lagrelax.problem import Problem
-from lagrelax.reading import read
-from lagrelax.registry import installed
-from lagrelax.row_choice import choose_rows
-from lagrelax.splitting import components, flatten
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import installed
+from lagrelax.lagrangian.assembly import assemble
+from lagrelax.problem.problem import Problem
+from lagrelax.problem.splitting import components, flatten
+from lagrelax.reading.detection import candidate_splits, may_beat_lp
+from lagrelax.reading.format_choice import read
+from lagrelax.reading.row_choice import choose_rows
+from lagrelax.support.arrays import FloatArray
 
 _MOST_LINES = 8
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from string import Template
 
 from lagrelax.cli.console import ExitStatus, say
-from lagrelax.components import OracleFactory
+from lagrelax.components.kinds import OracleFactory
+from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
-from lagrelax.registry import installed
 
 _VALID = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _TAKEN = {"lagrelax", "lagrelax_plugins", "lagrelax_kernels", "tests", "docs", "numpy", "scipy"}

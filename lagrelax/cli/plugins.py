@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from lagrelax.cli.console import ExitStatus, say, warn
 from lagrelax.cli.inputs import add_plugin_arguments
-from lagrelax.components import Heuristic
-from lagrelax.describing import abilities, default_of, description
-from lagrelax.hookspecs import HOOK_OF_KIND
-from lagrelax.options import specs_of
-from lagrelax.registry import Entry, installed
+from lagrelax.components.descriptions import abilities, default_of, description
+from lagrelax.components.hookspecs import HOOK_OF_KIND
+from lagrelax.components.kinds import Heuristic
+from lagrelax.components.options import specs_of
+from lagrelax.components.registry import Entry, installed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from lagrelax.cli.console import warn
 from lagrelax.cli.summary import safe_digits
-from lagrelax.problem import Sense
-from lagrelax.result import Progress
+from lagrelax.problem.problem import Sense
+from lagrelax.result.progress import Progress
 
 _FIRST_SECONDS = {True: 0.3, False: 1.0}
 _LIVE_SECONDS = 0.1

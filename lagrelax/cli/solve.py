@@ -11,18 +11,18 @@ from lagrelax.cli.console import ExitStatus, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
 from lagrelax.cli.progress import ProgressDisplay
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
-from lagrelax.components import Format, OracleFactory
+from lagrelax.components.kinds import Format, OracleFactory
+from lagrelax.components.options import OptionValues, specs_of
+from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
-from lagrelax.files import require_writable
-from lagrelax.method import choose_method
-from lagrelax.options import OptionValues, specs_of
-from lagrelax.plotting import require_plotting
-from lagrelax.reading import read
-from lagrelax.registry import installed
-from lagrelax.result import Result
-from lagrelax.settings import Settings
-from lagrelax.signals import dismiss_termination
-from lagrelax.solving import solve
+from lagrelax.reading.format_choice import read
+from lagrelax.result.plotting import require_plotting
+from lagrelax.result.result import Result
+from lagrelax.run.method import choose_method
+from lagrelax.run.settings import Settings
+from lagrelax.solving.pipeline import solve
+from lagrelax.support.files import require_writable
+from lagrelax.support.signals import dismiss_termination
 
 _STATUS_OF_SIGNAL = {"SIGTERM": ExitStatus.TERMINATED, "SIGHUP": ExitStatus.HUNG_UP}
 

@@ -2,9 +2,9 @@
 
 import decimal
 
-from lagrelax.problem import Problem, Sense
-from lagrelax.reading import Origin
-from lagrelax.result import Result, Status
+from lagrelax.problem.origin import Origin
+from lagrelax.problem.problem import Problem, Sense
+from lagrelax.result.result import Result, Status
 
 _DIGITS = 10
 _STATUS_WORDS: dict[Status, str] = {

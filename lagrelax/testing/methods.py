@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax.checking import check
-from lagrelax.components import Driver, DualStep, DualStepRule, StepRule
+from lagrelax.checking.claims import check
+from lagrelax.components.kinds import Driver, DualStep, DualStepRule, StepRule
+from lagrelax.components.options import OptionValues
+from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
+from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
-from lagrelax.options import OptionValues
-from lagrelax.primal import PrimalStep, PrimalStepRule
-from lagrelax.problem import Problem
-from lagrelax.registry import installed
-from lagrelax.result import Result
-from lagrelax.solving import solve
+from lagrelax.problem.problem import Problem
+from lagrelax.result.result import Result
+from lagrelax.solving.pipeline import solve
 from lagrelax.testing.common import ContractError, as_contract_errors
 
 _SCALE = 2.0**-20

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax.arrays import FloatArray
-from lagrelax.assembly import assemble, reformulation_of, with_oracle
-from lagrelax.checking import check
-from lagrelax.feasibility import TOLERANCE
-from lagrelax.lagrangian import Lagrangian
-from lagrelax.options import OptionValues
-from lagrelax.oracle import Budget
-from lagrelax.problem import OracleChoice, Problem
-from lagrelax.registry import installed
-from lagrelax.solving import solve
-from lagrelax.subproblem import Request, Solution, Subproblem, dense_column
+from lagrelax.checking.claims import check
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import installed
+from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.subproblem import Request, Solution, Subproblem, dense_column
+from lagrelax.problem.feasibility import TOLERANCE
+from lagrelax.problem.oracle import Budget
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.solving.pipeline import solve
+from lagrelax.support.arrays import FloatArray
 from lagrelax.testing.common import ContractError, as_contract_errors
 
 _MOST_ENUMERATED = 5000

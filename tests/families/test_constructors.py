@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lagrelax import InputError, Problem
-from lagrelax.feasibility import incumbent_fault
+from lagrelax.problem.feasibility import incumbent_fault
 from lagrelax_plugins.families import facility_location, generalized_assignment, max_cut
 
 

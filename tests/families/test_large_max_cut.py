@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lagrelax
 from lagrelax import InputError, Result, monitor
-from lagrelax.feasibility import incumbent_fault
+from lagrelax.problem.feasibility import incumbent_fault
 from lagrelax_plugins.families import max_cut, maxcut
 from lagrelax_plugins.families.frustration import frustrated_cycles
 from lagrelax_plugins.families.triangle_rows import TriangleRows

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from lagrelax import Driver, DualStepRule, Run, option
-from lagrelax_plugins.drivers.ascent import FiniteBox, Stepper, has_diverged
-from lagrelax_plugins.drivers.certificates import Certifier
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.ascent import FiniteBox, Stepper, has_diverged
+from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.scaling import Scaling
 
 # A direction that all but cancels would call for an endless step.
 _LEAST_SHARE_LEFT = 1e-6

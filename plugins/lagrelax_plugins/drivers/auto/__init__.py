@@ -6,7 +6,7 @@ from lagrelax import Driver, Run, flatten
 from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
 from lagrelax_plugins.drivers.auto.finish import ExactSearch
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
-from lagrelax_plugins.drivers.portfolio import Portfolio
+from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
 
 _ROOT_SHARE = 0.2

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagrelax import Driver, Run, flatten, option
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
-from lagrelax_plugins.drivers.portfolio import Portfolio
+from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
 
 _HEURISTIC_TURNS = 20

@@ -10,7 +10,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Run, flatten
 from lagrelax_plugins.drivers.branch_and_bound.branching import Branch, Brancher, Change
-from lagrelax_plugins.drivers.simplex.whole import WholeProgram
+from lagrelax_plugins.master.whole_program import WholeProgram
 from lagrelax_plugins.reduction import fix_by_reduced_costs, whole_bounds
 
 _NODE_ITERATIONS = {"penalty": 60, "bundle": 30}

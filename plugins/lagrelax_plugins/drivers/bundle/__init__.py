@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from lagrelax import Driver, Run, option
-from lagrelax_plugins.drivers.ascent import has_diverged
 from lagrelax_plugins.drivers.bundle.master import solve_master
-from lagrelax_plugins.drivers.certificates import Certifier
-from lagrelax_plugins.drivers.pool import ColumnPool
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.ascent import has_diverged
+from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.pool import ColumnPool
+from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.solvers.waiting import wait_for
 
 _SERIOUS_SHARE = 0.1

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Run
-from lagrelax_plugins.drivers.interior_point import ElasticProgram, minimise
-from lagrelax_plugins.drivers.pool import ColumnPool
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.interior_point import ElasticProgram, minimise
+from lagrelax_plugins.master.pool import ColumnPool
+from lagrelax_plugins.master.scaling import Scaling
 
 
 def solve_master(

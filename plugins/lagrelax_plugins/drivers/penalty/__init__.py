@@ -8,11 +8,11 @@ and x since the last restart.
 from dataclasses import dataclass
 
 from lagrelax import Driver, Run, option
-from lagrelax_plugins.drivers.certificates import Certifier
 from lagrelax_plugins.drivers.penalty.control import Control, measure
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.scaling import Scaling
 
 
 @dataclass(frozen=True)

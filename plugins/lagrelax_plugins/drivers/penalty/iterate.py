@@ -5,7 +5,7 @@ import numpy as np
 from lagrelax import FloatArray, Point, Run
 from lagrelax_kernels.sweep import descend
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.scaling import Scaling
 
 # Relative to the mean multiplier. A narrow width lets a slack row fade from the penalty.
 _EQUALITY_WIDTH = 1.0

@@ -7,8 +7,8 @@ import numpy as np
 from lagrelax import Evaluation, FloatArray, IndexArray, Point, Run
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.selection import best_of_rows
-from lagrelax_plugins.drivers.pool import ColumnPool, resting_point
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.pool import ColumnPool, resting_point
+from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.pricing import columns_of
 
 _NEW_PER_ROW = 1

@@ -8,7 +8,7 @@ from typing import Literal
 
 from lagrelax import Driver, Run, option
 from lagrelax_plugins.drivers.simplex.crossover import cross_over, suits_crossover
-from lagrelax_plugins.drivers.simplex.whole import WholeProgram
+from lagrelax_plugins.master.whole_program import WholeProgram
 
 
 @dataclass(frozen=True)

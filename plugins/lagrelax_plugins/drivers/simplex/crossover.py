@@ -3,7 +3,7 @@
 import numpy as np
 
 from lagrelax import FloatArray, IndexArray, Matrix, Problem, Run
-from lagrelax_plugins.drivers.simplex.whole import cost_unit, report
+from lagrelax_plugins.master.whole_program import cost_unit, report
 from lagrelax_plugins.solvers.linear import Engine, LinearModel
 
 _LEAST_ENTRIES = 20_000

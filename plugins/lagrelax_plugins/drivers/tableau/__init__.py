@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from lagrelax import Driver, InputError, Run, option
-from lagrelax_plugins.drivers.simplex.whole import report_optimum
 from lagrelax_plugins.drivers.tableau.gomory import dual_pivot, gomory_cut
 from lagrelax_plugins.drivers.tableau.standard_form import StandardForm, is_rounded
 from lagrelax_plugins.drivers.tableau.table import Rule, Table
+from lagrelax_plugins.master.whole_program import report_optimum
 
 _MOST_ROWS = 100
 _MOST_COLUMNS = 200

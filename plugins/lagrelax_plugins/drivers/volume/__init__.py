@@ -11,10 +11,10 @@ import numpy as np
 
 from lagrelax import Driver, DualStepRule, Point, Run, option
 from lagrelax_kernels.volume import VolumeState
-from lagrelax_plugins.drivers.ascent import FiniteBox, has_diverged
-from lagrelax_plugins.drivers.certificates import Certifier
-from lagrelax_plugins.drivers.scaling import Scaling
 from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop
+from lagrelax_plugins.master.ascent import FiniteBox, has_diverged
+from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.steps.dual import VolumeRule
 
 # A new point moves a residual by about its weight, so the cap must fall well below the tolerance.

@@ -5,8 +5,8 @@ import numpy as np
 from lagrelax import IndexArray, Point, Run
 from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
-from lagrelax_plugins.drivers.ascent import FiniteBox, Stepper
-from lagrelax_plugins.drivers.scaling import Scaling
+from lagrelax_plugins.master.ascent import FiniteBox, Stepper
+from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.steps.dual import VolumeRule
 

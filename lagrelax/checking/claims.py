@@ -1,0 +1,122 @@
+"""`check`: recomputes what a result claims, with sums of its own in place of the solver's."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lagrelax.checking.bounds import check_proof, check_reformulated_proof
+from lagrelax.checking.findings import agree, comparison, verdict
+from lagrelax.checking.points import (
+    check_feasible,
+    check_incumbent,
+    check_reformulated_points,
+    check_relaxed,
+    check_unboundedness,
+)
+from lagrelax.checking.report import Finding, Report
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import installed
+from lagrelax.errors import InputError
+from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
+from lagrelax.problem.gap import cost_unit, minimising_gap, relative_gap
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.reading.row_choice import with_rows
+from lagrelax.result.result import Relaxed, Result
+from lagrelax.run.settings import Settings
+
+# The gap that an exact method's own tolerances can leave.
+_OPTIMAL_GAP = 1e-6
+
+
+def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> Report:
+    """Recompute the bound, the points, the gap and the status that `result` claims.
+
+    :param oracle: What `solve` was given as its `oracle`, unless that was a name.
+    """
+    if not (isinstance(problem, Problem) and isinstance(result, Result)):
+        raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
+    if result.sense != problem.sense:
+        fault = f"the result says {result.sense}, but the problem is {problem.sense}"
+        return Report((Finding("sense", "failed", fault),))
+    if result.setup.get("relaxed_rows") == "all":
+        problem = with_rows(problem, None)
+    elif (names := recorded(result, "relaxed_rows", Sequence)) is not None:
+        problem = with_rows(problem, names)
+    oracle = oracle or recorded(result, "oracle", str)
+    options = OptionValues(recorded(result, "options", Mapping) or {})
+    settings = Settings(
+        **{key: result.setup[key] for key in ("gap", "feasibility") if key in result.setup}
+    )
+    # An edited result may hold numbers that overflow; they fail the comparisons.
+    with np.errstate(over="ignore", invalid="ignore"):
+        findings = [*_check_claims(problem, result, options, oracle)]
+    findings += _check_gap_and_status(problem, result, settings)
+    return Report(tuple(findings))
+
+
+def recorded(result: Result, key: str, kind: type) -> Any:
+    """An entry of the result's setup, or None."""
+    value = result.setup.get(key)
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"the result's setup cannot have {value!r:.40} as its {key}")
+    return value
+
+
+def _check_claims(
+    problem: Problem, result: Result, options: OptionValues, oracle: OracleChoice
+) -> Iterator[Finding]:
+    reformulation = reformulation_of(problem, installed(), options, oracle)
+    if reformulation is not None:
+        yield check_reformulated_proof(reformulation, result)
+        yield from check_reformulated_points(reformulation, result)
+        return
+    problem = with_oracle(problem, installed(), options, oracle)
+    lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
+    yield from check_proof(lagrangian, result)
+    if result.relaxed is not None:
+        yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
+        if result.status in ("optimal", "unbounded") and result.incumbent is None:
+            yield from check_feasible(problem, lagrangian, result.relaxed)
+    if result.incumbent is not None:
+        yield from check_incumbent(problem, lagrangian, result.incumbent)
+
+
+def _check_gap_and_status(
+    problem: Problem, result: Result, settings: Settings
+) -> Iterator[Finding]:
+    """These follow from the claimed bound and point, which the other findings cover."""
+    point = result.incumbent if result.setup.get("integer") else result.incumbent or result.relaxed
+    gap = true_gap = math.inf
+    if point is not None and result.bound is not None:
+        sign, unit = 1.0 if problem.sense == "min" else -1.0, _cost_unit(problem, result)
+        gap = true_gap = minimising_gap(
+            sign * point.objective, sign * result.bound, unit, settings.gap
+        )
+        if result.cost_unit is None:
+            gap = relative_gap(point.objective, result.bound, unit, settings.gap)
+    if result.gap is not None or math.isfinite(gap):
+        claimed = math.inf if result.gap is None else result.gap
+        yield comparison("gap", claimed, gap, agree(claimed, gap, 1.0))
+
+    if result.status == "unbounded":
+        yield check_unboundedness(problem, result)
+    elif result.status == "optimal":
+        fault = f"optimal needs a gap of at most {_OPTIMAL_GAP:g}, but it is {true_gap:.3g}"
+        yield verdict("status", None if true_gap <= _OPTIMAL_GAP else fault, "optimal, with no gap")
+    elif result.status == "converged":
+        violation = point.max_violation if isinstance(point, Relaxed) else 0.0
+        wanted = (
+            f"a gap of at most {settings.gap:g} and a violation of at most {settings.feasibility:g}"
+        )
+        fault = f"converged needs {wanted}, but they are {true_gap:.3g} and {violation:.3g}"
+        within = true_gap <= settings.gap and violation <= settings.feasibility
+        yield verdict("status", None if within else fault, f"converged, with {wanted}")
+
+
+def _cost_unit(problem: Problem, result: Result) -> float:
+    """A result may only narrow the unit, as implicit columns do. By default: the least cost."""
+    if result.cost_unit is None:
+        return min(np.abs(problem.costs[problem.costs != 0]).tolist(), default=0.0)
+    return max(0.0, min(result.cost_unit, cost_unit(problem) or math.inf))

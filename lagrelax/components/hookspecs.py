@@ -1,0 +1,78 @@
+"""Every hook. Each is called at set-up, never inside an iteration."""
+
+from collections.abc import Iterable, Mapping
+
+import pluggy
+
+from lagrelax.components.kinds import (
+    Component,
+    Driver,
+    Format,
+    Heuristic,
+    OracleFactory,
+    Pricer,
+    StepRule,
+)
+from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.problem import Problem
+from lagrelax.support.arrays import BoolArray
+from lagrelax.support.source import Source
+
+hookspec = pluggy.HookspecMarker("lagrelax")
+hookimpl = pluggy.HookimplMarker("lagrelax")
+"""Marks a function of a plugin as the implementation of the hook of the same name."""
+
+
+@hookspec
+def lagrelax_drivers() -> Iterable[type[Driver]]:
+    """Return `Driver` classes, which users choose with ``--method``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_step_rules() -> Iterable[type[StepRule]]:
+    """Return step rule classes, which users choose with ``--step-rule``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_oracles() -> Iterable[type[OracleFactory]]:
+    """Return `OracleFactory` classes, which blocks name or users choose with ``--oracle``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_formats() -> Iterable[type[Format]]:
+    """Return `Format` classes, which users choose with ``--format``."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_heuristics() -> Iterable[type[Heuristic]]:
+    """Return `Heuristic` classes, which the integer methods run on the problems that they fit."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
+    """Return faster products with `matrix` than NumPy's, or None to pass."""
+
+
+@hookspec
+def lagrelax_row_classes(problem: Problem) -> Mapping[str, BoolArray]:
+    """Return classes of rows for detection to try, each under a name that ``--relax`` takes."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def lagrelax_relaxed_rows(source: Source, problem: Problem) -> BoolArray | None:
+    """Read the file of ``--blocks``, and return which rows it relaxes; None to pass."""
+
+
+HOOK_OF_KIND: dict[type[Component], str] = {
+    Driver: "lagrelax_drivers",
+    StepRule: "lagrelax_step_rules",
+    OracleFactory: "lagrelax_oracles",
+    Format: "lagrelax_formats",
+    Heuristic: "lagrelax_heuristics",
+}

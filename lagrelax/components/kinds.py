@@ -1,0 +1,163 @@
+"""The kinds of component that plugins hand out.
+
+A component is a frozen dataclass: its fields are its options, and its docstring describes it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from lagrelax.components.options import Validated
+from lagrelax.components.reformulation import Reformulation
+from lagrelax.problem.oracle import Oracle
+from lagrelax.problem.problem import Block, Problem
+from lagrelax.support.arrays import FloatArray
+from lagrelax.support.source import Source
+
+# A `Run`. That class is built on this module, so a subclass names it in its own signature.
+_Run: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Component(Validated, ABC):
+    name: ClassVar[str]
+    """What users type to choose it."""
+    kind: ClassVar[str]
+
+
+class StepRule(Component):
+    """Says how far to move."""
+
+    kind = "step rule"
+
+
+class DualStep(NamedTuple):
+    """What a dual step rule is told before each step. Values are in the minimising form."""
+
+    iteration: int
+    value: float
+    """The Lagrangian at the multipliers that the step starts from."""
+    best: float
+    """Its largest value so far."""
+    improved: bool
+    """Whether the last step raised `best`."""
+    agreement: float
+    """The product of the last direction and the subgradient where its step ended."""
+    squared_norm: float
+    """Of the direction; positive."""
+    upper_bound: float
+    """The cost of the best known solution, or ``inf``."""
+    objective_scale: float
+    """A positive guess at the size of the optimum."""
+    multiplier_scale: float
+    """A positive guess at the length of the optimal multipliers."""
+
+
+class DualStepRule(StepRule):
+    """Says how far the multipliers move along a direction."""
+
+    @abstractmethod
+    def start(self, gap: float) -> Callable[[DualStep], float]:
+        """A function for one run towards the tolerance `gap`. It returns the direction's factor."""
+
+
+class Driver(Component):
+    """The outer loop of one method."""
+
+    kind = "method"
+    default_gap: ClassVar[float] = 1e-4
+    default_feasibility: ClassVar[float] = 1e-4
+    default_time_limit: ClassVar[float | None] = None
+    integer: ClassVar[bool] = False
+    """Whether it seeks solutions of the whole problem, and not just the relaxation's optimum."""
+    exact: ClassVar[bool] = False
+    """Whether it may call a closed gap optimal."""
+    rows: ClassVar[Literal["detected", "given", "all"]] = "detected"
+    """Which rows are relaxed: with "given" a whole model is split only on request, and with
+    "all" the blocks' rows are relaxed too."""
+    step_rules: ClassVar[tuple[type[StepRule], str] | None] = None
+    """The kind of step rule that it takes, and the name of its default."""
+    patience: ClassVar[int | None] = 500
+    """The fewest iterations without progress that end a run as stalled; None for never."""
+
+    @abstractmethod
+    def solve(self, run: _Run) -> None:
+        """Minimise ``run.problem``, iterating while ``run.proceed()``."""
+
+
+class OracleFactory(Component):
+    """Builds the oracle of a block."""
+
+    kind = "oracle"
+    priority: ClassVar[int] = 0
+    """Among the oracles that fit a block, the highest is chosen."""
+
+    follows_rows: ClassVar[bool] = False
+    """Whether a block's rows and bounds hold every constraint that the oracle knows."""
+
+    def fits(self, problem: Problem, block: Block) -> bool:
+        """Whether it is exact on a block that names no oracle."""
+        return False
+
+    @abstractmethod
+    def build(self, problem: Problem, block: Block) -> Oracle:
+        """The function to call in each iteration."""
+
+    def reformulate(self, problem: Problem) -> Reformulation | None:
+        """For an oracle that works on another problem than the user's; `build` is then unused."""
+        return None
+
+
+class Heuristic(Component):
+    """Turns prices and a fractional point into solutions."""
+
+    kind = "heuristic"
+    priority: ClassVar[int] = 0
+    """Higher ones go first. Above 0, it tells `auto` that relaxation pays on what it fits."""
+
+    @abstractmethod
+    def fits(self, problem: Problem) -> bool:
+        """Whether it can work on this minimisation."""
+
+    @abstractmethod
+    def search(self, run: _Run) -> Iterator[ArrayLike | Mapping[str, float] | None]:
+        """Yield a candidate, or None, after each turn of about 20 ms of work.
+
+        ``run.best`` holds the prices and ``run.point`` the fractional point; either may be None.
+        A candidate is a vector, or values by name. The run verifies it, and ignores a bad one.
+        """
+
+
+class Format(Component):
+    """Turns a file into a Problem."""
+
+    kind = "format"
+
+    def matches_content(self, source: Source) -> bool:
+        """Whether the content could be in this format."""
+        return False
+
+    def matches_name(self, name: str) -> bool:
+        """Whether a file's name (in lower case, less any compression suffix) suggests it."""
+        return name.startswith(self.name) or name.endswith(f".{self.name}")
+
+    def doubt(self, source: Source, name: str) -> str | None:
+        """Why the file may be of another kind, in spite of its content and its name."""
+        return None
+
+    @abstractmethod
+    def read(self, source: Source) -> Problem:
+        """The problem in the file. Raise ``source.error(...)`` for bad content."""
+
+
+class Pricer(Protocol):
+    """The two products with the relaxed rows that every evaluation needs."""
+
+    def reduced_costs(self, costs: FloatArray, multipliers: FloatArray) -> FloatArray:
+        """c − Aᵀy, as a new array."""
+
+    def activity(self, x: FloatArray) -> FloatArray:
+        """Ax, as a new array."""

@@ -1,0 +1,220 @@
+"""Finds the installed plugins and looks their components up by name."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+import numpy as np
+import pluggy
+
+from lagrelax.components import hookspecs
+from lagrelax.components.hook_answers import Offer, answers_in, kind_of, offers_of, resolve
+from lagrelax.components.kinds import Component, Pricer
+from lagrelax.components.options import OptionValues, specs_of
+from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
+from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.problem import Problem
+from lagrelax.support.arrays import BoolArray
+from lagrelax.support.source import Source
+
+_Kind = TypeVar("_Kind", bound=Component)
+
+SHIPPED = "lagrelax"
+NO_THIRD_PARTY = "LAGRELAX_NO_THIRD_PARTY"
+
+
+@dataclass(frozen=True)
+class Entry:
+    component: type[Component]
+    package: str
+
+
+@dataclass(frozen=True)
+class Broken:
+    name: str
+    package: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"the plugin {self.name!r} of {self.package} failed to load: {self.cause}"
+
+
+class Registry:
+    def __init__(self) -> None:
+        self._manager = pluggy.PluginManager("lagrelax")
+        self._manager.add_hookspecs(hookspecs)
+        self._offers: list[Offer] = []
+        self.entries: list[Entry] = []
+        self.broken: list[Broken] = []
+
+    def register(self, plugin: object, package: str) -> int:
+        """Take all of a plugin's hooks or, if one is faulty, none. Returns how many it has."""
+        if not self._manager.is_registered(plugin):
+            try:
+                self._manager.register(plugin, name=f"{package} {id(plugin)}")
+                self._manager.check_pending()
+                self._take(offers_of(self._manager, plugin, package), package)
+            except BaseException:
+                if self._manager.is_registered(plugin):
+                    self._manager.unregister(plugin)
+                raise
+        return len(self._manager.get_hookcallers(plugin) or ())
+
+    def add(self, components: Iterable[Any], package: str) -> None:
+        offered = {each for offer in self._offers for each in offer.components}
+        new = [each for each in components if each not in offered]
+        self._take([Offer(kind_of(each), (each,), package) for each in new], package)
+
+    def _take(self, new: Iterable[Offer], package: str) -> None:
+        offers = [*self._offers, *new]
+        owners = {each: offer.package for offer in reversed(offers) for each in offer.components}
+        # What no offer holds is a wrapper's own, and may be a new class each time.
+        earlier = {(e.component.kind, e.component.name): e.package for e in self.entries}
+        known = {entry.component for entry in self.entries}
+        entries = []
+        for component in resolve(offers):
+            if component not in known:
+                _validated(component)
+            owner = owners.get(component) or earlier.get((component.kind, component.name), package)
+            entries.append(Entry(component, owner))
+        self._offers, self.entries = offers, entries
+
+    def classes(self, kind: type[Any]) -> list[type[Any]]:
+        return [entry.component for entry in self.entries if issubclass(entry.component, kind)]
+
+    def clash(self, entry: Entry) -> str | None:
+        """What is wrong if another component of its kind has its name."""
+        own = entry.component
+        same = [
+            e for e in self.entries if (e.component.kind, e.component.name) == (own.kind, own.name)
+        ]
+        if len(same) == 1:
+            return None
+        packages = " and ".join(each.package for each in same)
+        return f"the {own.kind} {own.name!r} comes from both {packages}; remove or rename one"
+
+    def find(self, kind: type[Any], name: str) -> type[Any]:
+        for entry in self.entries:
+            if issubclass(entry.component, kind) and entry.component.name == name:
+                if clash := self.clash(entry):
+                    raise PluginError(clash)
+                return entry.component
+        for broken in self.broken:
+            if _plain(name) in (_plain(broken.name), _plain(broken.package)):
+                raise PluginError(str(broken))
+        error = unknown_name(kind.kind, name, (component.name for component in self.classes(kind)))
+        raise InputError("; ".join(map(str, (error, *self.broken))))
+
+    def create(self, kind: type[_Kind] | type[Any], choice: object, options: OptionValues) -> _Kind:
+        """A component with the user's options, from its name, its class or an instance."""
+        component: Any = self.find(kind, choice) if isinstance(choice, str) else choice
+        created: _Kind
+        if isinstance(component, kind):
+            _validated(type(component))
+            changes = options.of(component.name, type(component))
+            created = replace(component, **changes) if changes else component
+        elif isinstance(component, type) and issubclass(component, kind):
+            created = _validated(component)(**options.of(component.name, component))
+        else:
+            raise InputError(f"the {kind.kind} must be a name or a {kind.__name__}, not {choice!r}")
+        return created
+
+    def pricer(self, matrix: Matrix, threads: int) -> Pricer | None:
+        pricer: Pricer | None = self._call("lagrelax_pricer", matrix=matrix, threads=threads)
+        if pricer is not None and not all(
+            hasattr(pricer, m) for m in ("reduced_costs", "activity")
+        ):
+            raise PluginError(f"lagrelax_pricer gave {pricer!r}, but must give a Pricer or None")
+        return pricer
+
+    def row_classes(self, problem: Problem) -> dict[str, BoolArray]:
+        """Where two plugins use one name, the one that pluggy calls first has it."""
+        hook = "lagrelax_row_classes"
+        classes: dict[str, BoolArray] = {}
+        for answer in answers_in(hook, self._call(hook, problem=problem)):
+            if not isinstance(answer, Mapping):
+                raise PluginError(f"{hook} gave a {type(answer).__name__}, but must give a mapping")
+            for name, rows in answer.items():
+                classes.setdefault(name, _row_mask(f"the class {name!r} of {hook}", rows, problem))
+        return classes
+
+    def relaxed_rows(self, source: Source, problem: Problem) -> BoolArray:
+        rows = self._call("lagrelax_relaxed_rows", source=source, problem=problem)
+        if rows is None:
+            raise source.error("no installed plugin reads this block file")
+        return _row_mask("the answer of lagrelax_relaxed_rows", rows, problem)
+
+    def _call(self, hook: str, **arguments: object) -> Any:
+        try:
+            return getattr(self._manager.hook, hook)(**arguments)
+        except (LagrelaxError, MemoryError):
+            raise
+        except Exception as error:
+            raise PluginError(f"a plugin's {hook} raised {describe(error)}") from error
+
+
+def _row_mask(what: str, rows: Any, problem: Problem) -> BoolArray:
+    mask, count = np.asarray(rows), problem.matrix.shape[0]
+    if mask.shape != (count,) or not (mask.dtype == bool or np.isin(mask, (0, 1)).all()):
+        raise PluginError(f"{what} must hold a Boolean for each of the {count:,} rows")
+    return mask.astype(bool, copy=False)
+
+
+def those_that(components: Iterable[_Kind], fit: Callable[[_Kind], bool]) -> Iterator[_Kind]:
+    """The components that fit. Nobody asked for one that fails here, so it is passed over."""
+    for component in components:
+        try:
+            fits = fit(component)
+        except MemoryError:
+            raise
+        except Exception as error:
+            fits, who = False, f"the {component.kind} {component.name!r}"
+            warnings.warn(f"{who} was passed over, as it raised {describe(error)}", stacklevel=2)
+        if fits:
+            yield component
+
+
+def describe(error: BaseException) -> str:
+    text = str(error) if isinstance(error, LagrelaxError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())
+
+
+def _validated(component: type[Any]) -> type[Any]:
+    title = component.__name__
+    if not isinstance(getattr(component, "name", None), str):
+        raise PluginError(f'{title} needs a name, as in: name = "{title.lower()}"')
+    if missing := sorted(component.__abstractmethods__):
+        raise PluginError(f"{title} must define {' and '.join(missing)}")
+    members = (value for base in component.__mro__ for value in vars(base).values())
+    if any(isinstance(value, dataclasses.Field) for value in members):
+        raise PluginError(f"{title} has options, so it needs @dataclass(frozen=True)")
+    for spec in specs_of(component):
+        if spec.default is dataclasses.MISSING:
+            raise PluginError(f"the option {spec.name} of {title} needs a default")
+    return component
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "-").removeprefix("lagrelax-")
+
+
+@cache
+def installed() -> Registry:
+    """The plugins of the ``lagrelax`` entry-point group, the shipped ones first."""
+    registry = Registry()
+    points = [
+        (each.dist.name if each.dist else each.module, each)
+        for each in entry_points(group="lagrelax")
+    ]
+    for package, point in sorted(points, key=lambda pair: (pair[0] != SHIPPED, pair[1].value)):
+        if package == SHIPPED or os.environ.get(NO_THIRD_PARTY, "0") in ("", "0"):
+            try:
+                registry.register(point.load(), package)
+            except (Exception, SystemExit) as error:
+                registry.broken.append(Broken(point.name, package, describe(error)))
+    return registry

@@ -1,0 +1,116 @@
+"""Gives each block of a problem its oracle."""
+
+from functools import partial
+from typing import TypeGuard
+
+from lagrelax.components.kinds import OracleFactory, Pricer
+from lagrelax.components.options import OptionValues
+from lagrelax.components.reformulation import Reformulation
+from lagrelax.components.registry import Registry, those_that
+from lagrelax.errors import InputError
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.subproblem import Subproblem
+from lagrelax.problem.oracle import Oracle
+from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
+
+
+def assemble(
+    problem: Problem,
+    registry: Registry,
+    options: OptionValues,
+    oracle: OracleChoice,
+    pricer: Pricer | None,
+    *,
+    trusting: bool = True,
+) -> Lagrangian:
+    """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own."""
+    classes = sorted(registry.classes(OracleFactory), key=lambda factory: -factory.priority)
+    factories: list[OracleFactory] = [
+        registry.create(OracleFactory, factory, options) for factory in classes
+    ]
+    blocks = [(block, oracle or block.oracle) for block in problem.blocks]
+    if problem.box_variables.size or not blocks:
+        blocks.append((Block(problem.box_variables, name="box"), None if blocks else oracle))
+
+    subproblems: list[Subproblem] = []
+    choices: list[OracleChoice] = []
+    first_with: dict[object, int] = {}
+    for number, (block, choice) in enumerate(blocks, start=1):
+        where = f"block {block.name or number}"
+        # Only an oracle that was chosen by the block's data is known to depend on nothing else.
+        key = _data_of(problem, block) if choice is None and len(blocks) > 1 else number
+        twin = first_with.setdefault(key, number - 1)
+        if twin < number - 1:
+            choice = choices[twin]
+        elif choice is None:
+            choice = next(those_that(factories, partial(_fits, problem, block)), None)
+            if choice is None:
+                raise InputError(f"no installed oracle fits {where}; give it one")
+        choices.append(choice)
+        if _is_function(choice):
+            function, name = choice, getattr(choice, "__name__", type(choice).__name__)
+        else:
+            factory: OracleFactory = registry.create(OracleFactory, choice, options)
+            function, name = factory.build(problem, block), factory.name
+        subproblems.append(
+            Subproblem(
+                problem, block, function, name, where, twin if twin < number - 1 else None, trusting
+            )
+        )
+    return Lagrangian(problem, subproblems, pricer)
+
+
+def is_opaque(choice: OracleChoice, registry: Registry, options: OptionValues) -> bool:
+    if choice is None or _is_function(choice):
+        return choice is not None
+    factory: OracleFactory = registry.create(OracleFactory, choice, options)
+    return not factory.follows_rows
+
+
+def hides_constraints(
+    problem: Problem, registry: Registry, options: OptionValues, oracle: OracleChoice
+) -> bool:
+    """Whether an oracle that `problem` is to get may know constraints that no row states."""
+    choices = [block.oracle for block in problem.blocks] if oracle is None else [oracle]
+    distinct = {id(choice): choice for choice in choices}.values()
+    return any(is_opaque(choice, registry, options) for choice in distinct)
+
+
+def with_oracle(
+    problem: Problem, registry: Registry, options: OptionValues, oracle: OracleChoice
+) -> Problem:
+    """Marks the blocks whose oracles may know constraints that no row states."""
+    if not problem.blocks and is_opaque(oracle, registry, options):
+        problem = problem.replace(oracle=oracle)
+    blocks = tuple(
+        as_opaque(block) if is_opaque(oracle or block.oracle, registry, options) else block
+        for block in problem.blocks
+    )
+    return amended(problem, blocks=blocks)
+
+
+def reformulation_of(
+    problem: Problem, registry: Registry, options: OptionValues, oracle: OracleChoice
+) -> Reformulation | None:
+    """What the oracle that was chosen for the whole problem offers in its place, if anything."""
+    if oracle is None and len(problem.blocks) == 1 and not problem.box_variables.size:
+        oracle = problem.blocks[0].oracle
+    if oracle is None or _is_function(oracle):
+        return None
+    factory: OracleFactory = registry.create(OracleFactory, oracle, options)
+    return factory.reformulate(problem)
+
+
+def _fits(problem: Problem, block: Block, factory: OracleFactory) -> bool:
+    return factory.fits(problem, block)
+
+
+def _data_of(problem: Problem, block: Block) -> tuple[bytes, ...]:
+    own, matrix = block.variables, block.matrix
+    rows = matrix.starts, matrix.rows, matrix.entry_values(), block.row_lower, block.row_upper
+    columns = problem.lower[own], problem.upper[own], problem.integer[own]
+    return tuple(array.tobytes() for array in (*rows, *columns))
+
+
+def _is_function(choice: object) -> TypeGuard[Oracle]:
+    return callable(choice) and not isinstance(choice, type)

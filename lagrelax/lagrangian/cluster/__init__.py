@@ -1,0 +1,1 @@
+"""Solves the blocks on a Dask cluster."""

@@ -1,0 +1,98 @@
+"""Makes and mixes points of the convex hull of P."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lagrelax.components.kinds import Pricer
+from lagrelax.lagrangian.subproblem import Subproblem, add_activity
+from lagrelax.problem.feasibility import fitted
+from lagrelax.problem.oracle import Column
+from lagrelax.problem.point import Point, Share
+from lagrelax.problem.problem import Problem
+from lagrelax.support.arrays import FloatArray
+
+_MOST_SHARES = 64
+
+
+class Hull:
+    problem: Problem
+    """The problem as a minimisation."""
+    pricer: Pricer
+    """The products with the relaxed rows."""
+
+    def __init__(self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer) -> None:
+        self.problem, self.subproblems, self.pricer = problem, subproblems, pricer
+
+    def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
+        """The point with these variables and implicit columns. It keeps `x` without a copy."""
+        shares = tuple(shares)
+        objective = float(self.problem.costs @ x) + self.problem.constant
+        activity = self.pricer.activity(x)
+        for _, weight, column in shares:
+            objective += weight * column.cost
+            add_activity(activity, column, weight)
+        return Point(x, objective, activity, shares)
+
+    def feasible(self, point: Point) -> Point | None:
+        """The point, perhaps less a solver's dust, if it meets every stated row; or else None."""
+        implicit = None
+        if point.shares:
+            implicit = np.zeros(point.activity.size)
+            for _, weight, column in point.shares:
+                add_activity(implicit, column, weight)
+        x = fitted(self.problem, point.x, implicit)
+        return None if x is None else point if x is point.x else self.point(x, point.shares)
+
+    def blend(self, old: Point, new: Point, weight: float) -> Point:
+        """(1 − `weight`) · `old` + `weight` · `new`."""
+        rest = 1.0 - weight
+        shares = [Share(block, rest * own, column) for block, own, column in old.shares]
+        shares += [Share(block, weight * own, column) for block, own, column in new.shares]
+        if len(shares) > _MOST_SHARES * len(self.subproblems):
+            shares = self.merge(shares)
+        return Point(
+            rest * old.x + weight * new.x,
+            rest * old.objective + weight * new.objective,
+            rest * old.activity + weight * new.activity,
+            tuple(shares),
+        )
+
+    def merge(self, shares: Sequence[Share]) -> list[Share]:
+        """One share of weight 1 for each implicit block, holding the block's weighted sum."""
+        merged = []
+        for block in sorted({share.block for share in shares}):
+            members = [share for share in shares if share.block == block and share.weight > 0]
+            activity = np.zeros(self.problem.matrix.shape[0])
+            for _, weight, column in members:
+                add_activity(activity, column, weight)
+            cost = math.fsum(weight * column.cost for _, weight, column in members)
+            combine = getattr(self.subproblems[block].oracle, "combine", _combine_by_name)
+            payloads = [share.column.payload for share in members]
+            payload = combine(payloads, [share.weight for share in members])
+            merged.append(Share(block, 1.0, Column(cost, activity, None, payload)))
+        return merged
+
+    def implicit_variables(self, point: Point) -> dict[str, float]:
+        """The values that the implicit blocks give to their own variables, summed by name."""
+        values: dict[str, float] = {}
+        for block, _, column in self.merge(point.shares):
+            describe = getattr(self.subproblems[block].oracle, "variables", dict)
+            for name, value in describe(column.payload).items():
+                is_taken = self.problem.variable_names.find(str(name)) is not None
+                key = f"block{block + 1}.{name}" if is_taken else name
+                values[key] = values.get(key, 0.0) + value
+        return values
+
+
+def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for payload, weight in zip(payloads, weights, strict=True):
+        if payload is None:
+            continue
+        values = payload if isinstance(payload, Mapping) else {str(payload): 1.0}
+        for name, value in values.items():
+            total[str(name)] = total.get(str(name), 0.0) + weight * float(value)
+    return total

@@ -1,0 +1,119 @@
+"""Calls the oracles of all blocks: one after another, on threads, or on a cluster."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple, Protocol
+
+from lagrelax.errors import Abandoned
+from lagrelax.lagrangian.subproblem import Request, Solution, Subproblem
+from lagrelax.support.arrays import FloatArray
+
+POLL_SECONDS = 0.02
+# How long a round may go on after the run has had to stop.
+GRACE_SECONDS = 0.15
+
+
+class Round(NamedTuple):
+    multipliers: FloatArray
+    cost_weight: float
+    requests: dict[int, Request]
+    """By the position of their blocks."""
+    must_give_up: Callable[[], bool]
+
+
+class Remote(Protocol):
+    def solve(self, round: Round) -> dict[int, Solution]: ...
+
+
+class Crew:
+    """The threads of a run, and whether a Ctrl-C may break into what it is doing."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self.pool = ThreadPoolExecutor(threads, "lagrelax block") if threads > 1 else None
+        self.in_oracle = False
+
+    def close(self) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Caller:
+    """Identical blocks that get the same request are solved once. Answers come in block order."""
+
+    def __init__(self, subproblems: Sequence[Subproblem]) -> None:
+        self._subproblems = subproblems
+        self._has_twins = any(each.twin is not None for each in subproblems)
+        self.crew = Crew()
+        self.remote: Remote | None = None
+        self.calls = 0
+
+    def solve(
+        self,
+        multipliers: FloatArray,
+        cost_weight: float,
+        requests: Sequence[Request],
+        stopped: Callable[[], bool],
+    ) -> list[Solution]:
+        leaders = list(range(len(requests)))
+        if self._has_twins:
+            first: dict[object, int] = {}
+            leaders = [first.setdefault(self._key(at, requests[at]), at) for at in leaders]
+        distinct = {at: requests[at] for at in leaders}
+        self.calls += len(distinct)
+        round = Round(multipliers, cost_weight, distinct, _Patience(stopped))
+        solutions = {} if self.remote is None else self.remote.solve(round)
+        rest = {at: request for at, request in distinct.items() if at not in solutions}
+        if self.crew.pool is not None and len(rest) > 1:
+            solutions |= self._on_threads(self.crew.pool, round._replace(requests=rest))
+        else:
+            solutions |= self._in_turn(round._replace(requests=rest))
+        return [solutions[leader] for leader in leaders]
+
+    def _in_turn(self, round: Round) -> dict[int, Solution]:
+        solutions: dict[int, Solution] = {}
+        began = time.perf_counter()
+        for at, request in round.requests.items():
+            if (spent := time.perf_counter() - began) > POLL_SECONDS:
+                if round.must_give_up():
+                    raise Abandoned
+                request = request._replace(time_limit=max(0.0, request.time_limit - spent))
+            self.crew.in_oracle = True
+            try:
+                solutions[at] = self._subproblems[at].solve(request)
+            finally:
+                self.crew.in_oracle = False
+        return solutions
+
+    def _on_threads(self, pool: ThreadPoolExecutor, round: Round) -> dict[int, Solution]:
+        is_over = threading.Event()
+        futures = {
+            at: pool.submit(self._subproblems[at].solve, request._replace(abandoned=is_over.is_set))
+            for at, request in round.requests.items()
+        }
+        try:
+            while wait(futures.values(), POLL_SECONDS).not_done:
+                if round.must_give_up():
+                    raise Abandoned
+        finally:
+            is_over.set()
+            for future in futures.values():
+                future.cancel()
+        return {at: future.result() for at, future in futures.items()}
+
+    def _key(self, position: int, request: Request) -> object:
+        twin = self._subproblems[position].twin
+        arrays = request.prices, *(request.bounds or ())
+        return position if twin is None else twin, *(array.tobytes() for array in arrays)
+
+
+class _Patience:
+    def __init__(self, stopped: Callable[[], bool]) -> None:
+        self._stopped = stopped
+        self._ends: float | None = None
+
+    def __call__(self) -> bool:
+        if self._ends is None and self._stopped():
+            self._ends = time.perf_counter() + GRACE_SECONDS
+        return self._ends is not None and time.perf_counter() > self._ends

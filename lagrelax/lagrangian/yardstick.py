@@ -1,0 +1,60 @@
+"""What a run measures its gap and its violation by."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from lagrelax.lagrangian.subproblem import add_activity
+from lagrelax.problem.gap import cost_unit
+from lagrelax.problem.oracle import Column
+from lagrelax.problem.problem import Problem
+from lagrelax.support.arrays import FloatArray
+
+
+class Yardstick:
+    """The problem's units. An implicit block shows its own only through its columns."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._least_cost = 0.0
+        self._largest_activity = np.zeros(problem.row_lower.size)
+        self._divisors: list[FloatArray] | None = None
+
+    @property
+    def cost_unit(self) -> float:
+        return min(filter(None, (self._explicit_cost_unit, self._least_cost)), default=0.0)
+
+    def violation(self, activity: FloatArray) -> float:
+        """As `Problem.max_violation`, but a row in small units is not excused by them."""
+        problem = self._problem
+        if not self._has_small_sides:
+            return problem.max_violation(activity)
+        if self._divisors is None:
+            units = np.minimum(problem.units.rows[: activity.size], 1.0)
+            np.minimum(units, self._largest_activity, out=units, where=self._largest_activity > 0)
+            self._divisors = [
+                np.maximum(np.abs(side), units, where=np.isfinite(side), out=units.copy())
+                for side in (problem.row_lower, problem.row_upper)
+            ]
+        below = ((problem.row_lower - activity) / self._divisors[0]).max(initial=0.0)
+        return float(((activity - problem.row_upper) / self._divisors[1]).max(initial=below))
+
+    def learn(self, columns: Iterable[Column]) -> None:
+        for column in columns:
+            if size := abs(column.cost):
+                self._least_cost = min(self._least_cost or size, size)
+            if self._has_small_sides:
+                activity = np.zeros_like(self._largest_activity)
+                add_activity(activity, column, 1.0)
+                np.maximum(self._largest_activity, np.abs(activity), out=self._largest_activity)
+                self._divisors = None
+
+    @cached_property
+    def _explicit_cost_unit(self) -> float:
+        return cost_unit(self._problem)
+
+    @cached_property
+    def _has_small_sides(self) -> bool:
+        sides = self._problem.row_lower, self._problem.row_upper
+        return any((np.abs(side) < 1).any() for side in sides)

@@ -1,0 +1,193 @@
+"""Tests a point against a problem's own data, with no oracle and no kernel.
+
+Each test returns what is wrong, in words, or None. Every tolerance is in the units of its own row
+or variable.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax.problem.names import Names
+from lagrelax.problem.problem import Block, Problem
+from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
+
+TOLERANCE = 1e-6
+"""How far a solution may miss a whole number, or a limit relative to its own size."""
+
+_EPSILON = float(np.finfo(np.float64).eps)
+# A row may always miss by this share of its computed terms.
+_SOLVER_NOISE = 1e-10
+_DUSTINGS = 6
+# Along a ray, a row counts as standing still within this share of its terms,
+_RAY_NOISE = 1e-12
+# and the cost must fall by this share of what its longest move could cost.
+_RAY_MARGIN = 1e-9
+
+
+class _System(NamedTuple):
+    rows: Problem | Block
+    variables: IndexArray | slice
+    units: FloatArray
+    where: str
+
+
+def incumbent_fault(
+    problem: Problem, x: FloatArray, implicit: FloatArray | None = None
+) -> str | None:
+    """Why `x` is no solution of the whole problem. What only an oracle knows is not tested.
+
+    :param implicit: What the implicit blocks add to the activity of the relaxed rows.
+    """
+    return (
+        bounds_fault(problem, x)
+        or integrality_fault(problem, x)
+        or (None if fitted(problem, x, implicit) is not None else rows_fault(problem, x, implicit))
+    )
+
+
+def fitted(
+    problem: Problem, x: FloatArray, implicit: FloatArray | None = None
+) -> FloatArray | None:
+    """`x` if it meets every row, or else `x` less a solver's dust if that does, or None.
+
+    A row whose terms should all be zero has no size to measure a violation by. Dropping the tiny
+    values is safer than excusing them: one that another row needs is then found out.
+    """
+    for _ in range(_DUSTINGS):
+        dust, fits = np.zeros(x.size, dtype=bool), True
+        for system in _systems(problem):
+            broken = _broken(problem, system, x, implicit)[0]
+            if broken.any():
+                fits = False
+                dust[system.variables] |= system.rows.matrix.column_terms(broken.astype(float)) > 0
+        if fits:
+            return x
+        dust &= (x != 0) & (np.abs(x) <= TOLERANCE * problem.units.variables)
+        dust &= (problem.lower <= 0) & (problem.upper >= 0)
+        if not dust.any():
+            break
+        x = np.where(dust, 0.0, x)
+    return None
+
+
+def rows_fault(problem: Problem, x: FloatArray, implicit: FloatArray | None = None) -> str | None:
+    for system in _systems(problem):
+        broken, activity = _broken(problem, system, x, implicit)
+        if broken.any():
+            rows = system.rows
+            sides = rows.row_lower, rows.row_upper
+            return system.where + _outside("row", rows.row_names, activity, *sides, broken)
+    return None
+
+
+def is_improving_ray(problem: Problem, ray: FloatArray, sign: float = 1.0) -> bool:
+    """Whether `sign` · cost clearly falls along `ray` while no bound or row comes any nearer."""
+    if not (problem.is_explicit and np.isfinite(ray).all() and ray.any()):
+        return False
+    if np.isfinite(np.where(ray > 0, problem.upper, problem.lower)[ray != 0]).any():
+        return False
+    for rows, variables, _, _ in _systems(problem):
+        moves = rows.matrix.dot(ray[variables])
+        moving = np.abs(moves) > _RAY_NOISE * rows.matrix.row_terms(ray[variables])
+        if np.isfinite(np.where(moves > 0, rows.row_upper, rows.row_lower)[moving]).any():
+            return False
+    units = problem.units.variables
+    dearest = float((np.abs(problem.costs) * units)[ray != 0].max())
+    margin = _RAY_MARGIN * dearest * float((np.abs(ray) / units).max())
+    return sign * float(problem.costs @ ray) < -margin
+
+
+def objective_of(problem: Problem, x: FloatArray) -> float:
+    return float(problem.costs @ x) + problem.constant
+
+
+def bounds_fault(problem: Problem, x: FloatArray) -> str | None:
+    slack = TOLERANCE * np.maximum(np.abs(x), np.minimum(problem.units.variables, 1.0))
+    broken = ~(np.isfinite(x) & (x >= problem.lower - slack) & (x <= problem.upper + slack))
+    if not broken.any():
+        return None
+    return _outside("variable", problem.variable_names, x, problem.lower, problem.upper, broken)
+
+
+def integrality_fault(problem: Problem, x: FloatArray) -> str | None:
+    fractional = np.flatnonzero(problem.integer & (np.abs(x - np.rint(x)) > TOLERANCE))
+    if fractional.size == 0:
+        return None
+    first = fractional[0]
+    return f"variable {problem.variable_names[first]} is {x[first]:.10g}, not a whole number"
+
+
+def block_rows_fault(problem: Problem, x: FloatArray) -> str | None:
+    """For a mixture of oracles' points, which are no more exact than the oracles."""
+    for system in _systems(problem):
+        block = system.rows
+        if isinstance(block, Block) and (
+            fault := point_fault(block, x[system.variables], system.units)
+        ):
+            return system.where + fault
+    return None
+
+
+def point_fault(block: Block, x: FloatArray, units: FloatArray) -> str | None:
+    """Which of its rows an oracle's point breaks by more than a solver's tolerances would."""
+    activity = block.matrix.dot(x)
+    excess = np.maximum(block.row_lower - activity, activity - block.row_upper)
+    if (excess <= 0).all():
+        return None
+    broken = ~(excess <= 10 * TOLERANCE * np.maximum(units, block.matrix.row_terms(x)))
+    if not broken.any():
+        return None
+    return _outside("row", block.row_names, activity, block.row_lower, block.row_upper, broken)
+
+
+def _systems(problem: Problem) -> Iterator[_System]:
+    units, first = problem.units.rows, problem.row_lower.size
+    yield _System(problem, slice(None), units[:first], "")
+    for number, block in enumerate(problem.blocks, start=1):
+        if count := block.row_lower.size:
+            where = f"in block {block.name or number}, "
+            yield _System(block, block.variables, units[first : first + count], where)
+            first += count
+
+
+def _broken(
+    problem: Problem, system: _System, x: FloatArray, implicit: FloatArray | None
+) -> tuple[BoolArray, FloatArray]:
+    """The rows that miss by more than they may, and all activities.
+
+    Only terms that a solver had to compute earn a tolerance beyond the row's unit. So a big M
+    excuses nothing, whether it stands beside an integer variable or on the side.
+    """
+    rows, own, matrix = system.rows, x[system.variables], system.rows.matrix
+    added = implicit if implicit is not None and rows is problem else np.zeros(matrix.shape[0])
+    activity = matrix.dot(own) + added
+    excess = np.maximum(rows.row_lower - activity, activity - rows.row_upper)
+    if (excess <= 0).all():
+        return excess > 0, activity
+    is_continuous = ~problem.integer[system.variables]
+    inside = ((problem.lower < x) & (x < problem.upper))[system.variables]
+    computed = matrix.row_terms(own * (inside & (is_continuous | (own != np.rint(own)))))
+    computed += np.abs(added)
+    sides = np.abs(np.where(activity < rows.row_lower, rows.row_lower, rows.row_upper))
+    size = np.minimum(computed, np.maximum(np.where(excess > 0, sides, 0.0), system.units))
+    # A big M can enlarge the unit of a continuous variable, so its value caps the unit.
+    continuous = matrix.row_terms(own * is_continuous)
+    continuous[matrix.row_terms(is_continuous.astype(float)) == 0] = np.inf
+    size = np.maximum(size, np.minimum(continuous, system.units))
+    lengths = np.bincount(matrix.rows, minlength=size.size)
+    rounding = _EPSILON * (lengths + 4) * matrix.row_terms(own)
+    return ~(excess <= TOLERANCE * size + _SOLVER_NOISE * computed + rounding), activity
+
+
+def _outside(
+    kind: str,
+    names: Names,
+    values: FloatArray,
+    lower: FloatArray,
+    upper: FloatArray,
+    broken: BoolArray,
+) -> str:
+    at = int(broken.argmax())
+    return f"{kind} {names[at]} is {values[at]:.10g}, outside {lower[at]:g} to {upper[at]:g}"

@@ -1,0 +1,104 @@
+"""Names of rows and variables, and vectors that are read by name."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from lagrelax.errors import InputError
+from lagrelax.support.arrays import FloatArray
+
+
+class Names:
+    """Distinct names in order. Without given names they are `prefix`1, `prefix`2, and so on."""
+
+    def __init__(self, count: int, prefix: str, given: Iterable[str] | None = None) -> None:
+        self._count = count
+        self._prefix = prefix
+        self._given = None if given is None else tuple(map(str, given))
+        if self._given is None:
+            return
+        if len(self._given) != count:
+            raise InputError(f"{len(self._given)} names were given, but {count} are needed")
+        if len(set(self._given)) != count:
+            raise InputError(f"the name {Counter(self._given).most_common(1)[0][0]!r} is repeated")
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: int | np.integer[Any]) -> str:
+        position = range(self._count)[index]
+        return f"{self._prefix}{position + 1}" if self._given is None else self._given[position]
+
+    def __iter__(self) -> Iterator[str]:
+        return (self[index] for index in range(self._count))
+
+    def find(self, name: str) -> int | None:
+        """The position of `name`, or None."""
+        if self._given is not None:
+            return self._positions.get(name)
+        digits = name.removeprefix(self._prefix)
+        if not (digits.isdecimal() and len(digits) < 20 and 1 <= int(digits) <= self._count):
+            return None
+        return int(digits) - 1 if self[int(digits) - 1] == name else None
+
+    def split(self, values: Mapping[str, float]) -> tuple[FloatArray, dict[str, float]]:
+        """`values` as a dense vector in this order, and the entries whose names are not here."""
+        vector = np.zeros(self._count)
+        others = {}
+        for name, value in values.items():
+            position = self.find(name)
+            if position is None:
+                others[name] = value
+            else:
+                vector[position] = value
+        return vector, others
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._given or ())}
+
+
+class NamedVector(Mapping[str, float]):
+    """Nonzeros by name; `numpy.asarray` gives the dense vector. Names are made on first use.
+
+    As in a `collections.Counter`, only indexing gives 0 for a known name that is not listed.
+    """
+
+    def __init__(self, names: Names, dense: FloatArray, others: Mapping[str, float] = {}) -> None:
+        self._names = names
+        self._dense = dense
+        self._others = others
+
+    @cached_property
+    def _nonzeros(self) -> dict[str, float]:
+        positions = np.flatnonzero(self._dense)
+        pairs = zip(positions.tolist(), self._dense[positions].tolist(), strict=True)
+        return {**{self._names[position]: value for position, value in pairs}, **self._others}
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self._nonzeros and isinstance(name, str):
+            is_known = self._names.find(name) is not None
+            return 0.0 if is_known else self._nonzeros[name]
+        return self._nonzeros[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._nonzeros
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._nonzeros.get(name, default)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._nonzeros)
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self._dense)) + len(self._others)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self._dense, dtype=dtype)
+
+    def __repr__(self) -> str:
+        return repr(self._nonzeros)

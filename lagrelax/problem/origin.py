@@ -1,0 +1,18 @@
+"""Where a problem came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+ChosenBy: TypeAlias = Literal["request", "content", "name", "content and name"]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a file was read."""
+
+    path: str
+    format: str
+    chosen_by: ChosenBy
+    options: Mapping[str, object]
+    seconds: float

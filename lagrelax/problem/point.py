@@ -1,0 +1,52 @@
+"""Points in the convex hull of P, and what one evaluation of the Lagrangian gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lagrelax.problem.oracle import Column
+from lagrelax.support.arrays import FloatArray
+
+
+class Share(NamedTuple):
+    """A weighted column of the implicit block at position `block`."""
+
+    block: int
+    weight: float
+    column: Column
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A point with its objective (constant included) and its activity in the relaxed rows."""
+
+    x: FloatArray
+    objective: float
+    activity: FloatArray
+    shares: tuple[Share, ...] = ()
+    """The point's part in the implicit blocks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The Lagrangian at one vector of multipliers, in the minimising form."""
+
+    multipliers: FloatArray
+    bound: float
+    """Proven. ``-inf`` when nothing was proved, ``inf`` when a block is empty."""
+    point: Point
+    """Every block's best point."""
+    value: float
+    """The Lagrangian function at `point`. It is no bound unless every oracle was exact."""
+    reduced_costs: FloatArray
+    answers: Sequence[Sequence[FloatArray | Column]]
+    """All the points that each of the problem's blocks returned, best first."""
+    unbounded: str | None = None
+    """Which variable of which block can improve the value without end.
+
+    The bound is then ``-inf``, unless the rows imply a limit for each such variable.
+    """
+    tolerances: frozenset[str] = frozenset()
+    """Those that `bound` rests on: "solver" or "reduced costs"."""
+    gave_up: str | None = None
+    """An oracle that returned no point, so that `point` holds one of its earlier ones."""

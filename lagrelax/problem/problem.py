@@ -1,0 +1,284 @@
+"""The problem: immutable data, validated once."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lagrelax.errors import InputError
+from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.names import Names
+from lagrelax.problem.oracle import Oracle
+from lagrelax.problem.origin import Origin
+from lagrelax.problem.units import Rows, Units, natural_units
+from lagrelax.support.arrays import (
+    BoolArray,
+    FloatArray,
+    IndexArray,
+    as_bound,
+    as_floats,
+    as_indices,
+    as_vector,
+    frozen,
+    require_within,
+)
+from lagrelax.support.immutable import Immutable
+
+
+class BuildsOracle(Protocol):
+    """What a problem knows of an `OracleFactory`."""
+
+    def build(self, problem: "Problem", block: "Block") -> Oracle: ...
+
+
+Sense: TypeAlias = Literal["min", "max"]
+OracleChoice: TypeAlias = Oracle | BuildsOracle | str | None
+
+
+class _Rows(Immutable):
+    """``row_lower ≤ matrix · x ≤ row_upper``: what a Problem and a Block share."""
+
+    matrix: Matrix
+    row_lower: FloatArray
+    row_upper: FloatArray
+    row_names: Names
+
+    def __init__(
+        self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, names: Iterable[str] | None
+    ) -> None:
+        count = matrix.shape[0]
+        self.matrix = matrix
+        self.row_lower = as_bound("row_lower", lower, count)
+        self.row_upper = as_bound("row_upper", upper, count)
+        self.row_names = _names(count, "r", names)
+        _require_order("row", self.row_names, self.row_lower, self.row_upper)
+
+    @cached_property
+    def _row_units(self) -> tuple[FloatArray, FloatArray]:
+        lower, upper = (
+            1 / np.where(np.isfinite(side), np.maximum(1, np.abs(side)), 1)
+            for side in (self.row_lower, self.row_upper)
+        )
+        return lower, upper
+
+    def max_violation(self, activity: FloatArray) -> float:
+        """The largest violation of a row at this activity, divided by max(1, abs(rhs))."""
+        lower_unit, upper_unit = self._row_units
+        below = ((self.row_lower - activity) * lower_unit).max(initial=0.0)
+        return float(((activity - self.row_upper) * upper_unit).max(initial=below))
+
+
+class Block(_Rows):
+    """Variables that one oracle optimises over, apart from all the others.
+
+    :param variables: Positions in the problem. None makes the block *implicit*: its oracle
+        takes the multipliers and returns a `Column`.
+    :param oracle: A function, or an installed oracle or its name. By default, the first
+        installed oracle that fits the block's rows.
+    :param matrix: The block's own rows, with one column for each of `variables`.
+    :param parts: A label from 0 up for each variable, where the block is a product of
+        independent parts that one oracle call solves together.
+    """
+
+    variables: IndexArray
+    implicit: bool
+    oracle: OracleChoice
+    opaque: bool
+    """Whether its oracle may know constraints that its rows do not state."""
+    parts: IndexArray | None
+    name: str
+
+    def __init__(
+        self,
+        variables: ArrayLike | None,
+        oracle: OracleChoice = None,
+        *,
+        matrix: Any = None,
+        row_lower: ArrayLike = -np.inf,
+        row_upper: ArrayLike = np.inf,
+        row_names: Iterable[str] | None = None,
+        parts: ArrayLike | None = None,
+        name: str = "",
+    ) -> None:
+        members = as_indices("variables", [] if variables is None else variables).astype(np.int64)
+        rows = (
+            Matrix(0, np.zeros(members.size + 1, int), []) if matrix is None else Matrix.of(matrix)
+        )
+        if rows.shape[1] != members.size:
+            raise InputError(f"a block has {members.size} variables but {rows.shape[1]} columns")
+        labels = None if parts is None else frozen(as_indices("parts", parts).astype(np.int64))
+        if labels is not None:
+            if labels.size != members.size:
+                raise InputError(f"a block has {members.size} variables but {labels.size} parts")
+            require_within("parts", labels, members.size)
+        if variables is None and oracle is None:
+            raise InputError("an implicit block needs an oracle")
+        super().__init__(rows, row_lower, row_upper, row_names)
+        self.variables, self.implicit = frozen(members), variables is None
+        self.oracle, self.opaque = oracle, callable(oracle) and not isinstance(oracle, type)
+        self.parts, self.name = labels, name
+        self._finish()
+
+
+class Problem(_Rows):
+    """Optimise ``costs · x + constant`` with ``row_lower ≤ matrix · x ≤ row_upper`` and x in P.
+
+    The rows of `matrix` are the relaxed ones. P is the product of the `blocks` and, for the
+    variables in no block, of their bounds. A scalar stands for a whole vector.
+
+    :param matrix: A dense array, a SciPy sparse matrix or a `Matrix`.
+    :param lower: By default 0, except that a function given as an oracle is left unrestricted.
+    :param oracle: Short for one block that holds every variable.
+    :param whole_model: True if `matrix` holds all rows of a model, among which `solve` is to
+        choose the ones to relax.
+    :param kind: A few words for people, such as "set covering".
+    :param caveat: A sentence on how to read a bound or a relaxed point, shown with each result.
+    :param structure: Any data that the family's own oracles and heuristics need.
+    """
+
+    costs: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    integer: BoolArray
+    sense: Sense
+    constant: float
+    blocks: tuple[Block, ...]
+    box_variables: IndexArray
+    """The variables that are in no block."""
+    variable_names: Names
+    whole_model: bool
+    name: str
+    kind: str
+    caveat: str
+    structure: object
+    origin: Origin | None
+    """How `read` made this problem."""
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        matrix: Any,
+        row_lower: ArrayLike = -np.inf,
+        row_upper: ArrayLike = np.inf,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+        sense: Sense = "min",
+        constant: float = 0.0,
+        oracle: OracleChoice = None,
+        blocks: Sequence[Block] = (),
+        variable_names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+        whole_model: bool = False,
+        name: str = "",
+        kind: str = "",
+        caveat: str = "",
+        structure: object = None,
+    ) -> None:
+        super().__init__(Matrix.of(matrix), row_lower, row_upper, row_names)
+        count = self.matrix.shape[1]
+        if sense not in ("min", "max"):
+            raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+        if oracle is not None:
+            if blocks:
+                raise InputError("give either one oracle or blocks, not both")
+            blocks = [Block(np.arange(count), oracle)]
+        box_variables = _variables_outside(blocks, count)
+        if lower is None:
+            lower = np.zeros(count)
+            for block in blocks:
+                if callable(block.oracle):
+                    lower[block.variables] = -np.inf
+        if as_floats("constant", constant).ndim:
+            raise InputError("constant must be a single number")
+        self.costs = as_vector("costs", costs, count)
+        self.lower, self.upper = as_bound("lower", lower, count), as_bound("upper", upper, count)
+        self.integer = frozen(as_vector("integer", integer, count) != 0)
+        self.sense, self.constant = sense, float(as_vector("constant", constant, 1)[0])
+        self.blocks, self.box_variables = tuple(blocks), box_variables
+        self.variable_names = _names(count, "x", variable_names)
+        self.whole_model = whole_model and not blocks
+        self.name, self.kind, self.caveat = name, kind, caveat
+        self.structure, self.origin = structure, None
+        self._finish()
+        _require_order("variable", self.variable_names, self.lower, self.upper)
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether rows and bounds say all: no block is implicit or opaque."""
+        return not any(block.implicit or block.opaque for block in self.blocks)
+
+    @cached_property
+    def units(self) -> Units:
+        """The scale of each variable and row, as the data suggest it. Tolerances follow it."""
+        systems = [Rows(self.matrix, self.row_lower, self.row_upper, None)]
+        systems += [Rows(b.matrix, b.row_lower, b.row_upper, b.variables) for b in self.blocks]
+        return natural_units(systems, self.costs, (self.lower, self.upper), self.integer)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A validated copy with the given constructor arguments changed."""
+        kept = {name: getattr(self, name) for name in _ARGUMENTS}
+        if changes.get("oracle") is not None:
+            del kept["blocks"]
+        return amended(Problem(**{**kept, **changes}), origin=self.origin)
+
+    def __repr__(self) -> str:
+        rows, columns = self.matrix.shape
+        title = " ".join(filter(None, (self.name and repr(self.name), self.kind)))
+        sizes = f"{rows} relaxed rows, {columns} variables, {len(self.blocks)} blocks"
+        return f"<Problem{title and ' ' + title}: {self.sense}, {sizes}>"
+
+
+_ARGUMENTS = (
+    *("costs", "matrix", "row_lower", "row_upper", "lower", "upper", "integer", "sense"),
+    *(
+        "constant",
+        "blocks",
+        "variable_names",
+        "row_names",
+        "name",
+        "whole_model",
+        "kind",
+        "caveat",
+        "structure",
+    ),
+)
+
+
+def amended(problem: Problem, **fields: object) -> Problem:
+    """A copy with fields that are known to be valid."""
+    return problem._variant(**fields)
+
+
+def as_opaque(block: Block) -> Block:
+    return block if block.opaque else block._variant(opaque=True)
+
+
+def _names(count: int, prefix: str, given: Iterable[str] | None) -> Names:
+    return (
+        given if isinstance(given, Names) and len(given) == count else Names(count, prefix, given)
+    )
+
+
+def _require_order(kind: str, names: Names, lower: FloatArray, upper: FloatArray) -> None:
+    bad = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if bad.any():
+        first = int(bad.argmax())
+        raise InputError(
+            f"{kind} {names[first]} has lower bound {lower[first]:g} and upper bound "
+            f"{upper[first]:g}, which leave it no value"
+        )
+
+
+def _variables_outside(blocks: Sequence[Block], count: int) -> IndexArray:
+    if not all(isinstance(block, Block) for block in blocks):
+        raise InputError("blocks must be a sequence of Block objects")
+    members = np.concatenate([np.empty(0, np.int64), *(block.variables for block in blocks)])
+    require_within("a block", members, count)
+    memberships = np.bincount(members, minlength=count)
+    if (memberships > 1).any():
+        raise InputError(f"the variable at position {memberships.argmax()} is in two blocks")
+    return frozen(np.flatnonzero(memberships == 0))

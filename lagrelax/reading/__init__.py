@@ -1,0 +1,1 @@
+"""Makes a Problem of a file, and chooses which of its rows to relax."""

@@ -1,0 +1,119 @@
+"""Which rows are relaxed: by name patterns, by a block file, or by detection."""
+
+import fnmatch
+import os
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrelax.components.registry import Registry
+from lagrelax.errors import InputError
+from lagrelax.problem.problem import Problem
+from lagrelax.problem.splitting import NEEDS_ROWS, block_count, flatten, split
+from lagrelax.reading.detection import candidate_splits
+from lagrelax.support.arrays import BoolArray
+from lagrelax.support.source import Source
+
+
+class RowChoice(NamedTuple):
+    whole: Problem
+    """The problem with all its rows and no blocks."""
+    relaxed: BoolArray | None
+    """None where the method relaxes every row."""
+    how: str = ""
+
+    def split(self) -> tuple[Problem, str]:
+        """The problem in blocks, and a sentence on the choice."""
+        if self.relaxed is None:
+            return self.whole, "Every row is relaxed, those of the blocks too."
+        chosen = split(self.whole, self.relaxed)
+        if not self.how:
+            return chosen, "Every row is relaxed."
+        rows, blocks = len(chosen.row_names), block_count(chosen)
+        return chosen, (
+            f"{rows:,} of {self.relaxed.size:,} rows are relaxed, {self.how}, "
+            f"which leaves {blocks:,} block{'s' * (blocks != 1)}."
+        )
+
+
+def pick_rows(
+    problem: Problem,
+    registry: Registry,
+    patterns: Sequence[str],
+    block_file: str | os.PathLike[str] | None,
+    wanted: str = "detected",
+    *,
+    is_opaque: bool = False,
+    keeps_oracles: bool = True,
+) -> RowChoice | None:
+    """None where the problem stays as it is.
+
+    :param is_opaque: Whether an oracle will know more than the rows.
+    :param keeps_oracles: False if one oracle is to replace those of all blocks.
+    """
+    if patterns and block_file is not None:
+        raise InputError("give either --relax or --blocks, not both")
+    if wanted == "all":
+        if is_opaque:
+            raise InputError(NEEDS_ROWS)
+        return RowChoice(flatten(problem), None) if problem.blocks else None
+    detects = problem.whole_model and wanted == "detected" and not is_opaque
+    if not (patterns or block_file is not None or detects):
+        return None
+    if is_opaque and keeps_oracles:
+        raise InputError(NEEDS_ROWS)
+    whole = flatten(problem)
+    if block_file is not None:
+        relaxed = registry.relaxed_rows(Source.open(block_file), whole)
+        return RowChoice(whole, relaxed, "as the file says")
+    if patterns:
+        relaxed = np.logical_or.reduce([_matching(whole, registry, each) for each in patterns])
+        return RowChoice(whole, relaxed, "as requested")
+    if useful := [each for each in candidate_splits(whole, registry) if each.useful]:
+        return RowChoice(whole, useful[0].relaxed, f"by detection ({useful[0].flags})")
+    return RowChoice(whole, np.ones(len(whole.row_names), bool))
+
+
+def choose_rows(
+    problem: Problem,
+    registry: Registry,
+    patterns: Sequence[str],
+    block_file: str | os.PathLike[str] | None,
+    wanted: str = "detected",
+) -> tuple[Problem, str | None]:
+    """The problem with its rows chosen, and a sentence on the choice if one was made."""
+    choice = pick_rows(problem, registry, patterns, block_file, wanted)
+    return choice.split() if choice else (problem, None)
+
+
+def with_rows(problem: Problem, names: Sequence[str] | None) -> Problem:
+    """The problem as a result recorded it: `names` are relaxed, or every row for None."""
+    whole = flatten(problem)
+    if names is None:
+        return whole
+    relaxed, unknown = whole.row_names.split(dict.fromkeys(map(str, names), 1.0))
+    if unknown:
+        raise InputError(f"the result relaxes the row {next(iter(unknown))!r}, which is not here")
+    return split(whole, relaxed > 0)
+
+
+def _matching(problem: Problem, registry: Registry, pattern: str) -> BoolArray:
+    names = list(problem.row_names)
+    # Brackets are far more often part of a name, as in x[1,2], than a set of characters.
+    readings = (
+        re.escape(pattern) + r"\Z",
+        *map(fnmatch.translate, (pattern.replace("[", "[[]"), pattern)),
+    )
+    for reading in readings:
+        match = re.compile(reading).match
+        rows = np.fromiter((match(name) is not None for name in names), bool, len(names))
+        if rows.any():
+            return rows
+    if (known := registry.row_classes(problem).get(pattern)) is not None:
+        return known
+    raise InputError(
+        f"--relax {pattern!r} matches no row; rows have names such as {', '.join(names[:3])}, "
+        "and 'lagrelax inspect' lists patterns"
+    )

@@ -1,0 +1,1 @@
+"""The answer of a run, its JSON form and its plot."""

@@ -1,0 +1,104 @@
+"""Draws how runs converged."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from io import BytesIO
+from pathlib import Path
+from typing import Any, Protocol
+
+from lagrelax.errors import InputError, unknown_name
+from lagrelax.result.progress import Progress
+from lagrelax.support.files import write_atomically
+
+_KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
+_AXES = ("iterations", "seconds")
+
+
+class Plottable(Protocol):
+    """What a plot needs of a result."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def history(self) -> Sequence[Progress]: ...
+    @property
+    def setup(self) -> Mapping[str, Any]: ...
+
+
+def require_plotting(path: str | os.PathLike[str] | None) -> None:
+    if find_spec("matplotlib") is None:
+        raise InputError("a plot needs Matplotlib: install lagrelax with its 'plot' extra")
+    if path is not None and Path(path).suffix[1:].lower() not in _KINDS:
+        raise InputError(f"{os.fspath(path)}: a plot's name ends in .png, .svg, .pdf or .jpg")
+
+
+def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str] | None) -> Any:
+    require_plotting(path)
+    if against not in _AXES:
+        raise unknown_name("axis", against, _AXES)
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5.5), layout="constrained")
+    values, violations = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    seen: Counter[str] = Counter()
+    for number, result in enumerate(results):
+        seen[result.method] += 1
+        name = result.method + (f" ({seen[result.method]})" if seen[result.method] > 1 else "")
+        steps = [
+            each.iteration if against == "iterations" else each.seconds for each in result.history
+        ]
+        for axes, field, style in (
+            (values, "bound", "-"),
+            (values, "objective", "--"),
+            (violations, "violation", "-"),
+        ):
+            heights = [
+                math.nan if (y := getattr(each, field)) is None else y for each in result.history
+            ]
+            axes.plot(
+                steps,
+                heights,
+                style,
+                color=f"C{number}",
+                label=f"{name}: {field}",
+                marker="o",
+                markevery=[-1] if steps else [],
+                markersize=4,
+                drawstyle="steps-post",
+            )
+    _frame(values, results)
+    if any(each.violation for result in results for each in result.history):
+        violations.set_yscale("log", nonpositive="mask")
+    values.set_ylabel("objective")
+    violations.set(xlabel=against, ylabel="largest violation")
+    # Names come from users' files, and a dollar sign in one must not start a formula.
+    for text in values.legend(fontsize="small", ncols=min(len(results), 3)).get_texts():
+        text.set_parse_math(False)
+    title = "".join(filter(str.isprintable, str(results[0].setup.get("name") or "")))
+    values.set_title(title, parse_math=False)
+    for axes in (values, violations):
+        axes.grid(alpha=0.3)
+    if path is not None:
+        image = BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            figure.savefig(image, format=Path(path).suffix[1:].lower(), dpi=110)
+        write_atomically(Path(path), image.getvalue())
+    return figure
+
+
+def _frame(axes: Any, results: Sequence[Plottable]) -> None:
+    """The first values are often so far off that they would flatten all the others."""
+    late = [
+        value
+        for result in results
+        for each in result.history[len(result.history) // 6 :]
+        for value in (each.bound, each.objective)
+        if value is not None
+    ]
+    if late and (margin := 0.3 * (max(late) - min(late)) or 0.01 * abs(late[0])):
+        axes.set_ylim(min(late) - margin, max(late) + margin)

@@ -1,0 +1,1 @@
+"""What a driver works through: the limits, the stop test and the best so far."""

@@ -1,0 +1,76 @@
+"""What a run shares with the runs inside it."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from signal import Signals
+from typing import Any
+
+from lagrelax.components.kinds import Heuristic
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import Registry, those_that
+from lagrelax.errors import Abandoned
+from lagrelax.lagrangian.assembly import assemble
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.rounds import Crew
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.run.monitor import Monitor
+from lagrelax.support.blas import single_threaded_blas
+from lagrelax.support.signals import catching_signals
+
+
+class Context:
+    def __init__(
+        self,
+        registry: Registry,
+        options: OptionValues,
+        threads: int,
+        heuristics: Sequence[Heuristic],
+        monitor: Monitor,
+    ) -> None:
+        self._started = time.perf_counter()
+        self.registry, self.options, self.monitor = registry, options, monitor
+        self._threads, self._crew = threads, Crew(threads)
+        self._given_heuristics = heuristics
+        self.signal: Signals | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def interrupted(self) -> bool:
+        return self.signal is not None or self.monitor.asked_to_stop
+
+    @property
+    def signal_details(self) -> dict[str, Any]:
+        """So that a program can tell a request to end from a callback's stop."""
+        return {"signal": self.signal.name} if self.signal else {}
+
+    def heuristics(self, problem: Problem) -> list[Heuristic]:
+        choices = [*self._given_heuristics, *self.registry.classes(Heuristic)]
+        created: list[Heuristic] = [
+            self.registry.create(Heuristic, each, self.options) for each in choices
+        ]
+        fitting = those_that(created, lambda each: each.fits(problem))
+        return sorted(fitting, key=lambda each: -each.priority)
+
+    def lagrangian(self, problem: Problem, oracle: OracleChoice = None) -> Lagrangian:
+        pricer = self.registry.pricer(problem.matrix, self._threads)
+        lagrangian = assemble(problem, self.registry, self.options, oracle, pricer)
+        lagrangian.caller.crew = self._crew
+        return lagrangian
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        try:
+            with catching_signals(self._on_signal), single_threaded_blas():
+                yield
+        finally:
+            self._crew.close()
+
+    def _on_signal(self, signal: Signals) -> None:
+        self.signal = self.signal or signal
+        # An oracle may take any time, and breaking into it leaves the run as it was.
+        if self._crew.in_oracle:
+            raise Abandoned

@@ -1,0 +1,91 @@
+"""Tells the callback how a run is going, keeps its history, and saves it now and then."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+from lagrelax.errors import InputError
+from lagrelax.result.progress import Progress
+from lagrelax.result.result import Result
+
+_QUIET_SECONDS = 0.1
+_SAVE_SECONDS = 2.0
+_SAVE_SOON_SECONDS = 0.25
+# Saving a huge result may take at most this share of the run.
+_SAVE_SHARE = 0.1
+_MOST_HISTORY = 400
+
+
+class View(Protocol):
+    """Restates what a run on a part of the user's problem reports."""
+
+    def progress(self, own: Progress) -> Progress: ...
+
+    def result(self, own: Result) -> Result: ...
+
+
+class Monitor:
+    def __init__(self, callback: Callable[[Progress], object] | None, output: Path | None) -> None:
+        # A pipe cannot be replaced, so it gets the final result only.
+        replaceable = output is not None and (output.is_file() or not output.exists())
+        self._callback, self._output = callback, output if replaceable else None
+        self._thread = threading.get_ident()
+        self._progress: Callable[[], Progress] | None = None
+        self._history: list[Progress] = []
+        self._events, self._stride = 0, 1
+        self._told_at = time.perf_counter()
+        self._save_at = self._told_at + _SAVE_SECONDS
+        self._may_save_at = self._told_at + _SAVE_SOON_SECONDS
+        self.asked_to_stop = False
+        self.view: View | None = None
+
+    def watch(self, progress: Callable[[], Progress], snapshot: Callable[[], Result]) -> None:
+        self._progress, self._snapshot = progress, snapshot
+        if (view := self.view) is not None:
+            self._progress = lambda: view.progress(progress())
+            self._snapshot = lambda: view.result(snapshot())
+
+    def tell(self, *, only_if_quiet: bool = False) -> None:
+        """Report once. From inside long work, pass `only_if_quiet` to report only now and then."""
+        now = time.perf_counter()
+        if only_if_quiet and now < self._told_at + _QUIET_SECONDS:
+            return
+        if self._progress is None or threading.get_ident() != self._thread:
+            return
+        self._told_at, due = now, self._events % self._stride == 0
+        self._events += 1
+        if due or self._callback is not None:
+            progress = self._progress()
+            self.asked_to_stop |= self._callback is not None and bool(self._callback(progress))
+            if due:
+                self._remember(progress)
+        if self._output is not None and now >= self._save_at:
+            self._save(self._output, now)
+
+    def save_soon(self) -> None:
+        """There is a better solution, which should not wait for the next regular save."""
+        self._save_at = min(self._save_at, self._may_save_at)
+
+    def history(self) -> tuple[Progress, ...]:
+        return (*self._history, *([self._progress()] if self._progress else []))
+
+    def _remember(self, progress: Progress) -> None:
+        self._history.append(progress)
+        if len(self._history) > _MOST_HISTORY:
+            self._history, self._stride = self._history[::2], 2 * self._stride
+
+    def _save(self, output: Path, began: float) -> None:
+        # A full disk must not cost the run; the last save reports it.
+        with suppress(InputError):
+            self._snapshot().save(output)
+        pause = (time.perf_counter() - began) / _SAVE_SHARE
+        self._save_at = began + max(_SAVE_SECONDS, pause)
+        self._may_save_at = began + max(_SAVE_SOON_SECONDS, pause)
+
+
+def finite(value: float) -> float | None:
+    return value + 0.0 if math.isfinite(value) else None

@@ -1,0 +1,134 @@
+"""What a run has proved, and what each proof rests on."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from lagrelax.components.kinds import Driver
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.feasibility import is_improving_ray
+from lagrelax.problem.gap import minimising_gap
+from lagrelax.problem.point import Evaluation
+from lagrelax.result.result import Status
+from lagrelax.run.solutions import Solutions
+from lagrelax.support.arrays import FloatArray
+
+# A solution this far below a bound, relatively, shows that a tolerance has failed.
+_CONTRADICTION = 1e-5
+_MOST_ROWS_NAMED = 5
+
+
+class Proofs:
+    """`solutions` cap the bound. For a driver that seeks them, it is rounded to their values."""
+
+    def __init__(
+        self,
+        lagrangian: Lagrangian,
+        solutions: Solutions,
+        notes: list[str],
+        driver: Driver,
+        gap: float,
+    ) -> None:
+        self._problem, self._yardstick = lagrangian.problem, lagrangian.yardstick
+        self._solutions, self._notes = solutions, notes
+        self._seeks_solutions, self._gap = driver.integer, gap
+        self.status: Status | None = None
+        self.bound, self.proof = -math.inf, "multipliers"
+        self.tolerances: frozenset[str] = frozenset()
+        self.multipliers = np.zeros(self._problem.matrix.shape[0])
+        self.best: Evaluation | None = None
+        self.budget: float | None = None
+        self.ray: FloatArray | None = None
+        self.unbounded: str | None = None
+        self.outer: Proofs | None = None
+        """Those of an enclosing run on the very same problem, which gets each evaluation too."""
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self._notes:
+            self._notes.append(sentence)
+
+    def gap_of(self, objective: float) -> float:
+        return minimising_gap(objective, self.bound, self._yardstick.cost_unit, self._gap)
+
+    def take_evaluation(self, evaluation: Evaluation) -> None:
+        self.unbounded = evaluation.unbounded or self.unbounded
+        if evaluation.bound == math.inf:
+            nothing = np.zeros_like(self.multipliers)
+            self._take_infeasibility(
+                nothing, evaluation.tolerances, "A block has no feasible point."
+            )
+        else:
+            self._record(evaluation)
+
+    def take_bound(self, bound: float, proof: str, tolerances: Iterable[str]) -> None:
+        if self._seeks_solutions:
+            bound = min(self._solutions.granularity.round_up(bound), self._solutions.upper_bound)
+        if bound > self.bound:
+            self.bound, self.proof, self.budget = bound, proof, None
+            self.tolerances = frozenset(tolerances)
+        if bound == math.inf and self.status != "infeasible":
+            self.status = "infeasible"
+            self.note(f"That no solution exists was proved by {proof}.")
+
+    def take_budget(self, ray: Evaluation, budget: float) -> None:
+        if ray.bound > 0 and budget > self.bound:
+            self.bound, self.multipliers, self.budget = budget, ray.multipliers, budget
+            self.tolerances = ray.tolerances
+
+    def take_refutation(self, ray: Evaluation) -> bool:
+        if ray.bound > 0:
+            reason = self._contradiction(ray.multipliers)
+            self._take_infeasibility(ray.multipliers, ray.tolerances, reason)
+        return ray.bound > 0
+
+    def take_direction(self, ray: FloatArray) -> None:
+        """The caller knows a feasible point."""
+        if is_improving_ray(self._problem, ray):
+            self.ray, self.status, self.bound = ray, "unbounded", -math.inf
+            name = self._problem.variable_names[(self._problem.costs * ray).argmin()]
+            self.note(f"The objective improves without end along a ray that moves {name}.")
+
+    def take_over(self, inner: "Proofs") -> None:
+        """From a finished run on the very same problem."""
+        if inner.status == "infeasible" and inner.proof == "multipliers":
+            self._take_infeasibility(inner.multipliers, inner.tolerances, *inner._notes)
+        self.unbounded = inner.unbounded or self.unbounded
+
+    def yield_to_solution(self) -> None:
+        objective = self._solutions.upper_bound
+        if self.tolerances and self.bound > objective and self.gap_of(objective) > _CONTRADICTION:
+            self.note("A solution contradicted a bound that rested on tolerances; it was dropped.")
+            self.bound, self.best, self.tolerances = -math.inf, None, frozenset()
+        self.bound = min(self.bound, objective)
+
+    def _record(self, evaluation: Evaluation) -> None:
+        if self.outer is not None:
+            self.outer._record(evaluation)
+        if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
+            self.best = evaluation
+            if self.budget is None or evaluation.bound > self.bound:
+                self.multipliers = evaluation.multipliers
+        if (bound := min(evaluation.bound, self._solutions.upper_bound)) > self.bound:
+            self.bound, self.proof, self.budget = bound, "multipliers", None
+            self.tolerances = evaluation.tolerances
+            if self._seeks_solutions:
+                self.take_bound(evaluation.bound, "rounding", evaluation.tolerances)
+
+    def _take_infeasibility(
+        self, ray: FloatArray, tolerances: frozenset[str], *reasons: str
+    ) -> None:
+        self.multipliers, self.status = ray, "infeasible"
+        self.bound, self.proof, self.tolerances = math.inf, "multipliers", tolerances
+        for reason in reasons:
+            self.note(reason)
+
+    def _contradiction(self, ray: FloatArray) -> str:
+        rows = np.flatnonzero(ray)
+        heaviest = rows[np.argsort(-np.abs(ray[rows]), kind="stable")[:_MOST_ROWS_NAMED]]
+        names = ", ".join(self._problem.row_names[row] for row in heaviest)
+        if rows.size == 1:
+            return f"Row {names} cannot be satisfied."
+        return (
+            f"The multipliers combine {rows.size} rows, chiefly {names}, into one that cannot hold."
+        )

@@ -1,0 +1,251 @@
+"""The face of a run. Each of its jobs is done by a class of its own in this folder."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from lagrelax.components.kinds import Driver, Heuristic, StepRule
+from lagrelax.errors import Abandoned, InputError, PluginError
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.point import Evaluation, Point
+from lagrelax.problem.problem import Problem
+from lagrelax.result.result import Status
+from lagrelax.run.best_point import BestPoint
+from lagrelax.run.candidates import Candidate
+from lagrelax.run.environment import Context
+from lagrelax.run.limits import Limits
+from lagrelax.run.method import Method
+from lagrelax.run.nesting import Nest
+from lagrelax.run.proofs import Proofs
+from lagrelax.run.settings import Settings
+from lagrelax.run.solutions import Solutions
+from lagrelax.run.stop_test import StopTest
+from lagrelax.support.arrays import FloatArray
+
+_Value = TypeVar("_Value")
+
+
+class _HeldBy(Generic[_Value]):
+    """An attribute that one of the run's parts holds under the same name."""
+
+    def __init__(self, part: str) -> None:
+        self._part = part
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, run: object, owner: type) -> _Value:
+        value: Any = self if run is None else getattr(getattr(run, self._part), self._name)
+        return value  # type: ignore[no-any-return]
+
+    def __set__(self, run: object, value: _Value) -> None:
+        setattr(getattr(run, self._part), self._name, value)
+
+
+class Run:
+    """What a driver works through. All that goes in or out is in the minimising form."""
+
+    problem: Problem
+    """The problem as a minimisation."""
+    lagrangian: Lagrangian
+    settings: Settings
+    step_rule: StepRule | None
+    """The chosen rule, of the kind that the driver takes."""
+    start: FloatArray | None
+    """Multipliers to start from."""
+    details: dict[str, Any]
+    """The method's own figures, copied into the result."""
+    iterations = _HeldBy[int]("_limits")
+    """How many have begun."""
+    time_left = _HeldBy[float]("_limits")
+    """Seconds until the time limit, to pass on to a solver; 0 after an interrupt."""
+    status = _HeldBy[Status | None]("_proofs")
+    """None until the run must stop."""
+    bound = _HeldBy[float]("_proofs")
+    """The best proven bound so far; ``inf`` once there is known to be no solution."""
+    tolerances = _HeldBy[frozenset[str]]("_proofs")
+    """Those that `bound` rests on: "solver" or "reduced costs"."""
+    multipliers = _HeldBy[FloatArray]("_proofs")
+    """Those with the best bound, or those that prove infeasibility."""
+    best = _HeldBy[Evaluation | None]("_proofs")
+    """The evaluation with the best bound so far."""
+    proof = _HeldBy[str]("_proofs")
+    budget = _HeldBy[float | None]("_proofs")
+    ray = _HeldBy[FloatArray | None]("_proofs")
+    unbounded = _HeldBy[str | None]("_proofs")
+    point = _HeldBy[Point | None]("_best_point")
+    """The offered point that is nearest to passing the stop test."""
+    violation = _HeldBy[float]("_best_point")
+    """Of `point`, in each row's own units."""
+    incumbent = _HeldBy[Point | None]("_solutions")
+    """The best verified solution."""
+    upper_bound = _HeldBy[float]("_solutions")
+    """Its objective, or ``inf``."""
+    closing_gap = _HeldBy[float]("_solutions")
+    """The gap at which a search may stop: the user's, or else 0."""
+    cutoff = _HeldBy[float]("_solutions")
+    """What has a bound of at least this holds no solution worth finding."""
+    gap = _HeldBy[float]("_stop_test")
+    """Between `bound` and `point`, or `incumbent` for a method that seeks solutions."""
+
+    def __init__(
+        self, lagrangian: Lagrangian, settings: Settings, context: Context, method: Method
+    ) -> None:
+        self.lagrangian, self.problem = lagrangian, lagrangian.problem
+        self.settings, self.step_rule = settings, method.step_rule
+        self.start, self.details, self.watched = None, {}, False
+        self.notes: list[str] = []
+        self._context, self._driver = context, method.driver
+        self._nest = Nest(lagrangian, settings, context, method)
+        self._limits, self._solutions = Limits(context, settings), Solutions(lagrangian)
+        self._proofs = Proofs(lagrangian, self._solutions, self.notes, method.driver, settings.gap)
+        self._best_point = BestPoint(lagrangian, settings, self._proofs.gap_of)
+        self._stop_test = StopTest(
+            method.driver, settings, self._limits, self._proofs, self._best_point, self._solutions
+        )
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """The only source of randomness that keeps a run repeatable."""
+        return np.random.default_rng(self.settings.seed)
+
+    def stopped(self) -> bool:
+        """Whether time is up or the user has interrupted. Poll it during long work."""
+        self._context.monitor.tell(only_if_quiet=True)
+        return self._limits.is_time_up()
+
+    def proceed(self, iterations: int = 1) -> int:
+        """Begin up to this many iterations, and return how many: 0 once the run must stop."""
+        if self.status is None:
+            self._context.monitor.tell(only_if_quiet=not self.watched)
+            self.status = self._stop_test.reason()
+        return self._limits.begin(iterations) if self.status is None else 0
+
+    def evaluate(self, multipliers: FloatArray) -> Evaluation:
+        """Evaluate the Lagrangian, and keep its bound if it is the best."""
+        evaluation = self.lagrangian.evaluate(
+            multipliers, time_limit=self.time_left, stopped=self.stopped
+        )
+        if evaluation.gave_up and self.best is not None:
+            # An earlier point overstates L, which must not pass for progress.
+            evaluation = replace(evaluation, value=min(evaluation.value, self.best.value))
+        self._proofs.take_evaluation(evaluation)
+        return evaluation
+
+    def offer(self, point: Point) -> None:
+        """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
+        self._best_point.offer(point)
+
+    def submit(self, candidate: Candidate) -> bool:
+        """Keep a vector, or values by name, if it proves to be a better solution."""
+        if is_better := self._solutions.submit(candidate):
+            self._proofs.yield_to_solution()
+            self._context.monitor.save_soon()
+        return is_better
+
+    def prove(self, bound: float, proof: str, tolerances: Iterable[str] = ()) -> None:
+        """Take a bound that multipliers alone do not give. `proof` says what it rests on.
+
+        :param tolerances: "solver" if it holds only within a solver's, and those of the runs
+            that it builds on.
+        """
+        self._proofs.take_bound(bound, proof, tolerances)
+
+    def try_budget(self, multipliers: FloatArray, budget: float) -> Evaluation:
+        """Minimise y·(b − Ax) within the budget. A positive minimum makes the budget a bound."""
+        ray = self.lagrangian.evaluate_ray(
+            multipliers, budget=budget, time_limit=self.time_left, stopped=self.stopped
+        )
+        self._proofs.take_budget(ray, budget)
+        return ray
+
+    def refute(self, multipliers: FloatArray) -> bool:
+        """End the run as infeasible if the direction of `multipliers` proves that it is."""
+        largest = np.abs(multipliers).max(initial=0.0)
+        if largest == 0 or not self.lagrangian.can_refute:
+            return False
+        ray = self.lagrangian.evaluate_ray(
+            multipliers / largest, time_limit=self.time_left, stopped=self.stopped
+        )
+        return self._proofs.take_refutation(ray)
+
+    def prove_unbounded(self, ray: FloatArray) -> None:
+        """End the run as unbounded if a feasible point is known and improves along `ray`."""
+        if self.incumbent if self._driver.integer else self._best_point.is_feasible():
+            self._proofs.take_direction(ray)
+
+    @cached_property
+    def heuristics(self) -> list[Heuristic]:
+        """The heuristics that fit the problem, by falling priority."""
+        return self._context.heuristics(self.problem)
+
+    def search(self, heuristic: Heuristic) -> Iterator[bool]:
+        """Each step gives `heuristic` one turn, and tells whether that found a better solution."""
+        try:
+            for candidate in heuristic.search(self):
+                improved = candidate is not None and self.submit(candidate)
+                if improved:
+                    self.details["found_by"] = heuristic.name
+                yield improved
+        except (PluginError, MemoryError):
+            raise
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise PluginError(f"heuristic {heuristic.name!r} failed: {cause}") from error
+
+    def nested(
+        self,
+        method: str | Driver = "simplex",
+        *,
+        problem: Problem | None = None,
+        bounds: tuple[FloatArray, FloatArray] | None = None,
+        start: FloatArray | None = None,
+        cutoff: float = math.inf,
+        **settings: Any,
+    ) -> "Run":
+        """A run within this one's limits, with the defaults of `method`, that is not yet begun.
+
+        It works on this problem, on it within tighter `bounds`, or on another minimisation.
+        It stops once its bound reaches `cutoff`. `settings` may hold its `gap`, `feasibility`,
+        `max_iterations` and `time_limit`.
+        """
+        inner = Run(*self._nest.inner(method, problem, bounds, settings))
+        inner._limits.start_within(self._limits)
+        inner.start, inner._stop_test.enough = start, cutoff
+        if inner.lagrangian is self.lagrangian:
+            inner._proofs.outer, inner.start = self._proofs, self.start if start is None else start
+        return inner
+
+    def delegate(self, method: str | Driver, **arguments: Any) -> "Run":
+        """Finish a `nested` run. If it was on this very problem, its bound is kept."""
+        inner = self.nested(method, **arguments)
+        inner._nest.require_relaxation()
+        with self.until_abandoned():
+            inner._driver.solve(inner)
+        inner.conclude()
+        if inner.lagrangian is self.lagrangian:
+            self._proofs.take_over(inner._proofs)
+        return inner
+
+    @contextmanager
+    def until_abandoned(self) -> Iterator[None]:
+        """Ends the work within it when a round of oracle calls is dropped."""
+        try:
+            yield
+        except Abandoned as reasons:
+            for reason in reasons.args:
+                self.note(reason)
+
+    def note(self, sentence: str) -> None:
+        """Add a sentence for the user to the result."""
+        self._proofs.note(sentence)
+
+    def conclude(self) -> Status:
+        """Why the run ended. A driver that returns with no reason to has stalled."""
+        self.status = status = self._stop_test.conclusion()
+        return status

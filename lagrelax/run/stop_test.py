@@ -1,0 +1,60 @@
+"""Whether a run must stop, and what its status is in the end."""
+
+import math
+
+from lagrelax.components.kinds import Driver
+from lagrelax.problem.gap import EXACT_GAP
+from lagrelax.result.result import Status
+from lagrelax.run.best_point import BestPoint
+from lagrelax.run.limits import Limits
+from lagrelax.run.proofs import Proofs
+from lagrelax.run.settings import Settings
+from lagrelax.run.solutions import Solutions
+from lagrelax.run.stalling import StallTest
+
+
+class StopTest:
+    def __init__(
+        self,
+        driver: Driver,
+        settings: Settings,
+        limits: Limits,
+        proofs: Proofs,
+        best_point: BestPoint,
+        solutions: Solutions,
+    ) -> None:
+        self._driver, self._settings, self._limits = driver, settings, limits
+        self._proofs, self._best_point, self._solutions = proofs, best_point, solutions
+        self._stall = StallTest(driver.patience, settings.gap)
+        self.enough = math.inf
+        """A bound that makes further work useless."""
+
+    @property
+    def gap(self) -> float:
+        point = self._solutions.incumbent if self._driver.integer else self._best_point.point
+        return math.inf if point is None else self._proofs.gap_of(point.objective)
+
+    def reason(self) -> Status | None:
+        if self._has_converged():
+            self._best_point.recompute()
+            if self._has_converged():
+                return "converged"
+        if (limit := self._limits.reached()) is not None:
+            return limit
+        bound = self._proofs.bound
+        stalled = self._stall.stalled(self._limits.iterations, self._best_point.error, bound)
+        return "stalled" if stalled or bound >= self.enough else None
+
+    def conclusion(self) -> Status:
+        self._best_point.recompute()
+        driver, status = self._driver, self._proofs.status or self.reason() or "stalled"
+        if driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
+            status = "converged" if self.gap <= self._settings.gap else status
+        is_exact = driver.integer or (driver.exact and self._best_point.is_feasible())
+        return "optimal" if is_exact and self.gap <= EXACT_GAP else status
+
+    def _has_converged(self) -> bool:
+        if self._driver.integer:
+            return self.gap <= max(self._solutions.closing_gap, EXACT_GAP)
+        is_feasible = self._best_point.violation <= self._settings.feasibility
+        return is_feasible and self.gap <= self._settings.gap

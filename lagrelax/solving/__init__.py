@@ -1,0 +1,1 @@
+"""Wires a problem, its oracles and a driver together, and reports what they found."""

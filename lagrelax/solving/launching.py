@@ -1,0 +1,83 @@
+"""Runs the user's method on one problem, from its start to its result."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.problem import Problem
+from lagrelax.result.result import Result
+from lagrelax.run.environment import Context
+from lagrelax.run.limits import Limits
+from lagrelax.run.method import Method
+from lagrelax.run.run import Run
+from lagrelax.run.settings import Settings
+from lagrelax.solving.reporting import progress_of, result_of
+from lagrelax.solving.resuming import resume
+
+
+@dataclass(frozen=True)
+class Job:
+    method: Method
+    context: Context
+    setup: dict[str, Any]
+    closing_gap: float
+
+    def spread(
+        self, lagrangian: Lagrangian, scheduler: object, settings: Settings
+    ) -> AbstractContextManager[None]:
+        """Within it, the blocks are solved on the scheduler's workers, if there is a scheduler."""
+        if scheduler is None:
+            return nullcontext()
+        from lagrelax.lagrangian.cluster.blocks import spread
+
+        return spread(
+            lagrangian, scheduler, settings.threads, Limits(self.context, settings).is_time_up
+        )
+
+    def run(
+        self,
+        problem: Problem,
+        lagrangian: Lagrangian,
+        settings: Settings,
+        start: Result | None = None,
+        note: str | None = None,
+        *,
+        watched: bool = False,
+    ) -> Result:
+        driver, context = self.method.driver, self.context
+        run = Run(lagrangian, settings, context, self.method)
+        run.closing_gap = self.closing_gap
+        report = partial(result_of, run, problem, driver, self.setup, context)
+        if note:
+            run.note(note)
+        with run.until_abandoned():
+            if start is not None:
+                resume(run, start, driver.integer)
+            # Watching begins only now, so that no saved result is worse than the start.
+            if watched:
+                run.watched = True
+                context.monitor.watch(
+                    partial(progress_of, run, driver, context), lambda: report("interrupted")
+                )
+            if not _refute_empty_row(run):
+                driver.solve(run)
+        return report(run.conclude())
+
+
+def _refute_empty_row(run: Run) -> bool:
+    problem = run.problem
+    if any(block.implicit for block in problem.blocks):
+        return False
+    needs = (problem.row_lower > 0).astype(np.float64) - (problem.row_upper < 0)
+    if needs.any():
+        needs[problem.matrix.rows] = 0.0
+    if not needs.any():
+        return False
+    row = int(np.abs(needs).argmax())
+    needs[row + 1 :] = 0.0
+    run.note(f"No variable stands in row {problem.row_names[row]}, and 0 is outside its sides.")
+    return run.refute(needs)

@@ -1,0 +1,109 @@
+"""`solve`: one pass from a problem to its result."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from lagrelax.components.kinds import Driver, Heuristic, StepRule
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import installed
+from lagrelax.errors import InputError
+from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.reading.row_choice import pick_rows
+from lagrelax.result.progress import Progress
+from lagrelax.result.result import Result
+from lagrelax.run.environment import Context
+from lagrelax.run.monitor import Monitor
+from lagrelax.solving.launching import Job
+from lagrelax.solving.plan import planned_method, planned_settings, planned_start, setup_record
+from lagrelax.solving.reformulated import Stages
+from lagrelax.solving.working_rows import lazy_rows_of, solve_on_working_rows
+from lagrelax.support.files import require_writable
+
+
+def solve(
+    problem: Problem,
+    method: str | Driver = "auto",
+    *,
+    step_rule: str | StepRule | None = None,
+    oracle: OracleChoice = None,
+    heuristics: Sequence[Heuristic] = (),
+    relax: str | Sequence[str] = (),
+    blocks: str | os.PathLike[str] | None = None,
+    gap: float | None = None,
+    feasibility: float | None = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    threads: int = 1,
+    scheduler: object = None,
+    seed: int = 0,
+    start: Result | str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    **options: object,
+) -> Result:
+    """Solve `problem`. Ctrl-C ends the run with the best result so far.
+
+    :param step_rule: For a method that takes one; by default the method's own.
+    :param oracle: Replaces the oracle of every block.
+    :param heuristics: To run beside the installed ones.
+    :param relax: Patterns for the names of the rows to relax; the others form the blocks.
+    :param blocks: A ``.dec`` file that says which rows form the blocks.
+    :param gap: The relative gap to stop at; by default the method's own.
+    :param feasibility: The relative violation to stop at; by default the method's own.
+    :param scheduler: Solves the blocks on Dask: an address, "local" or a ``distributed.Client``.
+    :param start: A result, or its file, whose multipliers and solution to begin with.
+    :param output: Where to save the result, during the run and at its end.
+    :param callback: Gets a `Progress` in each iteration, and stops the run by returning true.
+    :param options: Those that ``lagrelax plugins`` lists for the method and its parts.
+    """
+    # Read the request.
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
+    registry, values = installed(), OptionValues(options)
+    parts = planned_method(registry, method, step_rule, values)
+    limits = {"time_limit": time_limit, "max_iterations": max_iterations, "threads": threads}
+    settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)
+    earlier, path = planned_start(problem, start), None if output is None else Path(output)
+    if path is not None:
+        require_writable(path, [problem.origin.path if problem.origin else None, blocks])
+    context = Context(registry, values, settings.threads, heuristics, Monitor(callback, path))
+
+    # Choose the rows to relax, and split the others into blocks.
+    patterns = [relax] if isinstance(relax, str) else list(relax)
+    is_opaque = hides_constraints(problem, registry, values, oracle)
+    oracles = {"is_opaque": is_opaque, "keeps_oracles": oracle is None}
+    choice = pick_rows(problem, registry, patterns, blocks, parts.driver.rows, **oracles)
+    problem, note = choice.split() if choice else (problem, None)
+
+    # Assign the oracles.
+    problem = with_oracle(problem, registry, values, oracle)
+    setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
+    job = Job(parts, context, setup, closing_gap=0.0 if gap is None else settings.gap)
+
+    # Run, and report.
+    with context.running():
+        if (reformulation := reformulation_of(problem, registry, values, oracle)) is not None:
+            result = Stages(problem, settings, job, reformulation).solve(earlier)
+        elif scheduler is None and (lazy := lazy_rows_of(problem, settings)) is not None:
+            result = solve_on_working_rows(problem, lazy, job, settings, oracle, earlier)
+        else:
+            lagrangian = context.lagrangian(problem, oracle)
+            with job.spread(lagrangian, scheduler, settings):
+                result = job.run(problem, lagrangian, settings, earlier, note, watched=True)
+        return result if path is None else _saved(result, path)
+
+
+def _saved(result: Result, output: Path) -> Result:
+    """A result that took hours is returned even if it cannot be written."""
+    try:
+        result.save(output)
+    except InputError as error:
+        return dataclasses.replace(
+            result,
+            details={**result.details, "unsaved": str(error)},
+            notes=(*result.notes, f"Not saved: {error}."),
+        )
+    return result

@@ -1,0 +1,69 @@
+"""What `solve` was asked for: checked, and with every default filled in."""
+
+import dataclasses
+import os
+from typing import Any
+
+from lagrelax.components.options import OptionValues, specs_of
+from lagrelax.components.registry import Registry
+from lagrelax.errors import InputError
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.result.result import Result
+from lagrelax.run.method import Method, choose_method
+from lagrelax.run.settings import Settings
+
+
+def planned_method(
+    registry: Registry, driver: object, step_rule: object, options: OptionValues
+) -> Method:
+    method = choose_method(registry, driver, step_rule, options)
+    options.require_known(
+        ((owner.name, owner) for owner in method.option_owners(registry)),
+        (spec.name for spec in specs_of(Settings)),
+    )
+    return method
+
+
+def planned_settings(method: Method, **given: Any) -> Settings:
+    driver = method.driver
+    defaults: dict[str, Any] = {
+        "gap": driver.default_gap,
+        "feasibility": driver.default_feasibility,
+        "time_limit": driver.default_time_limit,
+    }
+    unset = {key: value for key, value in defaults.items() if given[key] is None}
+    return Settings(**{**given, **unset})
+
+
+def planned_start(problem: Problem, start: Result | str | os.PathLike[str] | None) -> Result | None:
+    earlier = start if isinstance(start, Result | None) else Result.load(start)
+    if earlier is not None and earlier.sense != problem.sense:
+        raise InputError(
+            f"the result to start from has the sense {earlier.sense}, unlike the problem"
+        )
+    return earlier
+
+
+def setup_record(
+    problem: Problem,
+    method: Method,
+    settings: Settings,
+    options: OptionValues,
+    oracle: OracleChoice,
+    rows_were_chosen: bool,
+) -> dict[str, Any]:
+    """What `check` needs to rebuild the relaxation."""
+    relaxed_rows = None
+    if rows_were_chosen:
+        relaxed_rows = list(problem.row_names) if problem.blocks else "all"
+    return {
+        **dataclasses.asdict(settings),
+        "name": problem.name,
+        "format": problem.origin and problem.origin.format,
+        "format_options": problem.origin.options if problem.origin else {},
+        "integer": method.driver.integer,
+        "step_rule": method.step_rule and method.step_rule.name,
+        "oracle": oracle if isinstance(oracle, str) else None,
+        "relaxed_rows": relaxed_rows,
+        "options": options.values,
+    }

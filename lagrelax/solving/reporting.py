@@ -1,0 +1,127 @@
+"""Turns a run into a Result: the one place where the minimising form is undone."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lagrelax.components.kinds import Driver
+from lagrelax.problem.names import NamedVector
+from lagrelax.problem.point import Point
+from lagrelax.problem.problem import Problem
+from lagrelax.result.progress import Progress
+from lagrelax.result.result import Incumbent, Relaxed, Result, Status
+from lagrelax.result.tolerances import EXPLANATIONS, REDUCED_COSTS
+from lagrelax.run.environment import Context
+from lagrelax.run.monitor import finite
+from lagrelax.run.run import Run
+from lagrelax.solving.resuming import seal_of
+
+_MOST_ROWS_NAMED = 5
+
+
+def progress_of(run: Run, driver: Driver, context: Context) -> Progress:
+    sign, point = run.lagrangian.sign, run.incumbent if driver.integer else run.point
+    return Progress(
+        iteration=run.iterations,
+        seconds=context.elapsed,
+        bound=finite(sign * run.bound),
+        objective=None if point is None else sign * point.objective + 0.0,
+        gap=finite(run.gap),
+        violation=None if point is None else 0.0 if driver.integer else run.violation,
+    )
+
+
+def result_of(
+    run: Run,
+    problem: Problem,
+    driver: Driver,
+    setup: dict[str, Any],
+    context: Context,
+    status: Status,
+) -> Result:
+    lagrangian = run.lagrangian
+    sign, has_bound = lagrangian.sign, math.isfinite(run.bound)
+
+    def named(point: Point) -> NamedVector:
+        return NamedVector(problem.variable_names, point.x, lagrangian.implicit_variables(point))
+
+    relaxed = incumbent = None
+    if run.point is not None and status != "infeasible":
+        point = lagrangian.point(run.point.x, run.point.shares)
+        violation = problem.max_violation(point.activity)
+        relaxed = Relaxed(sign * point.objective + 0.0, violation, named(point))
+    if run.incumbent is not None and driver.integer:
+        incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent))
+    caveat = problem.caveat if relaxed and not incumbent else ""
+    tolerances = _tolerances_of(run)
+    claim = "That no solution exists" if status == "infeasible" else "The bound"
+    warnings = [f"{claim} rests on {EXPLANATIONS.get(each, each)}." for each in tolerances]
+    advice = _doubt_of_feasibility(run, status) or _advice(run, driver, status)
+    return Result(
+        method=driver.name,
+        status=status,
+        sense=problem.sense,
+        bound=finite(sign * run.bound),
+        gap=finite(run.gap),
+        multipliers=NamedVector(problem.row_names, sign * run.multipliers + 0.0),
+        relaxed=relaxed,
+        incumbent=incumbent,
+        iterations=run.iterations,
+        oracle_calls=lagrangian.caller.calls,
+        read_seconds=problem.origin.seconds if problem.origin else None,
+        solve_seconds=context.elapsed,
+        oracle_slack=0.0
+        if run.best is None
+        else max(0.0, run.best.value - min(run.bound, run.best.bound)),
+        proof=run.proof,
+        budget=sign * run.budget if has_bound and run.budget is not None else None,
+        notes=tuple(filter(None, (*run.notes, *warnings, advice, caveat))),
+        details=run.details | context.signal_details,
+        setup=setup,
+        seal=seal_of(run.problem, run.bound) if driver.integer and run.proof == "search" else None,
+        history=context.monitor.history(),
+        tolerances=tolerances,
+        cost_unit=lagrangian.yardstick.cost_unit,
+        ray=None if run.ray is None else NamedVector(problem.variable_names, run.ray + 0.0),
+    )
+
+
+def _tolerances_of(run: Run) -> tuple[str, ...]:
+    names = set(run.tolerances) if run.bound > -math.inf else set()
+    if REDUCED_COSTS in names and run.proof in ("multipliers", "rounding"):
+        # A sign that was in doubt in floating point is often right.
+        has_costs = math.isfinite(run.bound) and run.budget is None
+        if not run.lagrangian.rounding.needs_zeroing(run.multipliers, float(has_costs)):
+            names.remove(REDUCED_COSTS)
+    return tuple(sorted(names))
+
+
+def _doubt_of_feasibility(run: Run, status: Status) -> str:
+    """Without a budget, an implicit block can show no more than that it has not helped so far."""
+    ended_open = status in ("stalled", "time_limit", "iteration_limit") and run.incumbent is None
+    if not ended_open or run.lagrangian.can_refute or run.point is None:
+        return ""
+    if run.violation <= max(run.settings.feasibility, 0.05):
+        return ""
+    problem, activity = run.problem, run.point.activity
+    misses = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+    pressure = np.where(misses > 0, misses * (np.abs(run.multipliers) + 1e-300), 0.0)
+    rows = np.argsort(-pressure, kind="stable")[:_MOST_ROWS_NAMED]
+    names = ", ".join(
+        problem.row_names[row] for row in rows if pressure[row] > pressure.max() / 100
+    )
+    return (
+        f"No mixture of the oracles' points has met all rows (worst: {names}), so the problem may "
+        "be infeasible. To prove that, each implicit block's oracle needs the parameter 'budget'."
+    )
+
+
+def _advice(run: Run, driver: Driver, status: Status) -> str:
+    if status not in ("stalled", "time_limit", "iteration_limit") or driver.integer:
+        return ""
+    if run.bound == -math.inf and run.unbounded and not driver.exact:
+        return f"No finite bound was proved: {run.unbounded}. Bound it, or try --method simplex."
+    others = ["bundle" if run.problem.blocks else "penalty", "simplex" * run.problem.is_explicit]
+    flags = " or ".join(f"--method {other}" for other in others if other not in ("", driver.name))
+    return f"The method did not converge; try {flags or 'a wider --gap'}."

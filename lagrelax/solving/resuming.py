@@ -1,0 +1,74 @@
+"""Starts a run from an earlier result, perhaps of a changed model."""
+
+import hashlib
+import math
+
+import numpy as np
+
+from lagrelax.errors import InputError
+from lagrelax.problem.problem import Problem
+from lagrelax.result.result import Result
+from lagrelax.result.tolerances import SOLVER
+from lagrelax.run.run import Run
+
+_PLAIN_RANGE = 1e5
+
+
+def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
+    """Nothing in `start` is believed: its multipliers are evaluated, and its solution verified."""
+    problem, sign = run.problem, run.lagrangian.sign
+    multipliers, unknown = problem.row_names.split(start.multipliers)
+    if unknown:
+        run.note(
+            f"{len(unknown):,} multipliers of the start name no relaxed row, and were left out."
+        )
+    if start.budget is not None and run.lagrangian.accepts("budget"):
+        run.try_budget(sign * multipliers, sign * start.budget)
+    elif start.status != "infeasible":
+        run.start = run.evaluate(sign * multipliers).multipliers if multipliers.any() else None
+        if run.start is None and start.bound is not None:
+            run.evaluate(multipliers)
+    if start.incumbent is not None:
+        implicit = any(block.implicit for block in problem.blocks)
+        known = problem.variable_names.split(start.incumbent.x)[0]
+        try:
+            accepted = run.submit(start.incumbent.x if implicit else known)
+        except InputError:
+            accepted = False
+        if not accepted:
+            run.note("The solution of the start is not feasible here, and was left out.")
+    # A search cannot be replayed, so its bound carries over only to the very same problem.
+    sealed = seeks_solutions and start.seal is not None and start.bound is not None
+    # A result without a cost unit is from a release that gave SCIP its models unscaled.
+    sealed = sealed and (start.cost_unit is not None or _has_plain_units(problem))
+    if sealed and start.seal == seal_of(problem, bound := sign * (start.bound or 0.0)):
+        run.prove(bound, start.proof, [SOLVER] if start.cost_unit is None else start.tolerances)
+
+
+def _has_plain_units(problem: Problem) -> bool:
+    rows = [each.matrix.entry_values() for each in (problem, *problem.blocks)]
+    entries, costs = (np.abs(each[each != 0]) for each in (np.concatenate(rows), problem.costs))
+    narrow = costs.size == 0 or costs.max() <= _PLAIN_RANGE * costs.min()
+    return bool(narrow and ((entries <= _PLAIN_RANGE) & (entries * _PLAIN_RANGE >= 1)).all())
+
+
+def seal_of(problem: Problem, bound: float) -> str | None:
+    """A checksum of a minimisation with its bound. None if an oracle holds part of it."""
+    if not problem.is_explicit or not math.isfinite(bound):
+        return None
+    arrays = [
+        np.array([bound + 0.0, problem.constant]),
+        problem.costs,
+        problem.lower,
+        problem.upper,
+    ]
+    arrays += [problem.integer * 1.0, *(block.variables * 1.0 for block in problem.blocks)]
+    digest = hashlib.sha256()
+    for rows in (problem, *problem.blocks):
+        digest.update(rows.matrix.starts.data)
+        digest.update(rows.matrix.rows.data)
+        arrays += [rows.row_lower, rows.row_upper]
+        arrays += [] if rows.matrix.values is None else [rows.matrix.values]
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Arrays, files and the process's own settings: nothing here knows of a model."""

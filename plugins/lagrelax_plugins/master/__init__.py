@@ -1,0 +1,1 @@
+"""What the methods share: master problems, scaling, starts, certificates and turns."""

@@ -1,0 +1,104 @@
+"""Row scales and starting multipliers, taken from the data so that no constant is absolute."""
+
+import numpy as np
+
+from lagrelax import FloatArray, Matrix, Problem, Run
+from lagrelax_plugins.master.lp_start import lp_multipliers
+from lagrelax_plugins.pricing import columns_of
+
+_EQUILIBRATION_PASSES = 4
+
+
+class Scaling:
+    """The scaled rows, and the first evaluation. A scaled multiplier times its scale is real."""
+
+    def __init__(self, run: Run, price_share: float = 1.0) -> None:
+        problem = run.problem
+        self.scales = _row_scales(problem.matrix)
+        self.matrix = scaled_rows(problem.matrix, self.scales)
+        self.row_lower = problem.row_lower * self.scales
+        self.row_upper = problem.row_upper * self.scales
+        self.activity_unit = _activity_unit(problem, self.scales)
+        prices = _cheapest_prices(problem, self.matrix)
+        duals = lp_multipliers(run) if run.start is None else run.start
+        self.first = run.evaluate(price_share * prices * self.scales if duals is None else duals)
+        if duals is not None and duals.any():
+            prices = duals / self.scales
+        self.start = self.first.multipliers / self.scales
+        point = self.first.point
+        run.offer(point)
+        # Implicit blocks show their costs only through their points.
+        activity = float(np.abs(point.activity * self.scales).sum()) or self.activity_unit
+        by_point = abs(point.objective - problem.constant) / activity
+        self.price_unit = _price_unit(problem, self.matrix, prices) or by_point or 1.0
+        self.objective_unit = self.price_unit * self.activity_unit
+        self._constant = problem.constant
+
+    def objective_scale(self, value: float) -> float:
+        """A positive guess at the size of an optimum near `value`, less the constant."""
+        return max(abs(value - self._constant), self.objective_unit)
+
+
+def _row_scales(matrix: Matrix) -> FloatArray:
+    """Factors for the rows that, with some for the columns, bring each largest entry near 1."""
+    scales = np.ones(matrix.shape[0])
+    if matrix.only_signs:
+        return scales
+    columns = matrix.entry_columns()
+    # Starting from unit rows makes the outcome independent of how the user scaled them.
+    magnitudes = np.abs(matrix.entry_values())
+    for number in range(_EQUILIBRATION_PASSES):
+        for index, count in zip((matrix.rows, columns), matrix.shape, strict=True):
+            largest = np.zeros(count)
+            np.maximum.at(largest, index, magnitudes)
+            largest[largest == 0] = 1.0
+            factors = 1 / (largest if index is matrix.rows else np.sqrt(largest))
+            magnitudes *= factors[index]
+            if index is matrix.rows:
+                scales *= factors
+                if number == 0 and (np.abs(magnitudes - 1) < 1e-12).all():
+                    return scales
+    return scales
+
+
+def scaled_rows(matrix: Matrix, scales: FloatArray) -> Matrix:
+    if (scales == 1).all():
+        return matrix
+    values = matrix.entry_values() * scales[matrix.rows]
+    return Matrix(matrix.shape[0], matrix.starts, matrix.rows, values)
+
+
+def _cheapest_prices(problem: Problem, matrix: Matrix) -> FloatArray:
+    """For each row that must be covered, the least cost per unit among its columns."""
+    if matrix.values is not None and (matrix.values < 0).any():
+        return np.zeros(matrix.shape[0])
+    prices = columns_of(matrix).row_minima(
+        problem.costs / np.where(matrix.lengths > 0, matrix.column_norms, 1.0)
+    )
+    wanted = np.where(prices > 0, problem.row_lower > 0, np.isfinite(problem.row_upper))
+    return np.where(wanted & np.isfinite(prices), prices, 0.0)
+
+
+def _price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
+    """A guess at the size of a multiplier, or 0."""
+    if prices.any():
+        return float(np.abs(prices).mean())
+    priced = (problem.costs != 0) & (matrix.lengths > 0)
+    ratios = np.abs(problem.costs[priced]) / matrix.column_norms[priced]
+    if not ratios.size:
+        ratios = np.abs(problem.costs[problem.costs != 0])
+    return float(np.median(ratios)) if ratios.size else 0.0
+
+
+def _activity_unit(problem: Problem, scales: FloatArray) -> float:
+    """A positive guess at the size of a scaled row's activity."""
+    for pair, factors in (
+        ((problem.row_lower, problem.row_upper), scales),
+        ((problem.lower, problem.upper), 1.0),
+    ):
+        sizes = np.concatenate(
+            [np.abs(side * factors)[np.isfinite(side) & (side != 0)] for side in pair]
+        )
+        if sizes.size:
+            return float(np.exp(np.log(sizes).mean()))
+    return 1.0
