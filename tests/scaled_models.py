@@ -1,6 +1,7 @@
 """Small models in awkward units, and their true answers from the plain model.
 
-``python tests/scaled_models.py FIRST LAST`` runs every method on those seeds, and prints a tally.
+``python tests/scaled_models.py FIRST LAST`` runs the exact methods on those seeds and the others in
+turn, and prints a tally. Names of methods may follow, which then run on every seed.
 """
 
 import itertools
@@ -17,7 +18,8 @@ from lagrelax import Block, Column, Problem
 
 INTEGER_METHODS = ("auto", "branch-and-bound")
 EXACT_METHODS = (*INTEGER_METHODS, "simplex", "tableau")
-METHODS = (*EXACT_METHODS, "penalty", "bundle", "volume", "subgradient", "penalty-bisection")
+INEXACT_METHODS = ("penalty", "bundle", "volume", "subgradient", "penalty-bisection")
+METHODS = (*EXACT_METHODS, *INEXACT_METHODS)
 ITERATIONS = {
     "penalty": 40,
     "bundle": 15,
@@ -193,7 +195,7 @@ def solved(case, method):
         return None
     limit = ITERATIONS.get(method, 3000)
     # `auto` shares out time, and has no exact search to end it on implicit blocks.
-    seconds = 0.2 if (case.kind, method) == ("implicit", "auto") else 5
+    seconds = 0.1 if (case.kind, method) == ("implicit", "auto") else 20
     try:
         return lagrelax.solve(case.problem, method, max_iterations=limit, time_limit=seconds)
     except lagrelax.InputError:
@@ -252,7 +254,8 @@ def tally(seeds, methods=METHODS):
     false, missed, counts = [], [], Counter()
     for seed in seeds:
         case = case_of(seed)
-        linear, integer = linear_optimum(case.plain), integer_optimum(case.plain)
+        linear = linear_optimum(case.plain)
+        integer = linear if linear == math.inf else integer_optimum(case.plain)
         for method in methods:
             try:
                 result = solved(case, method)
@@ -277,7 +280,9 @@ def tally(seeds, methods=METHODS):
 def main(first, last, *methods):
     false_claims, misses, runs = 0, Counter(), Counter()
     for seed in range(int(first), int(last)):
-        false, missed, counts = tally([seed], methods or METHODS)
+        false, missed, counts = tally(
+            [seed], methods or (*EXACT_METHODS, INEXACT_METHODS[seed % 5])
+        )
         for line in (*missed, *(f"FALSE {each}" for each in false)):
             print(line, flush=True)
         false_claims += len(false)

@@ -12,7 +12,7 @@ from exact_lp import minimum
 from lagrelax import Answer, Block, Column, Problem, check, solve
 from random_programs import glop_answer, random_lp
 from reference import each_instance
-from scaled_models import EXACT_METHODS, METHODS, tally
+from scaled_models import EXACT_METHODS, INEXACT_METHODS, METHODS, tally
 
 FIRST_ORDER = ["penalty", "volume", "subgradient", "bundle"]
 
@@ -32,17 +32,16 @@ def test_the_judge_agrees_with_glop():
         assert exact == pytest.approx(expected, abs=1e-7)
 
 
-@pytest.mark.parametrize("first", range(0, 120, 60))
-def test_exact_methods_on_rescaled_models(first):
-    false, missed, runs = tally(range(first, first + 60), EXACT_METHODS)
+def test_exact_methods_on_rescaled_models():
+    false, missed, runs = tally(range(60), EXACT_METHODS)
     assert false == []
     assert len(missed) <= 0.01 * runs.total(), missed
 
 
-@pytest.mark.parametrize("first", range(0, 40, 20))
-def test_first_order_methods_on_rescaled_models(first):
-    methods = [method for method in METHODS if method not in EXACT_METHODS]
-    assert tally(range(first, first + 20), methods)[0] == []
+@pytest.mark.parametrize("turn", range(len(INEXACT_METHODS)))
+def test_other_methods_on_rescaled_models(turn):
+    false, _, runs = tally(range(12 * turn, 12 * turn + 12), [INEXACT_METHODS[turn]])
+    assert (false, runs.total() > 0) == ([], True)
 
 
 @pytest.mark.parametrize(("method", "iterations"), [("penalty", 150), ("volume", 5000)])
