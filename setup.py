@@ -1,6 +1,7 @@
 """Builds the Cython kernels. Everything else is in pyproject.toml."""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -51,17 +52,24 @@ extensions = [
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        extensions,
-        include_path=[KERNELS.parent.as_posix()],
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECK_BOUNDS,
-            "initializedcheck": CHECK_BOUNDS,
-            "wraparound": False,
-            "cdivision": True,
-        },
-    ),
-)
+# The code behind typed memoryviews is most of each module, so it is compiled once for all.
+SHARED = "lagrelax_kernels._shared"
+extensions.append(Extension(SHARED, [(KERNELS / "_shared.c").as_posix()]))
+
+if __name__ == "__main__":
+    setup(
+        cmdclass={"build_ext": BuildKernels},
+        ext_modules=cythonize(
+            extensions,
+            include_path=[KERNELS.parent.as_posix()],
+            shared_utility_qualified_name=SHARED,
+            nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECK_BOUNDS,
+                "initializedcheck": CHECK_BOUNDS,
+                "wraparound": False,
+                "cdivision": True,
+            },
+        ),
+    )

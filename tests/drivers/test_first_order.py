@@ -143,10 +143,10 @@ def test_volume_converges_at_any_scale_and_order(instance, cost_factor):
 
 @each_instance(*FAMILIES, where=has_reference)
 def test_subgradient_comes_within_two_percent(instance):
-    for limit in (300, 3500):
-        result = lagrelax.solve(instance.read(), "subgradient", max_iterations=limit)
-        if shortfall(result, instance.relaxation) < 0.02:
-            break
+    def is_near(step):
+        return abs(step.bound - instance.relaxation) < 0.02 * abs(instance.relaxation)
+
+    result = lagrelax.solve(instance.read(), "subgradient", max_iterations=3500, callback=is_near)
     assert shortfall(result, instance.relaxation) < 0.02
 
 

@@ -5,6 +5,7 @@ OR-Tools has no solver for this quadratic program that is both accurate and quic
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ LARGEST_ORDER = 5000
 _MOST_STEPS = 60
 _TO_BOUNDARY = 0.995
 _LARGEST_DENSE = 300_000
+# A sparse factor pays from this order, for a square that is, and stays, within these densities.
+_LEAST_SPARSE_ORDER = 800
+_SPARSE_SQUARE = 0.01
+_SPARSE_FACTOR = 0.05
 
 
 class ElasticProgram(NamedTuple):
@@ -132,7 +137,9 @@ class _Path:
 
 
 class _NormalEquations:
-    """Solves (A diag(ease) Aᵀ + diag(give)) d = r, by a dense factor of the shorter side."""
+    """Solves (A diag(ease) Aᵀ + diag(give)) d = r, by a factor of the shorter side."""
+
+    _solve: Callable[[FloatArray], Any]
 
     def __init__(self, matrix: Matrix) -> None:
         rows, columns = matrix.shape
@@ -147,6 +154,7 @@ class _NormalEquations:
         if dense:
             self.table = self.table.toarray()
         self.transposed: Any = self.table.T
+        self._tries_sparse = not dense and min(rows, columns) >= _LEAST_SPARSE_ORDER
 
     def factorise(self, ease: FloatArray, give: FloatArray) -> bool:
         if self._by_rows:
@@ -156,19 +164,41 @@ class _NormalEquations:
             side, weights, diagonal = self.transposed, self._stiffness, 1 / np.maximum(ease, 1e-200)
         half = side * np.sqrt(weights)
         square = half @ half.T
+        if self._tries_sparse and self._factorise_sparse(square, diagonal):
+            return True
         square = square if isinstance(square, np.ndarray) else square.toarray()
         diagonal = square.diagonal() + diagonal
         for jitter in (1e-15, 1e-12, 1e-9):
             np.fill_diagonal(square, diagonal * (1 + jitter))
             with suppress(np.linalg.LinAlgError):
-                self._factor = np.linalg.cholesky(square).T
+                self._solve = partial(_solve_dense, np.linalg.cholesky(square).T)
                 return True
         return False
 
     def solve(self, right: FloatArray) -> FloatArray:
-        from scipy.linalg.lapack import dpotrs
-
         if self._by_rows:
-            return np.asarray(dpotrs(self._factor, right)[0])
-        inner = dpotrs(self._factor, self.transposed @ (self._stiffness * right))[0]
+            return np.asarray(self._solve(right))
+        inner = self._solve(self.transposed @ (self._stiffness * right))
         return np.asarray(self._stiffness * (right - self.table @ inner))
+
+    def _factorise_sparse(self, square: Any, diagonal: FloatArray) -> bool:
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import splu
+
+        area, self._tries_sparse = diagonal.size**2, False
+        if square.nnz > _SPARSE_SQUARE * area:
+            return False
+        whole = (square + diags_array(diagonal + 1e-15 * square.diagonal())).tocsc()
+        try:
+            factors = splu(whole, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return False
+        self._solve = factors.solve
+        self._tries_sparse = factors.nnz <= 2 * _SPARSE_FACTOR * area
+        return True
+
+
+def _solve_dense(factor: FloatArray, right: FloatArray) -> Any:
+    from scipy.linalg.lapack import dpotrs
+
+    return dpotrs(factor, right)[0]
