@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagrelax.problem.gap import cost_unit
 from lagrelax.problem.names import Names
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
@@ -19,7 +20,7 @@ TOLERANCE = 1e-6
 _EPSILON = float(np.finfo(np.float64).eps)
 # A row may always miss by this share of its computed terms.
 _SOLVER_NOISE = 1e-10
-_DUSTINGS = 6
+_DUSTINGS = 12
 # Along a ray, a row counts as standing still within this share of its terms,
 _RAY_NOISE = 1e-12
 # and the cost must fall by this share of what its longest move could cost.
@@ -55,6 +56,7 @@ def fitted(
     A row whose terms should all be zero has no size to measure a violation by. Dropping the tiny
     values is safer than excusing them: one that another row needs is then found out.
     """
+    given = x
     for _ in range(_DUSTINGS):
         dust, fits = np.zeros(x.size, dtype=bool), True
         for system in _systems(problem):
@@ -63,8 +65,12 @@ def fitted(
                 fits = False
                 dust[system.variables] |= system.rows.matrix.column_terms(broken.astype(float)) > 0
         if fits:
-            return x
-        dust &= (x != 0) & (np.abs(x) <= TOLERANCE * problem.units.variables)
+            return x if x is given or _costs_the_same(problem, given, x) else None
+        sizes = np.abs(x)
+        tiny = np.maximum(
+            TOLERANCE * problem.units.variables, _SOLVER_NOISE * sizes.max(initial=0.0)
+        )
+        dust &= (x != 0) & (sizes <= tiny)
         dust &= (problem.lower <= 0) & (problem.upper >= 0)
         if not dust.any():
             break
@@ -140,6 +146,12 @@ def point_fault(block: Block, x: FloatArray, units: FloatArray) -> str | None:
     if not broken.any():
         return None
     return _outside("row", block.row_names, activity, block.row_lower, block.row_upper, broken)
+
+
+def _costs_the_same(problem: Problem, x: FloatArray, other: FloatArray) -> bool:
+    prices = np.abs(problem.costs)
+    size = max(float(prices @ np.abs(x)), cost_unit(problem))
+    return float(prices @ np.abs(x - other)) <= TOLERANCE * size
 
 
 def _systems(problem: Problem) -> Iterator[_System]:
