@@ -72,11 +72,17 @@ def _check_bound(
     excess, noise = sign * claimed - exact.bound, SHARE_OF_VALUE * abs(exact.bound)
     shortfall = noise + max(result.oracle_slack, 0.0) + _ALLOWANCE * exact.terms
     agrees = math.isfinite(excess) and -shortfall <= excess <= noise
-    if not agrees and SOLVER in exact.tolerances:
-        # A solver does not answer to the last digit when its prices differ by a rounding.
-        agrees = -shortfall <= excess <= noise + SHARE_OF_VALUE * exact.terms
-    yield comparison("bound", claimed, sign * exact.bound, agrees)
+    if not agrees and _is_left_open(exact, excess):
+        detail = f"its solver now proves {sign * exact.bound:.12g}, and finds no point against it"
+        yield Finding("bound", "unchecked", detail)
+    else:
+        yield comparison("bound", claimed, sign * exact.bound, agrees)
     yield from _caveats(exact.tolerances)
+
+
+def _is_left_open(exact: Recomputed, excess: float) -> bool:
+    """What a solver holds back varies with the last digits of its prices."""
+    return SOLVER in exact.tolerances and 0 < excess <= exact.slack + SHARE_OF_VALUE * exact.terms
 
 
 def _best_reading(lagrangian: Lagrangian, y: FloatArray, wanted: float) -> Recomputed:
@@ -110,7 +116,7 @@ def _check_search(
     if sign * claimed <= rounded + SHARE_OF_VALUE * abs(claimed):
         yield Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
         yield from _caveats(root.tolerances)
-    elif result.proof == "rounding":
+    elif result.proof == "rounding" and not _is_left_open(root, sign * claimed - rounded):
         yield comparison("bound", claimed, sign * rounded, False)
     else:
         detail = f"it rests on {result.proof}; the multipliers alone prove {sign * root.bound:.12g}"

@@ -11,6 +11,7 @@ from lagrelax.checking.findings import agree, comparison, verdict
 from lagrelax.checking.points import (
     check_feasible,
     check_incumbent,
+    check_nearly_feasible,
     check_reformulated_points,
     check_relaxed,
     check_unboundedness,
@@ -51,7 +52,7 @@ def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> R
     )
     # An edited result may hold numbers that overflow; they fail the comparisons.
     with np.errstate(over="ignore", invalid="ignore"):
-        findings = [*_check_claims(problem, result, options, oracle)]
+        findings = [*_check_claims(problem, result, options, oracle, settings)]
     findings += _check_gap_and_status(problem, result, settings)
     return Report(tuple(findings))
 
@@ -65,7 +66,11 @@ def recorded(result: Result, key: str, kind: type) -> Any:
 
 
 def _check_claims(
-    problem: Problem, result: Result, options: OptionValues, oracle: OracleChoice
+    problem: Problem,
+    result: Result,
+    options: OptionValues,
+    oracle: OracleChoice,
+    settings: Settings,
 ) -> Iterator[Finding]:
     reformulation = reformulation_of(problem, installed(), options, oracle)
     if reformulation is not None:
@@ -79,6 +84,8 @@ def _check_claims(
         yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
         if result.status in ("optimal", "unbounded") and result.incumbent is None:
             yield from check_feasible(problem, lagrangian, result.relaxed)
+        if result.status == "converged" and result.incumbent is None:
+            yield from check_nearly_feasible(problem, lagrangian, result, settings.feasibility)
     if result.incumbent is not None:
         yield from check_incumbent(problem, lagrangian, result.incumbent)
 

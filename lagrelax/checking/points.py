@@ -11,7 +11,9 @@ from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import add_activity
+from lagrelax.lagrangian.yardstick import Yardstick
 from lagrelax.problem.feasibility import (
+    TOLERANCE,
     block_rows_fault,
     bounds_fault,
     fitted,
@@ -88,10 +90,30 @@ def check_feasible(problem: Problem, lagrangian: Lagrangian, relaxed: Relaxed) -
     x, column, _ = _parts_of(lagrangian, relaxed.x)
     if column is not None:
         added = _added(problem, column)
+        x = np.clip(x, problem.lower, problem.upper)
         if fitted(problem, x, added) is None:
             yield verdict(
                 "status", f"it needs a feasible point, but {rows_fault(problem, x, added)}", ""
             )
+
+
+def check_nearly_feasible(
+    problem: Problem, lagrangian: Lagrangian, result: Result, feasibility: float
+) -> Iterator[Finding]:
+    """`converged` needs a small violation in each row's own units too."""
+    x, column, _ = _parts_of(lagrangian, result.relaxed.x if result.relaxed else {})
+    if column is None:
+        return
+    activity = problem.matrix.dot(x) + _added(problem, column)
+    violation = Yardstick(problem).violation(activity)
+    if (
+        violation
+        > feasibility + max(TOLERANCE * feasibility, 1e-12)
+        >= problem.max_violation(activity)
+    ):
+        detail = f"in the rows' own units, the violation is {violation:.3g}"
+        # A result without a cost unit is from a release that did not claim this much.
+        yield Finding("status", "unchecked" if result.cost_unit is None else "failed", detail)
 
 
 def check_unboundedness(problem: Problem, result: Result) -> Finding:

@@ -9,6 +9,7 @@ from lagrelax.errors import Abandoned, OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Solution, add_activity
 from lagrelax.problem.exact_sums import exact_differences, exact_dot
+from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.oracle import Budget
 from lagrelax.result.tolerances import REDUCED_COSTS, SOLVER
 from lagrelax.support.arrays import FloatArray, IndexArray, frozen
@@ -30,6 +31,8 @@ class Recomputed(NamedTuple):
     excused: float
     """What the reduced costs that were taken as zero could be worth to a ray."""
     tolerances: frozenset[str]
+    slack: float = 0.0
+    """How far the oracles' bounds fall short of their own points."""
 
     @property
     def wins_clearly(self) -> bool:
@@ -65,7 +68,10 @@ def _recompute(
     zeroed, excused = _excusable(lagrangian, prices, terms, cost_weight), 0.0
     if zeroed.size:
         tolerances.add(REDUCED_COSTS)
-        excused = _BEYOND_REACH * float(np.abs(prices[zeroed]) @ problem.units.reach[zeroed])
+        if not cost_weight:
+            implied = np.abs(implied_bounds(problem)).max(axis=0)
+            farthest = np.minimum(implied, _BEYOND_REACH * problem.units.reach)
+            excused = float(np.abs(prices[zeroed]) @ farthest[zeroed])
         prices[zeroed] = 0.0
     try:
         solutions = lagrangian.solve_blocks(y, cost_weight, frozen(prices), budget, math.inf, bool)
@@ -88,9 +94,8 @@ def _recompute(
     )
     size = float(np.abs(y) @ (np.abs(sides) + np.abs(implicit)) + terms @ np.abs(x))
     size += sum(map(abs, constants))
-    return Recomputed(
-        bound if math.isfinite(bound) else -math.inf, size, excused, frozenset(tolerances)
-    )
+    bound = bound if math.isfinite(bound) else -math.inf
+    return Recomputed(bound, size, excused, frozenset(tolerances), -sum(shortfalls))
 
 
 def _excusable(

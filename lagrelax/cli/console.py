@@ -1,8 +1,11 @@
 """Printing, and the exit statuses."""
 
+import ctypes
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from enum import IntEnum
 from typing import TextIO
 
@@ -31,6 +34,24 @@ def say(text: str) -> None:
 def warn(text: str) -> None:
     """Print what is not a result."""
     _write(sys.stderr, text)
+
+
+@contextmanager
+def output_reserved() -> Iterator[None]:
+    """Meanwhile, what a solver or a plugin prints goes to stderr, and cannot spoil the JSON."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            stack.callback(os.close, kept := os.dup(1))
+            stack.callback(os.dup2, kept, 1)
+            os.dup2(2, 1)
+        stack.callback(_flush_c_streams)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
+def _flush_c_streams() -> None:
+    with suppress(OSError, TypeError, AttributeError):
+        ctypes.CDLL(None).fflush(None)
 
 
 def _write(stream: TextIO | None, text: str) -> OSError | None:

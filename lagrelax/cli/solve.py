@@ -3,11 +3,11 @@
 import argparse
 import inspect
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
-from lagrelax.cli.console import ExitStatus, say, warn
+from lagrelax.cli.console import ExitStatus, output_reserved, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
 from lagrelax.cli.progress import ProgressDisplay
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
@@ -83,7 +83,10 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         warn(describe_origin(problem.origin))
     else:
         say(f"{describe_origin(problem.origin)}\n{describe_problem(problem)}")
-    with closing(ProgressDisplay(problem.sense)) as display:
+    reserved = (
+        output_reserved() if arguments.json and not _is_stream(arguments.output) else nullcontext()
+    )
+    with reserved, closing(ProgressDisplay(problem.sense)) as display:
         result = solve(
             problem,
             arguments.method,
@@ -109,6 +112,11 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     if (status := _STATUS_OF_SIGNAL.get(result.details.get("signal", ""))) is not None:
         return status
     return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
+
+
+def _is_stream(output: Path | None) -> bool:
+    """Such as /dev/stdout, which must keep its meaning."""
+    return output is not None and output.exists() and (output.is_symlink() or not output.is_file())
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -189,8 +189,8 @@ class Lagrangian(Hull):
                 reduced_costs, x, cost_weight, largest, other_terms, bound, y
             )
             bound -= zeroed.loss
-            if has_limit:
-                bound -= self.rounding.hidden(zeroed)
+            if has_limit and bound > 0:
+                bound -= self.rounding.hidden(y, zeroed)
             elif not cost_weight and bound > 0:
                 bound -= self.rounding.margin(x, y, other_terms, zeroed)
         return Evaluation(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax.problem.exact_sums import exact_differences
+from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.problem import Problem
 from lagrelax.support.arrays import FloatArray, IndexArray
 
@@ -28,10 +29,9 @@ _NEGLIGIBLE = 2e-10
 
 
 class Zeroed(NamedTuple):
-    """The reduced costs that were taken as zero, and the most that each can have been."""
+    """The reduced costs that were taken as zero."""
 
     columns: IndexArray
-    sizes: FloatArray
     loss: float = 0.0
     """What they can be worth where they may favour a bound that is finite."""
 
@@ -58,7 +58,7 @@ class Rounding:
         self._totals = None
         if not unlimited.any():
             self._totals = float(self._costs @ reach), float(self._norms @ reach)
-        self._nothing = Zeroed(box[:0], reach[:0])
+        self._nothing = Zeroed(box[:0])
 
     def clean(
         self, reduced_costs: FloatArray, cost_weight: float, multipliers: FloatArray
@@ -87,7 +87,7 @@ class Rounding:
         finite = np.where(rises, np.where(falls, 0.0, lower), upper)
         may_favour = np.where(rises, computed > -errors, computed < errors)
         loss = float((sizes * np.abs(finite))[tiny & may_favour].sum())
-        return Zeroed(columns[tiny], sizes[tiny], loss)
+        return Zeroed(columns[tiny], loss)
 
     def blinds_solvers(self, multipliers: FloatArray) -> bool:
         """Whether prices dwarf the costs so far that a solver could miss an endless direction."""
@@ -98,14 +98,9 @@ class Rounding:
 
     def needs_zeroing(self, multipliers: FloatArray, cost_weight: float) -> bool:
         """Whether an unlimited variable's reduced cost has the wrong sign in exact arithmetic."""
-        problem = self._problem
-        costs = cost_weight * problem.costs
-        columns = self.clean(
-            costs - self._matrix.transpose_dot(multipliers), cost_weight, multipliers
-        ).columns
-        exact = exact_differences(costs[columns], self._matrix.take_columns(columns), multipliers)
-        bounds = np.where(exact < 0, problem.upper[columns], problem.lower[columns])
-        return bool(np.isinf(bounds[exact != 0]).any())
+        prices = cost_weight * self._problem.costs - self._matrix.transpose_dot(multipliers)
+        columns = self.clean(prices, cost_weight, multipliers).columns
+        return self._wrong_signs(columns, cost_weight, multipliers)[0].size > 0
 
     def allowance(
         self,
@@ -145,13 +140,29 @@ class Rounding:
         """By how much a ray must win, beyond its allowance."""
         used = np.flatnonzero(x)
         terms = other_terms + float(self._terms(used, 0.0, multipliers) @ np.abs(x[used]))
-        return _RAY_MARGIN * terms + self.hidden(zeroed)
+        return _RAY_MARGIN * terms + self.hidden(multipliers, zeroed)
 
-    def hidden(self, zeroed: Zeroed) -> float:
+    def hidden(self, multipliers: FloatArray, zeroed: Zeroed) -> float:
         """What the reduced costs that a ray takes as zero can be worth."""
         if not zeroed.columns.size:
             return 0.0
-        return _BEYOND_REACH * float(zeroed.sizes @ self._problem.units.reach[zeroed.columns])
+        columns, sizes = self._wrong_signs(zeroed.columns, 0.0, multipliers)
+        return float(sizes @ self._farthest[columns]) if columns.size else 0.0
+
+    def _wrong_signs(
+        self, columns: IndexArray, cost_weight: float, multipliers: FloatArray
+    ) -> tuple[IndexArray, FloatArray]:
+        """Those whose exact reduced costs favour a missing bound, and the sizes of those costs."""
+        problem, part = self._problem, self._matrix.take_columns(columns)
+        exact = exact_differences(cost_weight * problem.costs[columns], part, multipliers)
+        bounds = np.where(exact < 0, problem.upper[columns], problem.lower[columns])
+        wrong = (exact != 0) & np.isinf(bounds)
+        return columns[wrong], np.abs(exact[wrong])
+
+    @cached_property
+    def _farthest(self) -> FloatArray:
+        implied = np.abs(implied_bounds(self._problem)).max(axis=0)
+        return np.asarray(np.minimum(implied, _BEYOND_REACH * self._problem.units.reach))
 
     @cached_property
     def _cost_limits(self) -> FloatArray:

@@ -33,6 +33,10 @@ class Crew:
     def __init__(self, threads: int = 1) -> None:
         self.pool = ThreadPoolExecutor(threads, "lagrelax block") if threads > 1 else None
         self.in_oracle = False
+        self.signalled = False
+
+    def is_signalled(self) -> bool:
+        return self.signalled
 
     def close(self) -> None:
         if self.pool is not None:
@@ -79,7 +83,11 @@ class Caller:
                 if round.must_give_up():
                     raise Abandoned
                 request = request._replace(time_limit=max(0.0, request.time_limit - spent))
-            self.crew.in_oracle = True
+            if self._subproblems[at].accepts("abandoned"):
+                # It stops by itself, and may still have a bound to give.
+                request = request._replace(abandoned=self.crew.is_signalled)
+            else:
+                self.crew.in_oracle = True
             try:
                 solutions[at] = self._subproblems[at].solve(request)
             finally:

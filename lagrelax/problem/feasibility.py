@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagrelax.problem.exact_sums import exact_differences
 from lagrelax.problem.gap import cost_unit
 from lagrelax.problem.names import Names
 from lagrelax.problem.problem import Block, Problem
@@ -20,6 +21,12 @@ TOLERANCE = 1e-6
 _EPSILON = float(np.finfo(np.float64).eps)
 # A row may always miss by this share of its computed terms.
 _SOLVER_NOISE = 1e-10
+# Noise and rounding never excuse more than this share of a row's unit or side.
+_MOST_NOISE = 1e-2
+# A large side counts for this share of itself, so that it does not swallow a small term.
+_SIDE_SHARE = 1e-3
+# A row whose terms are this many of its units is summed exactly.
+_HUGE = 1e10
 _DUSTINGS = 12
 # Along a ray, a row counts as standing still within this share of its terms,
 _RAY_NOISE = 1e-12
@@ -41,11 +48,11 @@ def incumbent_fault(
 
     :param implicit: What the implicit blocks add to the activity of the relaxed rows.
     """
-    return (
-        bounds_fault(problem, x)
-        or integrality_fault(problem, x)
-        or (None if fitted(problem, x, implicit) is not None else rows_fault(problem, x, implicit))
-    )
+    if fault := bounds_fault(problem, x, _SOLVER_NOISE) or integrality_fault(problem, x):
+        return fault
+    # Beside a big M, the least excess over a whole number or a bound would let much through.
+    x = np.clip(np.where(problem.integer, np.rint(x), x), problem.lower, problem.upper)
+    return None if fitted(problem, x, implicit) is not None else rows_fault(problem, x, implicit)
 
 
 def fitted(
@@ -70,7 +77,7 @@ def fitted(
         tiny = np.maximum(
             TOLERANCE * problem.units.variables, _SOLVER_NOISE * sizes.max(initial=0.0)
         )
-        dust &= (x != 0) & (sizes <= tiny)
+        dust &= (x != 0) & (sizes <= np.where(problem.integer, TOLERANCE, tiny))
         dust &= (problem.lower <= 0) & (problem.upper >= 0)
         if not dust.any():
             break
@@ -109,8 +116,9 @@ def objective_of(problem: Problem, x: FloatArray) -> float:
     return float(problem.costs @ x) + problem.constant
 
 
-def bounds_fault(problem: Problem, x: FloatArray) -> str | None:
-    slack = TOLERANCE * np.maximum(np.abs(x), np.minimum(problem.units.variables, 1.0))
+def bounds_fault(problem: Problem, x: FloatArray, share: float = TOLERANCE) -> str | None:
+    """A bound may be missed by `share` of the value."""
+    slack = np.maximum(share * np.abs(x), TOLERANCE * np.minimum(problem.units.variables, 1.0))
     broken = ~(np.isfinite(x) & (x >= problem.lower - slack) & (x <= problem.upper + slack))
     if not broken.any():
         return None
@@ -175,6 +183,11 @@ def _broken(
     rows, own, matrix = system.rows, x[system.variables], system.rows.matrix
     added = implicit if implicit is not None and rows is problem else np.zeros(matrix.shape[0])
     activity = matrix.dot(own) + added
+    # With huge values, rounding could hide a violation that matters.
+    most_rounding = _EPSILON * own.size * float(matrix.column_norms @ np.abs(own))
+    if most_rounding > TOLERANCE * system.units.min(initial=np.inf):
+        huge = np.flatnonzero(_HUGE * system.units < matrix.row_terms(own))
+        activity[huge] = exact_differences(added[huge], matrix.take_rows(huge).transpose(), -own)
     excess = np.maximum(rows.row_lower - activity, activity - rows.row_upper)
     if (excess <= 0).all():
         return excess > 0, activity
@@ -183,14 +196,17 @@ def _broken(
     computed = matrix.row_terms(own * (inside & (is_continuous | (own != np.rint(own)))))
     computed += np.abs(added)
     sides = np.abs(np.where(activity < rows.row_lower, rows.row_lower, rows.row_upper))
-    size = np.minimum(computed, np.maximum(np.where(excess > 0, sides, 0.0), system.units))
-    # A big M can enlarge the unit of a continuous variable, so its value caps the unit.
+    sides[np.isinf(sides)] = 0.0
+    size = np.minimum(computed, np.maximum(_SIDE_SHARE * sides, system.units))
+    # A big M can enlarge the unit of a continuous variable, so its value caps the unit. A row of
+    # integer variables needs only what entries such as 0.3333333 leave.
     continuous = matrix.row_terms(own * is_continuous)
-    continuous[matrix.row_terms(is_continuous.astype(float)) == 0] = np.inf
+    continuous[matrix.row_terms(is_continuous.astype(float)) == 0] = 0.5
     size = np.maximum(size, np.minimum(continuous, system.units))
     lengths = np.bincount(matrix.rows, minlength=size.size)
-    rounding = _EPSILON * (lengths + 4) * matrix.row_terms(own)
-    return ~(excess <= TOLERANCE * size + _SOLVER_NOISE * computed + rounding), activity
+    noise = _SOLVER_NOISE * computed + _EPSILON * (lengths + 4) * matrix.row_terms(own)
+    noise = np.minimum(noise, _MOST_NOISE * np.maximum(sides, system.units))
+    return ~(excess <= TOLERANCE * size + noise), activity
 
 
 def _outside(

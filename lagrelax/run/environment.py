@@ -70,7 +70,7 @@ class Context:
             self._crew.close()
 
     def _on_signal(self, signal: Signals) -> None:
-        self.signal = self.signal or signal
+        self.signal, self._crew.signalled = self.signal or signal, True
         # An oracle may take any time, and breaking into it leaves the run as it was.
         if self._crew.in_oracle:
             raise Abandoned

@@ -300,3 +300,58 @@ def test_verifying_a_solution_sends_only_prices_of_the_usual_sign():
 def test_a_huge_bound_gives_a_result(method):
     result = solve(Problem([-1, 1], [[1, 1]], 1, upper=[1e18, 1], integer=[0, 1]), method)
     assert (result.status, result.incumbent.objective) == ("optimal", -1e18)
+
+
+@pytest.mark.parametrize("method", ["auto", "branch-and-bound"])
+def test_a_large_whole_row_is_not_missed_by_one(method):
+    weights = [[5_000_001, 4_000_000, 3_000_000]]
+    problem = Problem([-9, -9, -1], weights, row_upper=9e6, upper=1, integer=True)
+    assert solve(problem, method).incumbent.objective == -10
+
+
+@pytest.mark.parametrize(
+    ("problem", "x"),
+    [
+        (Problem([1, 9], [[1, -1e7]], row_upper=0, lower=[1, 0], integer=[0, 1]), [1, 1e-7]),
+        (Problem([1], [[1]], 0, upper=5e6, integer=True), [5e6 + 3]),
+        (Problem([1, 1], [[1, -1]], row_upper=-1, integer=True), [1e16, 1e16]),
+        (Problem([1, 1, 1], [[1, 1, -1]], row_upper=0, integer=True), [1e17, 1, 1e17]),
+        (Problem([1, 1], [[1, -1]], 4e6, 4e6, lower=[0, 1], upper=[np.inf, 2]), [4e6, 1]),
+    ],
+)
+def test_check_refuses_a_solution_that_hides_behind_large_numbers(problem, x):
+    incumbent = lagrelax.Incumbent(
+        problem.costs @ x, dict(zip(problem.variable_names, x, strict=True))
+    )
+    forged = dataclasses.replace(solve(problem), incumbent=incumbent)
+    assert verdicts(check(problem, forged))["incumbent"] == "failed"
+
+
+def test_check_judges_convergence_in_each_rows_units():
+    problem = Problem([1], [[1e-7]], 5e-7)
+    claims = {
+        "bound": 0.0,
+        "gap": 0.0,
+        "multipliers": {},
+        "relaxed": lagrelax.Relaxed(0.0, 5e-7, {}),
+    }
+    report = check(problem, dataclasses.replace(solve(problem, "bundle"), **claims))
+    assert "own units" in str(report)
+    assert not report
+
+
+def test_a_closed_switch_with_a_huge_m_is_refuted():
+    rows = [[1, 1, 0, 0], [1, 0, -1e9, 0], [0, 1, 0, -1e9]]
+    upper, integer = [np.inf, np.inf, 1, 1], [0, 0, 1, 1]
+    problem = Problem(
+        [1, 2, 50, 70], rows, [1, -np.inf, -np.inf], [1, 0, 0], upper=upper, integer=integer
+    )
+    result = solve(problem)
+    assert (result.status, result.incumbent.objective) == ("optimal", 51)
+
+
+def test_the_mip_oracle_returns_no_point_that_rounding_has_broken():
+    block = Block([0, 1], matrix=[[1, -1e6]], row_upper=0)
+    problem = Problem([-1, 9], [[1, 0]], row_upper=1, upper=1, integer=[0, 1], blocks=[block])
+    result = solve(problem, "bundle")
+    assert (result.relaxed.objective, check(problem, result).ok) == (0, True)

@@ -133,3 +133,43 @@ def test_a_clash_with_highspy_is_explained(monkeypatch, write):
     monkeypatch.setitem(sys.modules, "highspy", object())
     with pytest.raises(lagrelax.PluginError, match=r"clashes.*highspy 1.16.1"):
         loading.load("clashing")
+
+
+def test_ctrl_c_in_the_first_call_of_the_mip_oracle_keeps_its_bound(monkeypatch):
+    knapsack, call = hard_knapsack(), mathopt.Call.solve
+    block = lagrelax.Block(range(200), matrix=knapsack.matrix, row_upper=knapsack.row_upper)
+    problem = knapsack.replace(
+        matrix=[[1] * 200], row_lower=0, row_upper=200, row_names=None, blocks=[block]
+    )
+
+    def interrupted_at_a_solution(self):
+        self._request, sent = self._request._replace(streams=True), []
+        self._listener = lambda kind, _: (
+            sent
+            or kind == "point"
+            or sent.append(signal.pthread_kill(threading.main_thread().ident, signal.SIGINT))
+        )
+        return call(self) if self._request.engine == "scip" else None
+
+    monkeypatch.setattr(mathopt.Call, "solve", interrupted_at_a_solution)
+    monkeypatch.setattr("lagrelax_plugins.master.scaling.lp_multipliers", lambda run: None)
+    result = lagrelax.solve(problem, "bundle")
+    assert (result.status, result.bound is None) == ("interrupted", False)
+
+
+def test_what_a_solver_prints_stays_out_of_the_json(write):
+    plugin = write(
+        "noisy.py",
+        "import ctypes, lagrelax\n"
+        "class Noisy(lagrelax.Driver):\n"
+        "    name = 'noisy'\n"
+        "    def solve(self, run):\n"
+        "        print('python'), ctypes.CDLL(None).puts(b'c')\n",
+    )
+    model = write("a.lp", "Minimize\n x\nSubject To\n x >= 1\nEnd\n")
+    flags = ["--plugin", plugin, "--method", "noisy", "--json"]
+    done = subprocess.run(
+        [sys.executable, "-m", "lagrelax", "solve", model, *flags], capture_output=True
+    )
+    assert json.loads(done.stdout)["method"] == "noisy"
+    assert done.stderr.split()[-2:] == [b"python", b"c"]

@@ -108,13 +108,21 @@ class SolverOracle:
                 stopped=lambda: abandoned() or time.monotonic() > ends,
             )
 
+        def whole(points: list[FloatArray]) -> list[FloatArray]:
+            return [np.clip(np.where(self._integer, np.rint(x), x), lower, upper) for x in points]
+
         outcome = ask(reduced_costs, lower, upper, min(time_limit, self._seconds))
-        points, bound, unbounded = outcome.points, outcome.bound, None
         if outcome.ending == "infeasible":
             return Answer([], bound=math.inf)
-        if outcome.ending == "failed" or not model.is_believed:
+        points, bound, unbounded = whole(outcome.points), outcome.bound, None
+        is_broken = bool(points) and not model.admits(points[0])
+        points = [x for x in points if model.admits(x)]
+        if is_broken or outcome.ending == "failed" or not model.is_believed:
             seconds = min(ends - time.monotonic(), self._seconds)
-            points, bound = self._with_proofs(reduced_costs, lower, upper, budget, seconds)
+            found, proven = self._with_proofs(
+                reduced_costs, lower, upper, budget, seconds, abandoned
+            )
+            points, bound = found or points, max(bound, proven)
             if bound == math.inf:
                 return Answer([], bound=math.inf)
         if not points and outcome.ending == "limit" and self._still_fits(lower, upper, budget):
@@ -129,7 +137,7 @@ class SolverOracle:
             points = ask(reduced_costs, low, high, ends - time.monotonic()).points or points
             endless = np.isinf(np.where(points[0] < 0, lower, upper))
             unbounded = int((np.abs(points[0]) * endless).argmax())
-        points = [np.clip(np.where(self._integer, np.rint(x), x), lower, upper) for x in points]
+        points = whole(points)
         if budget is None:
             self._last = points[0]
         doubt = _VALUE_DOUBT * float(np.abs(reduced_costs) @ np.abs(points[0]))
@@ -142,6 +150,7 @@ class SolverOracle:
         upper: FloatArray,
         budget: Budget | None,
         seconds: float,
+        abandoned: Callable[[], bool],
     ) -> tuple[list[FloatArray], float]:
         """Where the solver cannot be believed, our own search gives the point and the bound."""
         matrix, least, most = self._rows
@@ -154,6 +163,7 @@ class SolverOracle:
             "branch-and-bound",
             time_limit=max(seconds, 0.0),
             max_iterations=_MOST_NODES,
+            callback=lambda _: abandoned(),
             root_heuristics=False,
         )
         if result.status == "infeasible":

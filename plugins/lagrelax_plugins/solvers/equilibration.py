@@ -8,7 +8,7 @@ from lagrelax import BoolArray, FloatArray, IndexArray, Matrix, Problem
 
 _BALANCING_PASSES = 3
 # A row of whole numbers up to this size is left alone, so that a solver sees its structure.
-_PLAIN_ENTRY = 2.0**20
+_PLAIN_ENTRY = 2.0**30
 
 
 class Scales(NamedTuple):

@@ -30,6 +30,7 @@ WIDEST_RANGE = 2e6
 
 _EMPHASIS_OFF = "EMPHASIS_OFF"
 _LONGEST_LIMIT = 1e8
+_FEASIBILITY = 2e-6
 # In the solver's units. A bound or a side beyond this is dropped, which only relaxes the model.
 _FARTHEST = 1e13
 # A term that can never reach this size changes nothing that the solver could see.
@@ -94,6 +95,15 @@ class Model:
     def is_believed(self) -> bool:
         """If not, a solve gives points only: no bound, and no proof that there is no point."""
         return self.range <= WIDEST_RANGE
+
+    def admits(self, x: FloatArray) -> bool:
+        """Whether a point still meets the rows, as rounding beside a big M may prevent."""
+        activity, factors = self._matrix.dot(x), self._scales.rows
+        excess = np.maximum(self._row_lower - activity, activity - self._row_upper)
+        if (excess * factors <= _FEASIBILITY).all():
+            return True
+        computed = self._matrix.row_terms(x * ~self._integer)
+        return bool((excess <= _FEASIBILITY * np.maximum(1 / factors, computed)).all())
 
     def solve(
         self,

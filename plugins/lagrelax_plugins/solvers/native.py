@@ -4,6 +4,7 @@ SCIP can take long to stop on a large model, and only a process can be ended at 
 child runs this file by its path, so the file imports nothing of lagrelax.
 """
 
+import ctypes
 import os
 import pickle
 import re
@@ -11,14 +12,15 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 _SOLVER_TYPES = {"glop": "GLOP", "scip": "GSCIP", "highs": "HIGHS"}
 _SECONDS_TO_STOP = 0.5
+_ABSEIL, _FATAL = "_ZN4absl12lts_20250814", 3
 # A line of SCIP's progress table ends with its bound, its solution, the gap and the share done.
 _BOUND_IN_LOG = re.compile(r"^.{0,12}\|.*\|\s*(-?\d\.\d{6})e([-+]\d+)\s*\|[^|]*\|[^|]*\|[^|]*$")
 
@@ -59,17 +61,18 @@ class Call:
             self._listener("point", data.primal_solution_vector)
             return callback_pb2.CallbackResultProto()
 
-        return solver.solve(
-            model,
-            getattr(parameters_pb2, f"SOLVER_TYPE_{_SOLVER_TYPES[engine]}"),
-            parameters_pb2.SolverInitializerProto(),
-            parameters,
-            model_parameters_pb2.ModelSolveParametersProto(),
-            self._on_log if streams else None,
-            events,
-            on_solution if streams else None,
-            self._interrupter,
-        )
+        with _log_silenced() if streams else nullcontext():
+            return solver.solve(
+                model,
+                getattr(parameters_pb2, f"SOLVER_TYPE_{_SOLVER_TYPES[engine]}"),
+                parameters_pb2.SolverInitializerProto(),
+                parameters,
+                model_parameters_pb2.ModelSolveParametersProto(),
+                self._on_log if streams else None,
+                events,
+                on_solution if streams else None,
+                self._interrupter,
+            )
 
     def _on_log(self, lines: Sequence[str]) -> None:
         for line in lines:
@@ -129,13 +132,37 @@ class CallInChild:
 @cache
 def _quieten_scip() -> None:
     """With an interrupter, SCIP prints two harmless errors for each solve. Real ones raise."""
-    import ctypes
+    for library in _libraries("*scip*"):
+        with suppress(AttributeError):
+            library.SCIPmessageSetErrorPrinting(None, None)
 
+
+@contextmanager
+def _log_silenced() -> Iterator[None]:
+    """While SCIP's log is being read, OR-Tools reports each stray empty line of it as an error."""
+    set_level, usual = _log_switch()
+    set_level(_FATAL)
+    try:
+        yield
+    finally:
+        set_level(usual)
+
+
+@cache
+def _log_switch() -> tuple[Callable[[int], object], int]:
+    for library in _libraries("*absl_log_globals*"):
+        with suppress(AttributeError):
+            setter = library[f"{_ABSEIL}14SetMinLogLevelENS0_18LogSeverityAtLeastE"]
+            return setter, library[f"{_ABSEIL}11MinLogLevelEv"]()
+    return int, 0
+
+
+def _libraries(pattern: str) -> Iterator[ctypes.CDLL]:
     import ortools
 
-    for library in Path(ortools.__file__).parent.glob(".libs/*scip*"):
-        with suppress(OSError, AttributeError):
-            ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)
+    for path in Path(ortools.__file__).parent.glob(f".libs/{pattern}"):
+        with suppress(OSError):
+            yield ctypes.CDLL(str(path))
 
 
 def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
