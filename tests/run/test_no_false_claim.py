@@ -355,3 +355,7 @@ def test_the_mip_oracle_returns_no_point_that_rounding_has_broken():
     problem = Problem([-1, 9], [[1, 0]], row_upper=1, upper=1, integer=[0, 1], blocks=[block])
     result = solve(problem, "bundle")
     assert (result.relaxed.objective, check(problem, result).ok) == (0, True)
+
+
+def test_a_master_that_runs_away_overflows_nothing():
+    assert tally([1088], ["auto"])[:2] == ([], [])

@@ -16,6 +16,8 @@ from lagrelax_plugins.master.pool import ColumnPool
 from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.solvers.waiting import wait_for
 
+# The master of an unbounded problem runs away. Beyond this, products could overflow.
+_RUNAWAY = 1e100
 _SERIOUS_SHARE = 0.1
 _GOOD_SHARE = 0.5
 _NULL_STEPS_BEFORE_SHRINKING = 8
@@ -48,6 +50,8 @@ class Bundle(Driver):
             if (answer := wait_for(master, run.stopped)) is None:
                 break
             weights, trial = answer
+            if not abs(weights).max(initial=0.0) < _RUNAWAY:
+                break
             point, evaluation = pool.point(weights), run.evaluate(trial * scaling.scales)
             run.offer(point)
             residual = run.lagrangian.residual(evaluation.multipliers, point.activity)
