@@ -23,7 +23,9 @@ class Names:
             return
         if len(self._given) != count:
             raise InputError(f"{len(self._given)} names were given, but {count} are needed")
-        if len(set(self._given)) != count:
+        # For millions of names, sorting their hashes is quicker and smaller than a set.
+        hashes = np.sort(np.fromiter(map(hash, self._given), np.int64, count))
+        if (hashes[1:] == hashes[:-1]).any() and len(set(self._given)) != count:
             raise InputError(f"the name {Counter(self._given).most_common(1)[0][0]!r} is repeated")
 
     def __len__(self) -> int:

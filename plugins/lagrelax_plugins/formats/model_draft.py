@@ -3,19 +3,28 @@
 import math
 from array import array
 from collections.abc import Container
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagrelax import FloatArray, Matrix, Problem, Source
+from lagrelax import BoolArray, FloatArray, Matrix, Problem, Source
 from lagrelax_plugins.formats.remarks import Remarks, quoted
 
-__all__ = ["MULTI_OBJECTIVE", "UNSUPPORTED", "ModelDraft", "quoted", "unused_name"]
+__all__ = ["MULTI_OBJECTIVE", "UNSUPPORTED", "ModelDraft", "Variables", "quoted", "unused_name"]
 
 UNSUPPORTED = "{} content is not supported; lagrelax reads linear and mixed-integer models"
 MULTI_OBJECTIVE = "multi-objective models are not supported; write the model with one objective"
 
 _INFINITE = 1e20
+
+
+class Variables(NamedTuple):
+    names: list[str]
+    costs: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    integer: BoolArray
+    binary: BoolArray
 
 
 class ModelDraft:
@@ -48,19 +57,31 @@ class ModelDraft:
 
     def problem(self) -> Problem:
         names = [name.decode() for name in self.columns]
-        lower, upper = self._vector(self.lower, 0.0), self._vector(self.upper, math.inf)
-        binary, integer = list(self.binary), np.zeros(len(names), bool)
+        integer, binary = np.zeros((2, len(names)), bool)
+        integer[list(self.integer)] = binary[list(self.binary)] = True
+        bounds = self._vector(self.lower, 0.0), self._vector(self.upper, math.inf)
+        variables = Variables(names, self._vector(self.costs, 0.0), *bounds, integer, binary)
+        sides = np.array(self.row_lower, float), np.array(self.row_upper, float)
+        matrix = Matrix.from_entries((len(self.row_names), len(names)), *self.entries)
+        return self.problem_of(variables, *sides, matrix)
+
+    def problem_of(
+        self, variables: Variables, row_lower: FloatArray, row_upper: FloatArray, matrix: Matrix
+    ) -> Problem:
+        """For a reader that has whole vectors. It changes the bounds and the sides in place."""
+        names, costs, lower, upper, integer, binary = variables
         lower[binary], upper[binary] = lower[binary].clip(min=0.0), upper[binary].clip(max=1.0)
-        integer[binary] = integer[list(self.integer)] = True
-        row_lower, row_upper = np.array(self.row_lower, float), np.array(self.row_upper, float)
+        integer = integer | binary
         crossed = self._uncross("variable", names, lower, upper)
         crossed += self._uncross("row", self.row_names, row_lower, row_upper)
         # A Problem holds no crossed bounds. The row 0 ≥ 1 says the same in any units, and one
         # multiplier proves it.
         added = [unused_name(f"crossed_bounds_of_{n}", self.row_names) for n in crossed[:1]]
+        if added:
+            matrix = Matrix(matrix.shape[0] + 1, matrix.starts, matrix.rows, matrix.values)
         return Problem(
-            self._vector(self.costs, 0.0),
-            Matrix.from_entries((len(self.row_names) + len(added), len(names)), *self.entries),
+            costs,
+            matrix,
             np.append(row_lower, [1.0] * len(added)),
             np.append(row_upper, [math.inf] * len(added)),
             lower=lower,

@@ -50,6 +50,10 @@ def read_model(source: Source) -> ModelDraft:
     return draft
 
 
+def has_constant_in_comment(source: Source) -> bool:
+    return bool(_GLPK_CONSTANT.search(source.data))
+
+
 def _has_spaced_writer(data: bytes) -> bool:
     # PuLP does not sign its files, and a person could begin one as it does.
     like_pulp = _PULP.match(data) and _SPACED_COEFFICIENT.search(data)

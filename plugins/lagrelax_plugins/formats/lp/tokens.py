@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 # Where one keyword begins like another, the longer comes first.
-_SECTIONS = {
+SECTIONS = {
     "other": rb"gen(?:eral)?[ \t]*con(?:s|strs?|straints?)|g\.c\.|pwl(?:obj)?",
     "min": rb"min(?:imi[sz]e|imum)?",
     "max": rb"max(?:imi[sz]e|imum)?",
@@ -24,7 +24,7 @@ _SECTIONS = {
 }
 # A keyword starts its line. One that a colon or a comparison follows is a name.
 _KEYWORD = rb"^[ \t]*+(?=[bdegilmpsu])(?:%b)(?=[\s\\]|\Z)(?![ \t]*[:<>=])" % b"|".join(
-    b"(?P<%b>%b)" % (name.encode(), words) for name, words in _SECTIONS.items()
+    b"(?P<%b>%b)" % (name.encode(), words) for name, words in SECTIONS.items()
 )
 _COMMENT = rb"\\\*(?s:.){0,4000}?\*\\|\\[^\n]*"
 _NUMBER = rb"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
@@ -55,7 +55,7 @@ class Token(NamedTuple):
 
     @property
     def ends_section(self) -> bool:
-        return self.kind in _SECTIONS or self.kind == "eof"
+        return self.kind in SECTIONS or self.kind == "eof"
 
 
 class Tokens:
