@@ -31,11 +31,8 @@ Binaries
 Semi-continuous
 End
 """
-WORDS = [
-    *MODEL.split(),
-    *(word.decode() for word in sorted(RESERVED)),
-    *["\n", "\n\n", "+", "-", "-x", "2x", "1e", "1e999", ".", "<", ">", "=<", "=>", "==", "<>", ":", "x:", "[", "]", "^", ",", "\\", "\\*", "*\\", "é", "x[", "x]]", "-inf", "0", "e1"],
-]
+ODD_WORDS = "+ - -x 2x 1e 1e999 . < > =< => == <> : x: [ ] ^ , \\ \\* *\\ é x[ x]] -inf 0 e1"
+WORDS = [*MODEL.split(), *ODD_WORDS.split(), *map(bytes.decode, sorted(RESERVED)), "\n", "\n\n"]
 
 
 def described(problem):
@@ -68,7 +65,8 @@ def test_each_plain_form_is_read_by_the_kernel():
     assert described(problem) == described(by_parser(Source("a.lp", MODEL.encode())))
 
 
-def test_damaged_files_are_read_alike_or_left_to_the_parser(count=4000):
+def test_damaged_files_are_read_alike_or_left_to_the_parser():
+    count = 4000
     draw, pieces, read = random.Random(0), re.findall(r"\S+|\s+", MODEL), 0
     for _ in range(count):
         changed = list(pieces)
