@@ -17,10 +17,10 @@ demo: $(STAMPS)/kernels
 	$(BIN)/lagrelax solve build/crew.spp --time-limit 5
 
 test: $(STAMPS)/kernels $(STAMPS)/needs-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 test-oldest: $(STAMPS)/kernels $(OLDEST)/requirements.txt
-	$(OLDEST)/bin/python -m pytest -q -n 2
+	$(OLDEST)/bin/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(STAMPS)/kernels $(STAMPS)/needs-lint
 	$(BIN)/ruff check .

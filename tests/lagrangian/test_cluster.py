@@ -72,6 +72,9 @@ def freeze(client):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(scheduler, "_PING_SECONDS", 0.05)
+    # On a busy machine, neither a slow restart nor a slow answer may pass for a failure.
+    monkeypatch.setattr(scheduler, "_SECONDS_WITHOUT_WORKERS", 300.0)
+    monkeypatch.setattr(scheduler, "_SILENT_SECONDS", 300.0)
 
 
 @pytest.mark.usefixtures("install")
@@ -188,9 +191,10 @@ def test_the_only_worker_may_be_replaced(client):
 @pytest.mark.usefixtures("impatient")
 def test_an_oracle_that_kills_workers_ends_the_run_with_its_bound(client, tmp_path, monkeypatch):
     monkeypatch.setattr("lagrelax.lagrangian.cluster.blocks._MOST_TRIES", 1)
-    trigger = tmp_path / "trigger"
+    trigger, home = tmp_path / "trigger", os.getpid()
 
     def deadly(prices):
+        assert os.getpid() != home
         return os._exit(1) if trigger.exists() else 1.0 * (prices < 0)
 
     with pytest.warns(UserWarning, match="workers died again and again in the oracle 'deadly'"):

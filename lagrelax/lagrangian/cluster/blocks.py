@@ -83,14 +83,22 @@ class ClusterBlocks:
         requests = [pickle.dumps(round.requests[at]) for at in positions]
         try:
             return self._map(operator.call, round.must_give_up, blocks, requests)
-        except WorkersReplaced:
-            if tries == 1:
+        except ClusterLost as error:
+            if not self._lost_its_workers(error):
                 raise
+            if tries == 1:
+                raise WorkersReplaced(str(error)) from error
         try:
             self._send_blocks()
         except LagrelaxError as error:
             raise ClusterLost(str(error)) from error
         return self._answers(positions, round, tries - 1)
+
+    def _lost_its_workers(self, error: ClusterLost) -> bool:
+        """Dask may also report dead workers by cancelling their tasks."""
+        if error.__cause__ is None:
+            return isinstance(error, WorkersReplaced)
+        return self._watchdog.homes.isdisjoint(self._call(self._client.nthreads))
 
     def _leave_cluster(self, error: ClusterLost) -> None:
         from distributed import KilledWorker

@@ -146,8 +146,10 @@ class Model:
                 parameters.node_limit = node_limit
             request = Request(self._proto, engine, parameters, bool(report) and engine == "scip")
             outcome = self._call(request, reader, stopped, report)
-            if outcome.ending != "failed" or stopped():
+            if outcome.ending != "failed":
                 return outcome
+            if stopped():  # A child that was too slow to stop has been killed.
+                return outcome._replace(ending="limit")
         # and a solution of infinite cost.
         return Outcome("doubtful" if may_be_unbounded else "failed", [], -math.inf, None)
 

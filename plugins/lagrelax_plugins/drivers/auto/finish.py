@@ -52,8 +52,7 @@ class ExactSearch:
                 f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables."
             )
         found = solve_reduced(run, reduction, seconds, report=self._take)
-        if not self._take(found) and found.solutions:
-            _mend(run, self._whole, found.solutions[0])
+        self._take(found)
         if found.maybe_unbounded:
             _tell_apart(run, self._whole, reduction)
         elif not (found.finished or found.doubt):
@@ -64,11 +63,15 @@ class ExactSearch:
             self._search_with_proofs()
         return True
 
-    def _take(self, found: Search) -> bool:
-        """Whether a solution was better."""
-        accepted = [self._run.submit(solution) for solution in found.solutions]
-        self._run.prove(found.bound, "search", ["solver"])
-        return any(accepted)
+    def _take(self, found: Search) -> None:
+        run, whole = self._run, self._whole
+        for solution in found.solutions:
+            run.submit(solution)
+        for solution in found.solutions[:1]:
+            was_refused = float(whole.costs @ solution) + whole.constant < run.cutoff
+            if was_refused and not whole.integer.all() and run.time_left > 0:
+                _mend(run, whole, solution)
+        run.prove(found.bound, "search", ["solver"])
 
     def _search_with_proofs(self) -> None:
         """What the solver's tolerances left open is settled with bounds that need none of them."""

@@ -50,8 +50,7 @@ class Bundle(Driver):
             if (answer := wait_for(master, run.stopped)) is None:
                 break
             weights, trial = answer
-            if not abs(weights).max(initial=0.0) < _RUNAWAY:
-                break
+            weights = weights.clip(-_RUNAWAY, _RUNAWAY)
             point, evaluation = pool.point(weights), run.evaluate(trial * scaling.scales)
             run.offer(point)
             residual = run.lagrangian.residual(evaluation.multipliers, point.activity)
