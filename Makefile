@@ -1,13 +1,15 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STAMPS := $(VENV)/stamps
 OLDEST := build/oldest
 KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))
 
 .PHONY: demo test test-oldest lint docs benchmark wheel-test
 .DELETE_ON_ERROR:
+# The tests start many Pythons, which must not each compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(STAMPS)/kernels
 	@mkdir -p build

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 import numpy as np
@@ -184,6 +183,7 @@ def describe(error: BaseException) -> str:
     return " ".join(text.split())
 
 
+@cache
 def _validated(component: type[Any]) -> type[Any]:
     title = component.__name__
     if not isinstance(getattr(component, "name", None), str):
@@ -206,6 +206,8 @@ def _plain(name: str) -> str:
 @cache
 def installed() -> Registry:
     """The plugins of the ``lagrelax`` entry-point group, the shipped ones first."""
+    from importlib.metadata import entry_points
+
     registry = Registry()
     points = [
         (each.dist.name if each.dist else each.module, each)

@@ -3,12 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from lagrelax.errors import Abandoned
 from lagrelax.lagrangian.subproblem import Request, Solution, Subproblem
 from lagrelax.support.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 POLL_SECONDS = 0.02
 # How long a round may go on after the run has had to stop.
@@ -31,7 +33,11 @@ class Crew:
     """The threads of a run, and whether a Ctrl-C may break into what it is doing."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.pool = ThreadPoolExecutor(threads, "lagrelax block") if threads > 1 else None
+        self.pool: ThreadPoolExecutor | None = None
+        if threads > 1:
+            from concurrent import futures
+
+            self.pool = futures.ThreadPoolExecutor(threads, "lagrelax block")
         self.in_oracle = False
         self.signalled = False
 
@@ -94,7 +100,9 @@ class Caller:
                 self.crew.in_oracle = False
         return solutions
 
-    def _on_threads(self, pool: ThreadPoolExecutor, round: Round) -> dict[int, Solution]:
+    def _on_threads(self, pool: "ThreadPoolExecutor", round: Round) -> dict[int, Solution]:
+        from concurrent.futures import wait
+
         is_over = threading.Event()
         futures = {
             at: pool.submit(self._subproblems[at].solve, request._replace(abandoned=is_over.is_set))

@@ -23,12 +23,13 @@ class Yardstick:
 
     @property
     def cost_unit(self) -> float:
-        return min(filter(None, (self._explicit_cost_unit, self._least_cost)), default=0.0)
+        explicit, implicit = self._explicit_cost_unit, self._least_cost
+        return min(explicit, implicit) if explicit and implicit else explicit or implicit
 
     def violation(self, activity: FloatArray) -> float:
         """As `Problem.max_violation`, but a row in small units is not excused by them."""
         problem = self._problem
-        if not self._has_small_sides:
+        if not self._has_small_rows:
             return problem.max_violation(activity)
         if self._divisors is None:
             units = np.minimum(problem.units.rows[: activity.size], 1.0)
@@ -44,7 +45,7 @@ class Yardstick:
         for column in columns:
             if size := abs(column.cost):
                 self._least_cost = min(self._least_cost or size, size)
-            if self._has_small_sides:
+            if self._has_small_rows:
                 activity = np.zeros_like(self._largest_activity)
                 add_activity(activity, column, 1.0)
                 np.maximum(self._largest_activity, np.abs(activity), out=self._largest_activity)
@@ -55,6 +56,9 @@ class Yardstick:
         return cost_unit(self._problem)
 
     @cached_property
-    def _has_small_sides(self) -> bool:
-        sides = self._problem.row_lower, self._problem.row_upper
-        return any((np.abs(side) < 1).any() for side in sides)
+    def _has_small_rows(self) -> bool:
+        problem = self._problem
+        small = (np.abs(problem.row_lower) < 1) | (np.abs(problem.row_upper) < 1)
+        if not small.any() or any(block.implicit for block in problem.blocks):
+            return bool(small.any())
+        return bool((problem.units.rows[: small.size][small] < 1).any())

@@ -180,7 +180,11 @@ def _broken(
     Only terms that a solver had to compute earn a tolerance beyond the row's unit. So a big M
     excuses nothing, whether it stands beside an integer variable or on the side.
     """
-    rows, own, matrix = system.rows, x[system.variables], system.rows.matrix
+    rows, used = system.rows, np.flatnonzero(x[system.variables])
+    is_continuous = ~problem.integer[system.variables]
+    variables = used if isinstance(system.variables, slice) else system.variables[used]
+    # A large problem's solution is mostly zeros.
+    own, matrix = x[variables], rows.matrix.take_columns(used)
     added = implicit if implicit is not None and rows is problem else np.zeros(matrix.shape[0])
     activity = matrix.dot(own) + added
     # With huge values, rounding could hide a violation that matters.
@@ -191,17 +195,18 @@ def _broken(
     excess = np.maximum(rows.row_lower - activity, activity - rows.row_upper)
     if (excess <= 0).all():
         return excess > 0, activity
-    is_continuous = ~problem.integer[system.variables]
-    inside = ((problem.lower < x) & (x < problem.upper))[system.variables]
-    computed = matrix.row_terms(own * (inside & (is_continuous | (own != np.rint(own)))))
+    inside = (problem.lower[variables] < own) & (own < problem.upper[variables])
+    computed = matrix.row_terms(own * (inside & (is_continuous[used] | (own != np.rint(own)))))
     computed += np.abs(added)
     sides = np.abs(np.where(activity < rows.row_lower, rows.row_lower, rows.row_upper))
     sides[np.isinf(sides)] = 0.0
     size = np.minimum(computed, np.maximum(_SIDE_SHARE * sides, system.units))
     # A big M can enlarge the unit of a continuous variable, so its value caps the unit. A row of
     # integer variables needs only what entries such as 0.3333333 leave.
-    continuous = matrix.row_terms(own * is_continuous)
-    continuous[matrix.row_terms(is_continuous.astype(float)) == 0] = 0.5
+    continuous = np.full(size.size, 0.5)
+    if is_continuous.any():
+        is_mixed = rows.matrix.row_terms(is_continuous.astype(float)) > 0
+        continuous[is_mixed] = matrix.row_terms(own * is_continuous[used])[is_mixed]
     size = np.maximum(size, np.minimum(continuous, system.units))
     lengths = np.bincount(matrix.rows, minlength=size.size)
     noise = _SOLVER_NOISE * computed + _EPSILON * (lengths + 4) * matrix.row_terms(own)

@@ -110,7 +110,7 @@ class Run:
         )
 
     @cached_property
-    def random(self) -> np.random.Generator:
+    def random(self) -> "np.random.Generator":
         """The only source of randomness that keeps a run repeatable."""
         return np.random.default_rng(self.settings.seed)
 
