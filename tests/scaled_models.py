@@ -224,7 +224,9 @@ def false_claim(case, result, linear, integer):
         point = result.incumbent if seeks_solutions else result.relaxed
         gap = 1e-6 if result.status == "optimal" else 1.01 * result.setup["gap"]
         objective = point.objective / case.cost_factor
-        if abs(objective - bound) > gap * max(abs(objective), abs(bound), 100):
+        # Near zero a gap counts in cost units, of which a big M may be the only one.
+        unit = 12 * min(np.abs(case.plain.costs[case.plain.costs != 0]), default=1)
+        if abs(objective - bound) > gap * max(abs(objective), abs(bound), unit):
             return f"{result.status} with the objective {objective} and the bound {bound}"
         if result.status == "optimal" and not math.isclose(
             objective, floor, rel_tol=1e-6, abs_tol=1e-5
