@@ -47,11 +47,21 @@ def _table():
         ]
 
 
-def each_instance(*folders, where=lambda instance: True):
-    """Runs a test on the instances in these folders; skips it without LAGRELAX_DATA."""
+def each_instance(*folders, where=lambda instance: True, slow=""):
+    """Runs a test on the instances in these folders; skips it without LAGRELAX_DATA.
+
+    The instances named in `slow` run only under the thorough profile.
+    """
     chosen = [each for each in _table() if each.path.parent.name in folders and where(each)]
     assert chosen or not _table(), f"no public instance matches in {folders}"
-    return pytest.mark.parametrize("instance", chosen, ids=[each.name for each in chosen])
+    waiting = () if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else slow.split()
+    cases = [
+        pytest.param(
+            each, id=each.name, marks=pytest.mark.skipif(each.name in waiting, reason="slow")
+        )
+        for each in chosen
+    ]
+    return pytest.mark.parametrize("instance", cases)
 
 
 def shortfall(result, optimum):

@@ -141,7 +141,7 @@ def test_volume_converges_at_any_scale_and_order(instance, cost_factor):
     assert shortfall(result, instance.relaxation * cost_factor) < 0.025
 
 
-@each_instance(*FAMILIES, where=has_reference)
+@each_instance(*FAMILIES, where=has_reference, slow="g05_80.0 pm1d_80.0 sppnw04")
 def test_subgradient_comes_within_two_percent(instance):
     def is_near(step):
         return abs(step.bound - instance.relaxation) < 0.02 * abs(instance.relaxation)
@@ -157,7 +157,7 @@ def test_penalty_converges_on_the_other_families(instance):
     assert shortfall(result, instance.relaxation) < 2e-4
 
 
-@each_instance("gap", where=has_reference)
+@each_instance("gap", where=has_reference, slow="d10200 d20200 c10200")
 def test_bundle_reaches_six_digits_on_assignment(instance):
     result = lagrelax.solve(
         instance.read(), "bundle", gap=1e-6, feasibility=1e-6, max_iterations=300

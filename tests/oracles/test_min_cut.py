@@ -184,7 +184,11 @@ def test_refusals(problem, message):
         lagrelax.solve(problem, oracle="min-cut")
 
 
-@each_instance("tsp", where=lambda each: int("".join(filter(str.isdigit, each.name))) <= 318)
+@each_instance(
+    "tsp",
+    where=lambda each: int("".join(filter(str.isdigit, each.name))) <= 318,
+    slow="lin318.tsp si175.tsp",
+)
 def test_public_instances(instance):
     problem = instance.read()
     result = lagrelax.solve(problem, "penalty", oracle="min-cut", gap=1e-2, max_iterations=1200)

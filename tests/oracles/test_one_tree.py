@@ -105,7 +105,11 @@ def test_each_method_finds_the_perimeter_of_a_polygon(method, radius):
     assert lagrelax.check(problem, result).ok
 
 
-@each_instance("tsp", where=lambda instance: instance.relaxation is not None)
+@each_instance(
+    "tsp",
+    where=lambda instance: instance.relaxation is not None,
+    slow="kroA100.tsp bays29.tsp bayg29.tsp att48.tsp",
+)
 def test_volume_nears_the_held_karp_bound(instance):
     problem = instance.read()
     result = lagrelax.solve(problem, method="volume", gap=1e-3, max_iterations=15_000)
