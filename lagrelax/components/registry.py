@@ -26,6 +26,9 @@ _Kind = TypeVar("_Kind", bound=Component)
 SHIPPED = "lagrelax"
 NO_THIRD_PARTY = "LAGRELAX_NO_THIRD_PARTY"
 
+# Each run creates every oracle factory, so a class is examined only once.
+_VALID: set[type[Any]] = set()
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -183,8 +186,9 @@ def describe(error: BaseException) -> str:
     return " ".join(text.split())
 
 
-@cache
 def _validated(component: type[Any]) -> type[Any]:
+    if component in _VALID:
+        return component
     title = component.__name__
     if not isinstance(getattr(component, "name", None), str):
         raise PluginError(f'{title} needs a name, as in: name = "{title.lower()}"')
@@ -196,6 +200,7 @@ def _validated(component: type[Any]) -> type[Any]:
     for spec in specs_of(component):
         if spec.default is dataclasses.MISSING:
             raise PluginError(f"the option {spec.name} of {title} needs a default")
+    _VALID.add(component)
     return component
 
 
