@@ -70,7 +70,9 @@ def _check_bound(
     sign = lagrangian.sign
     exact = _best_reading(lagrangian, multipliers, sign * claimed)
     excess, noise = sign * claimed - exact.bound, SHARE_OF_VALUE * abs(exact.bound)
-    shortfall = noise + max(result.oracle_slack, 0.0) + _ALLOWANCE * exact.terms
+    # Among tied minimisers, ours may have no terms where the solver's had some.
+    terms = exact.terms + lagrangian.yardstick.cost_unit
+    shortfall = noise + max(result.oracle_slack, 0.0) + _ALLOWANCE * terms
     agrees = math.isfinite(excess) and -shortfall <= excess <= noise
     if not agrees and _is_left_open(exact, excess):
         detail = f"its solver now proves {sign * exact.bound:.12g}, and finds no point against it"

@@ -359,3 +359,7 @@ def test_the_mip_oracle_returns_no_point_that_rounding_has_broken():
 
 def test_a_master_that_runs_away_overflows_nothing():
     assert tally([1088], ["auto"])[:2] == ([], [])
+
+
+def test_check_accepts_an_allowance_at_an_optimum_of_zero():
+    assert tally([7203], ["simplex", "tableau"])[:2] == ([], [])
