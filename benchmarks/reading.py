@@ -1,4 +1,4 @@
-"""Reading LP and MPS files, beside highspy, at one and at ten million nonzeros."""
+"""Reading LP and MPS files beside highspy, and detection, at one and at ten million nonzeros."""
 
 import json
 import sys
@@ -14,7 +14,10 @@ _SITES = 333
 
 
 def print_table(repeats: int, only: Sequence[str]) -> None:
-    print(f"{'file':<5} {'nonzeros':>10} {'seconds':>8} {'peak MB':>8} {'times as fast':>14}")
+    print(
+        f"{'file':<5} {'nonzeros':>10} {'seconds':>8} {'peak MB':>8} {'times as fast':>14}", end=""
+    )
+    print(f" {'detection (s)':>14} {'peak MB':>8}")
     with tempfile.TemporaryDirectory() as folder:
         for customers in _CUSTOMERS:
             model = Path(folder, "location.lp")
@@ -30,7 +33,7 @@ def print_table(repeats: int, only: Sequence[str]) -> None:
                 )
                 print(
                     f"{path.suffix[1:]:<5} {3 * customers * _SITES:>10,} {ours[0]:8.2f} "
-                    f"{ours[1]:8.0f} {theirs[0] / ours[0]:14.1f}",
+                    f"{ours[1]:8.0f} {theirs[0] / ours[0]:14.2f} {ours[2]:14.2f} {ours[3]:8.0f}",
                     flush=True,
                 )
 
@@ -65,12 +68,24 @@ def _measure(reader: str, path: str) -> list[float]:
         highs.silent()
         read = highs.readModel
     began = time.perf_counter()
-    read(path)
+    problem = read(path)
     seconds = time.perf_counter() - began
     if reader == "convert":
         highs.writeModel(str(Path(path).with_suffix(".mps")))
+    figures = [seconds, _peak_megabytes()]
+    if reader == "lagrelax":
+        from lagrelax.reading.detection import candidate_splits
+
+        began = time.perf_counter()
+        best = candidate_splits(problem, installed(), every=False)[0]
+        figures += [time.perf_counter() - began, _peak_megabytes()]
+        assert best.block_count == _SITES
+    return figures
+
+
+def _peak_megabytes() -> float:
     status = Path("/proc/self/status").read_text()
-    return [seconds, int(status.partition("VmHWM:")[2].split()[0]) / 1024]
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 if __name__ == "__main__":

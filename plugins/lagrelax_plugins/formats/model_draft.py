@@ -40,8 +40,9 @@ class ModelDraft:
         self.binary: set[int] = set()
         """Integer columns that keep only the part of their bounds from 0 to 1."""
         self.row_names: list[str] = []
-        self.row_lower: list[float] = []
-        self.row_upper: list[float] = []
+        self.row_lower: Any = []
+        self.row_upper: Any = []
+        """Both are lists, unless a reader puts whole vectors in their place."""
         self.entries: tuple[Any, Any, Any] = array("i"), array("i"), array("d")
         """Rows, columns and values."""
         self.remarks = Remarks()

@@ -1,5 +1,8 @@
 """The COLUMNS section."""
 
+from functools import cached_property
+from itertools import count
+
 import numpy as np
 
 from lagrelax_kernels.mps_columns import ColumnScanner
@@ -12,10 +15,14 @@ class ColumnsSection:
 
     def __init__(self, data: bytes, rows: dict[bytes, int]) -> None:
         self.scanner = ColumnScanner(data, list(rows))
-        self._positions = {name: position for position, name in enumerate(rows)}
-        self._rows = np.array(list(rows.values()), dtype=np.int32)
+        self._names = rows
+        self._rows = np.fromiter(rows.values(), np.int32, len(rows))
         self._integer_runs: list[int] = []
         self._marked_from: int | None = None
+
+    @cached_property
+    def _positions(self) -> dict[bytes, int]:
+        return dict(zip(self._names, count()))
 
     def line(self, fields: list[bytes], *, nameless: bool = False) -> None:
         """`nameless` says that the fixed field is blank, which repeats the last column."""
@@ -38,9 +45,12 @@ class ColumnsSection:
 
     def close(self, draft: ModelDraft) -> None:
         self._mark(False)
-        columns_of_runs = np.array(
-            [draft.column(name) for name in self.scanner.run_names], np.int32
-        )
+        names = self.scanner.run_names
+        draft.columns = dict(zip(names, count()))
+        columns_of_runs = np.arange(len(names), dtype=np.int32)
+        if len(draft.columns) < len(names):
+            draft.columns = {}
+            columns_of_runs = np.array([draft.column(name) for name in names], np.int32)
         draft.integer.update(columns_of_runs[self._integer_runs].tolist())
         positions, runs, values = self.scanner.entries()
         rows, columns = self._rows[positions], columns_of_runs[runs]
@@ -48,14 +58,14 @@ class ColumnsSection:
             keys = np.sort(columns.astype(np.int64) * self._rows.size + positions)
             if (twice := keys[1:][keys[1:] == keys[:-1]]).size:
                 column, row = divmod(int(twice[0]), self._rows.size)
-                names = quoted(list(draft.columns)[column]), quoted(list(self._positions)[row])
-                raise MpsError("above this line, column {} has row {} twice".format(*names))
+                pair = quoted(list(draft.columns)[column]), quoted(list(self._names)[row])
+                raise MpsError("above this line, column {} has row {} twice".format(*pair))
         costs, kept = rows == OBJECTIVE, rows >= 0
         draft.costs = dict(zip(columns[costs].tolist(), values[costs].tolist(), strict=True))
         draft.entries = rows[kept], columns[kept], values[kept]
 
     def _mark(self, opens: bool) -> None:
-        count = len(self.scanner.run_names)
+        runs = len(self.scanner.run_names)
         if self._marked_from is not None:
-            self._integer_runs += range(self._marked_from, count)
-        self._marked_from = count if opens else None
+            self._integer_runs += range(self._marked_from, runs)
+        self._marked_from = runs if opens else None

@@ -1,6 +1,9 @@
 """The rows of an MPS file: their declarations, right-hand sides and ranges."""
 
-import math
+import re
+from itertools import count
+
+import numpy as np
 
 from lagrelax_plugins.formats.model_draft import MULTI_OBJECTIVE, ModelDraft, quoted
 from lagrelax_plugins.formats.mps.lines import (
@@ -13,11 +16,15 @@ from lagrelax_plugins.formats.mps.lines import (
 )
 from lagrelax_plugins.formats.mps.named_sets import NamedSets
 
+# A bounded run of lines keeps the lists of words in the cache.
+_PLAIN_ROWS = re.compile(rb"(?: ++[ELG] ++\S++ *+\n){1,4096}+")
+
 
 class Rows:
     def __init__(self, draft: ModelDraft) -> None:
         self._draft = draft
-        self._kinds: list[bytes] = []
+        self._kinds = bytearray()
+        self._has_repeat = False
         self.objective_name: bytes | None = None
         self.positions: dict[bytes, int] = {}
         self.sides = RowValues("RHS", self.positions)
@@ -37,10 +44,24 @@ class Rows:
             self.positions[name] = OBJECTIVE if name == self.objective_name else IGNORED
         elif kind in (b"E", b"L", b"G"):
             self.positions[name] = len(self._kinds)
-            self._kinds.append(kind)
+            self._kinds += kind
             self._draft.row_names.append(name.decode())
         else:
             raise MpsError(f"a row's type is N, E, L or G, not {quoted(kind)}")
+
+    def declare_plain(self, data: bytes, offset: int) -> int:
+        """Take the commonest lines in bulk, and return where any other starts."""
+        while not self._has_repeat and (lines := _PLAIN_ROWS.match(data, offset)):
+            words = lines[0].split()
+            names = dict(zip(words[1::2], count(len(self._kinds))))
+            if 2 * len(names) < len(words) or not self.positions.keys().isdisjoint(names):
+                self._has_repeat = True
+                break
+            self.positions.update(names)
+            self._kinds += b"".join(words[::2])
+            self._draft.row_names += b" ".join(names).decode().split(" ")
+            offset = lines.end()
+        return offset
 
     def require_objective(self) -> None:
         name = self.objective_name
@@ -50,17 +71,14 @@ class Rows:
     def close(self) -> None:
         draft = self._draft
         sides, ranges = self.sides.close(draft), self.ranges.close(draft)
-        for row, kind in enumerate(self._kinds):
-            side, span = sides.get(row, 0.0), ranges.get(row)
-            if kind == b"E":
-                lower, upper = sorted((side, side + (span or 0.0)))
-            else:
-                span = math.inf if span is None else abs(span)
-                far = math.inf if span == math.inf else span + (side if kind == b"G" else -side)
-                lower, upper = (side, far) if kind == b"G" else (-far, side)
-            draft.row_lower.append(lower)
-            draft.row_upper.append(upper)
-        draft.constant = 0.0 - sides.get(OBJECTIVE, 0.0)
+        draft.constant = 0.0 - sides.pop(OBJECTIVE, 0.0)
+        ranges.pop(OBJECTIVE, None)
+        kinds = np.frombuffer(self._kinds, "S1")
+        side, span = np.zeros(kinds.size), np.where(kinds == b"E", 0.0, np.inf)
+        side[list(sides)], span[list(ranges)] = list(sides.values()), list(ranges.values())
+        span = np.where(kinds == b"E", span, np.where(kinds == b"G", 1, -1) * np.abs(span))
+        far = np.add(side, span, out=span.copy(), where=np.isfinite(span))
+        draft.row_lower, draft.row_upper = np.minimum(side, far), np.maximum(side, far)
 
 
 class RowValues:

@@ -76,6 +76,8 @@ class _Reader:
     def take_plain_lines(self, stream: io.BytesIO) -> None:
         if self._columns is not None:
             stream.seek(self._columns.scanner.scan(stream.tell()))
+        elif self._section == b"ROWS":
+            stream.seek(self._rows.declare_plain(self._text, stream.tell()))
         elif self._section == b"BOUNDS" and self._bounds.in_first:
             read_plain_bounds(stream, self._draft, self._bounds.first)
 
