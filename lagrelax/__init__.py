@@ -26,7 +26,7 @@ from lagrelax.problem.splitting import flatten
 from lagrelax.reading.format_choice import read
 from lagrelax.released import keep_old_paths
 from lagrelax.result.progress import Progress
-from lagrelax.result.result import Incumbent, Relaxed, Result
+from lagrelax.result.result import Incumbent, Relaxed, Result, UsedColumn
 from lagrelax.run.run import Run
 from lagrelax.solving.pipeline import solve
 from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
@@ -69,6 +69,7 @@ __all__ = [
     "Run",
     "Share",
     "Source",
+    "UsedColumn",
     "check",
     "flatten",
     "hookimpl",

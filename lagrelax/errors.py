@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class LagrelaxError(Exception):
@@ -25,6 +26,9 @@ class Abandoned(BaseException):
 
     Its argument, if it has one, tells the user why.
     """
+
+    evaluation: Any = None
+    """Of a round in which every block gave a bound, but not every block a point."""
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -19,6 +19,7 @@ from lagrelax import Block, Column, Problem
 INTEGER_METHODS = ("auto", "branch-and-bound")
 EXACT_METHODS = (*INTEGER_METHODS, "simplex", "tableau")
 INEXACT_METHODS = ("penalty", "bundle", "volume", "subgradient", "penalty-bisection")
+INEXACT_METHODS += ("column-generation",)
 METHODS = (*EXACT_METHODS, *INEXACT_METHODS)
 ITERATIONS = {
     "penalty": 40,
@@ -26,6 +27,7 @@ ITERATIONS = {
     "volume": 150,
     "subgradient": 70,
     "penalty-bisection": 30,
+    "column-generation": 30,
 }
 
 
@@ -283,7 +285,7 @@ def main(first, last, *methods):
     false_claims, misses, runs = 0, Counter(), Counter()
     for seed in range(int(first), int(last)):
         false, missed, counts = tally(
-            [seed], methods or (*EXACT_METHODS, INEXACT_METHODS[seed % 5])
+            [seed], methods or (*EXACT_METHODS, INEXACT_METHODS[seed // 2 % len(INEXACT_METHODS)])
         )
         for line in (*missed, *(f"FALSE {each}" for each in false)):
             print(line, flush=True)

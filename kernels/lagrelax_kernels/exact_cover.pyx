@@ -6,15 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 
-cdef extern from *:
-    """
-    #ifdef _MSC_VER
-    #include <intrin.h>
-    #define lowest_bit(bits) ((int) _tzcnt_u64(bits))
-    #else
-    #define lowest_bit(bits) __builtin_ctzll(bits)
-    #endif
-    """
+cdef extern from "bits.h":
     int lowest_bit(uint64_t bits) nogil
 
 cdef enum:

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 
 from lagrelax_kernels.random_bits cimport random_below
@@ -14,16 +14,6 @@ cdef extern from "knapsack.h" nogil:
         uint8_t *taken,
     )
 
-
-# A variable worth moving from its lighter value: the move gains `profit` and takes `weight`.
-cdef struct Item:
-    double profit
-    double ratio
-    double loss  # what the LP bound loses if the item goes against `favoured`
-    int64_t weight
-    Py_ssize_t variable
-    bint favoured  # by the LP
-    bint packed  # in the best packing so far
 
 # Below this many cells, a first pass over a smaller core does not pay.
 cdef double FEW_CELLS = 8192
@@ -114,7 +104,7 @@ cdef Py_ssize_t collect(
 
 cdef double search(
     Item *items, Py_ssize_t count, int64_t room, double most_cells, double *slack
-) except -1 nogil:
+) noexcept nogil:
     """Packs the items. Returns how much better a packing may be, apart from rounding's `slack`."""
     cdef Py_ssize_t at, split
     cdef double total = 0, best = 0, ceiling, rate, reach
@@ -146,7 +136,8 @@ cdef double search(
     while ceiling > best:
         if cells(items, count, room, reach) > most_cells:
             return ceiling - best
-        best = improve(items, count, room, reach, best)
+        if not improve(items, count, room, reach, &best):
+            return ceiling - best
         if ceiling - best <= reach:
             break
         reach = ceiling - best
@@ -208,10 +199,10 @@ cdef double cells(const Item *items, Py_ssize_t count, int64_t room, double reac
     return (core_size(items, count, reach) + 16.0) * (core_room(items, count, room, reach) + 1)
 
 
-cdef double improve(
-    Item *items, Py_ssize_t count, int64_t room, double reach, double best
-) except -1 nogil:
-    """Packs the core exactly, and keeps that packing if it beats `best`. Returns the better."""
+cdef bint improve(
+    Item *items, Py_ssize_t count, int64_t room, double reach, double *best
+) noexcept nogil:
+    """Packs the core exactly, and keeps that packing if it beats `best`. False without memory."""
     cdef Py_ssize_t width = core_room(items, count, room, reach) + 1, left = width - 1, at, row = 0
     cdef double value = 0
     cdef double *rows = <double *> calloc(2 * width, sizeof(double))
@@ -219,8 +210,7 @@ cdef double improve(
     if rows == NULL or taken == NULL:
         free(rows)
         free(taken)
-        with gil:
-            raise MemoryError
+        return False
     cdef double *before = rows
     cdef double *after = rows + width
     for at in range(count):
@@ -231,8 +221,8 @@ cdef double improve(
         elif items[at].favoured:
             value += items[at].profit
     value += before[left]
-    if value > best:
-        best = value
+    if value > best[0]:
+        best[0] = value
         for at in range(count - 1, -1, -1):
             items[at].packed = items[at].favoured
             if items[at].loss <= reach:
@@ -241,4 +231,4 @@ cdef double improve(
                 left -= items[at].packed * items[at].weight
     free(rows)
     free(taken)
-    return best
+    return True

@@ -23,3 +23,11 @@ cdef class SlicedColumns:
         const double *costs,
         double *out,
     ) noexcept nogil
+    cdef Py_ssize_t price_through(
+        self,
+        Py_ssize_t done,
+        Py_ssize_t wanted,
+        const double *table,
+        const double *costs,
+        double *out,
+    ) noexcept nogil

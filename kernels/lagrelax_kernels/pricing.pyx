@@ -120,6 +120,19 @@ cdef class SlicedColumns:
                 &self.values[0], table, costs, out,
             )
 
+    cdef Py_ssize_t price_through(
+        self,
+        Py_ssize_t done,
+        Py_ssize_t wanted,
+        const double *table,
+        const double *costs,
+        double *out,
+    ) noexcept nogil:
+        """Prices whole windows from `done` columns to `wanted` or more. Returns how far it got."""
+        wanted = (wanted + WINDOW - 1) // WINDOW * WINDOW
+        self.price_slices(done // LANES, min(wanted // LANES, self.slice_count), table, costs, out)
+        return wanted
+
     def reduced_costs(self, const double[::1] costs, const double[::1] multipliers, int threads=1):
         """c − Aᵀy. Each column is summed by one thread, so `threads` changes no digit."""
         cdef Py_ssize_t part, parts = 8 * threads

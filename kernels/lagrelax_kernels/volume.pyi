@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.shapes import Product
 
 class ColourRule:
     factor: float
@@ -65,3 +66,18 @@ class BoxVolume:
         unit: float,
         upper_bound: float,
     ) -> float: ...
+
+class ShapeVolume:
+    def __init__(self, source: Columns, costs: NDArray[np.float64], shapes: Product) -> None: ...
+    def iterate(
+        self,
+        state: VolumeState,
+        rule: ColourRule,
+        mean_x: NDArray[np.float64],
+        *,
+        iterations: int,
+        constant: float,
+        unit: float,
+        upper_bound: float,
+        enough: float,
+    ) -> int: ...

@@ -1,13 +1,14 @@
-"""The volume algorithm of Barahona and Anbil: its state, its step rule and its loop on a box."""
+"""The volume algorithm of Barahona and Anbil: its state, its step rule and its loops."""
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, isfinite
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy
 
 from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.pricing cimport SlicedColumns
+from lagrelax_kernels.shapes cimport Product, Shape
 
 
 cdef extern from "volume_rows.h" nogil:
@@ -182,7 +183,7 @@ cdef class BoxVolume:
         cdef double[::1] table = np.empty(self.sliced.table_size)
         cdef double[::1] reduced_costs = np.empty(count), fresh = np.empty(count)
         cdef double[::1] resting = np.array(activity)
-        cdef double scale, step, value, weight, kept = 1
+        cdef double scale, value, weight, kept = 1
         cdef bint any_resting
         with nogil:
             for at in range(count):
@@ -194,13 +195,7 @@ cdef class BoxVolume:
                 any_resting |= resting[at] != 0
             for _iteration in range(iterations):
                 scale = max(fabs(state.value - constant), unit)
-                step = 0
-                if state.squared_norm > 0:
-                    step = rule.next_step(
-                        state.improved, state.agreement, scale,
-                        max(0.0, upper_bound - state.value), state.squared_norm,
-                    )
-                state.move(step)
+                take_step(state, rule, scale, upper_bound)
                 self.sliced.fill_table(&state.trial_view[0], &table[0])
                 self.sliced.price_slices(
                     0, self.sliced.slice_count, &table[0], &self.costs[0], &reduced_costs[0]
@@ -223,3 +218,98 @@ cdef class BoxVolume:
                 average_columns(count, weight, &x[0], &mean_x[0])
                 kept *= 1 - weight
         return kept
+
+
+cdef class ShapeVolume:
+    """Iterates on a problem whose variables, in the order of the columns, make up these shapes.
+
+    Each part is priced, solved and compared with its last point while its data are in the cache.
+    """
+
+    cdef Columns source
+    cdef SlicedColumns sliced
+    cdef Product shapes
+    cdef const double[::1] costs
+    cdef double[::1] table, reduced_costs, fresh, x, activity
+
+    def __init__(self, Columns source not None, costs, Product shapes not None):
+        if not source.count == len(costs) == shapes.size:
+            raise ValueError("needs a column and a cost for each variable of the shapes")
+        self.source, self.costs, self.shapes = source, costs, shapes
+        self.sliced = SlicedColumns(source)
+        self.table, self.activity = np.empty(self.sliced.table_size), np.zeros(source.row_count)
+        self.reduced_costs, self.fresh, self.x = np.zeros((3, source.count))
+
+    def iterate(
+        self,
+        VolumeState state not None,
+        ColourRule rule not None,
+        double[::1] mean_x,  # in and out
+        *,
+        Py_ssize_t iterations,
+        double constant,
+        double unit,
+        double upper_bound,
+        double enough,
+    ):
+        """Returns how many it made: fewer once the value is `enough`, or a shape gives up."""
+        cdef Py_ssize_t count = self.source.count, made = 0, at
+        cdef double scale, value, kept = 1
+        if mean_x.shape[0] != count or state.count != self.source.row_count:
+            raise ValueError("the mean and the state do not match the columns")
+        with nogil:
+            # Meanwhile the mean is x + kept · mean_x, which changes only where x does.
+            for at in range(count):
+                mean_x[at] -= self.x[at]
+            while made < iterations and state.value < enough and not self.shapes.is_empty:
+                scale = max(fabs(state.value - constant), unit)
+                take_step(state, rule, scale, upper_bound)
+                value = self.move(&state.trial_view[0], &mean_x[0], 1 / kept)
+                if not isfinite(value):
+                    break
+                kept *= 1 - state.absorb(value + constant + state.offset, &self.activity[0], scale)
+                made += 1
+                if kept < 1e-4:
+                    for at in range(count):
+                        mean_x[at] *= kept
+                    kept = 1
+            for at in range(count):
+                mean_x[at] = self.x[at] + kept * mean_x[at]
+        return made
+
+    cdef double move(self, const double *multipliers, double *lag, double weight) noexcept nogil:
+        cdef Py_ssize_t part, first, last, size, group, at, priced = 0
+        cdef double total = 0, value, change
+        cdef double *fresh = &self.fresh[0]
+        cdef double *x
+        self.sliced.fill_table(multipliers, &self.table[0])
+        for part in range(self.shapes.count):
+            first, last = self.shapes.starts[part], self.shapes.starts[part + 1]
+            if priced < last:
+                priced = self.sliced.price_through(
+                    priced, last, &self.table[0], &self.costs[0], &self.reduced_costs[0]
+                )
+            value = (<Shape> self.shapes.parts[part]).minimise(&self.reduced_costs[first], fresh)
+            if not isfinite(value):
+                return value
+            total, x, size = total + value, &self.x[first], last - first
+            for group in range((size + GROUP - 1) // GROUP):
+                at = group * GROUP
+                if at + GROUP <= size and not memcmp(fresh + at, x + at, 8 * GROUP):
+                    continue
+                for at in range(at, min(size, at + GROUP)):
+                    change = fresh[at] - x[at]
+                    if change != 0:
+                        self.source.add_column(first + at, change, &self.activity[0])
+                        lag[first + at] -= weight * change
+                        x[at] = fresh[at]
+        return total
+
+
+cdef inline void take_step(
+    VolumeState state, ColourRule rule, double scale, double upper_bound
+) noexcept nogil:
+    cdef double step = 0, room = max(0.0, upper_bound - state.value)
+    if state.squared_norm > 0:
+        step = rule.next_step(state.improved, state.agreement, scale, room, state.squared_norm)
+    state.move(step)

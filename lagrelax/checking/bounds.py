@@ -20,6 +20,9 @@ from lagrelax.support.arrays import FloatArray
 _ALLOWANCE = 1e-11
 # Multipliers this far below the largest may be a solver's noise.
 _NOISE_SHARES = (1e-14, 1e-12, 1e-10)
+# A block that a time limit cut short in the run might otherwise never end here.
+_LEAST_SECONDS = 10.0
+_TIMES_THE_RUN = 5.0
 
 
 def check_proof(lagrangian: Lagrangian, result: Result) -> Iterator[Finding]:
@@ -52,6 +55,24 @@ def check_proof(lagrangian: Lagrangian, result: Result) -> Iterator[Finding]:
         yield from _check_bound(lagrangian, multipliers, result, result.bound)
 
 
+def check_lp_proof(linear: Lagrangian, result: Result) -> Iterator[Finding]:
+    """`linear` relaxes every row, so no block's oracle is needed."""
+    given, unknown = linear.problem.row_names.split(result.lp_multipliers or {})
+    y, sign = linear.sign * given, linear.sign
+    if unknown or result.bound is None or not np.array_equal(linear.project(y), y):
+        yield Finding("bound", "failed", "the LP's multipliers do not fit the rows")
+        return
+    exact = _best_reading(linear, y, sign * result.bound)
+    proved = exact.bound
+    if result.setup.get("integer"):
+        proved = Granularity(linear).round_up(proved)
+    if sign * result.bound <= proved + SHARE_OF_VALUE * abs(result.bound):
+        yield Finding("bound", "passed", f"the LP's multipliers prove {sign * proved:.12g}")
+    else:
+        yield comparison("bound", result.bound, sign * proved, False)
+    yield from _caveats(exact.tolerances)
+
+
 def check_reformulated_proof(reformulation: Reformulation, result: Result) -> Finding:
     if result.status == "infeasible":
         return Finding("infeasibility", "failed", "this oracle gives no such proof")
@@ -68,7 +89,10 @@ def _check_bound(
     lagrangian: Lagrangian, multipliers: FloatArray, result: Result, claimed: float
 ) -> Iterator[Finding]:
     sign = lagrangian.sign
-    exact = _best_reading(lagrangian, multipliers, sign * claimed)
+    exact = _best_reading(lagrangian, multipliers, sign * claimed, _patience(result))
+    if exact.unfinished:
+        yield _unfinished(exact, result)
+        return
     excess, noise = sign * claimed - exact.bound, SHARE_OF_VALUE * abs(exact.bound)
     # Among tied minimisers, ours may have no terms where the solver's had some.
     terms = exact.terms + lagrangian.yardstick.cost_unit
@@ -87,13 +111,24 @@ def _is_left_open(exact: Recomputed, excess: float) -> bool:
     return SOLVER in exact.tolerances and 0 < excess <= exact.slack + SHARE_OF_VALUE * exact.terms
 
 
-def _best_reading(lagrangian: Lagrangian, y: FloatArray, wanted: float) -> Recomputed:
+def _patience(result: Result) -> float:
+    return _LEAST_SECONDS + _TIMES_THE_RUN * max(result.solve_seconds, 0.0)
+
+
+def _unfinished(exact: Recomputed, result: Result) -> Finding:
+    detail = f"{exact.unfinished} did not finish within {_patience(result):.0f} s"
+    return Finding("bound", "unchecked", detail)
+
+
+def _best_reading(
+    lagrangian: Lagrangian, y: FloatArray, wanted: float, seconds: float = math.inf
+) -> Recomputed:
     """Any multipliers prove their own bound, so those that fall short may be rid of their noise."""
-    best = recompute(lagrangian, y)
+    best = recompute(lagrangian, y, seconds)
     for cleared in _without_noise(y):
-        if best.bound >= wanted - SHARE_OF_VALUE * abs(wanted):
+        if best.unfinished or best.bound >= wanted - SHARE_OF_VALUE * abs(wanted):
             break
-        best = max(best, recompute(lagrangian, cleared), key=lambda each: each.bound)
+        best = max(best, recompute(lagrangian, cleared, seconds), key=lambda each: each.bound)
     return best
 
 
@@ -113,7 +148,10 @@ def _check_search(
     if result.incumbent is not None and sign * claimed > sign * result.incumbent.objective:
         yield Finding("bound", "failed", "it passes the objective of the result's own solution")
         return
-    root = _best_reading(lagrangian, multipliers, sign * claimed)
+    root = _best_reading(lagrangian, multipliers, sign * claimed, _patience(result))
+    if root.unfinished:
+        yield _unfinished(root, result)
+        return
     rounded = Granularity(lagrangian).round_up(root.bound)
     if sign * claimed <= rounded + SHARE_OF_VALUE * abs(claimed):
         yield Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax.checking.bounds import check_proof, check_reformulated_proof
+from lagrelax.checking.bounds import check_lp_proof, check_proof, check_reformulated_proof
 from lagrelax.checking.findings import agree, comparison, verdict
 from lagrelax.checking.points import (
     check_feasible,
@@ -23,8 +23,11 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
 from lagrelax.problem.gap import cost_unit, minimising_gap, relative_gap
 from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.problem.splitting import flatten
+from lagrelax.problem.totals import totals
 from lagrelax.reading.row_choice import with_rows
 from lagrelax.result.result import Relaxed, Result
+from lagrelax.run.proofs import LP_PROOF
 from lagrelax.run.settings import Settings
 
 # The gap that an exact method's own tolerances can leave.
@@ -79,7 +82,12 @@ def _check_claims(
         return
     problem = with_oracle(problem, installed(), options, oracle)
     lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
-    yield from check_proof(lagrangian, result)
+    if result.proof == LP_PROOF and problem.is_explicit and result.status != "infeasible":
+        linear = assemble(flatten(problem), installed(), options, None, pricer=None)
+        yield from check_lp_proof(linear, result)
+    else:
+        yield from check_proof(lagrangian, result)
+    problem = totals(problem)
     if result.relaxed is not None:
         yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
         if result.status in ("optimal", "unbounded") and result.incumbent is None:

@@ -1,11 +1,12 @@
 """Recomputes the objective and the feasibility of a result's points."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax.checking.findings import agree, comparison, verdict
+from lagrelax.checking.findings import SHARE_OF_TERMS, agree, comparison, verdict
 from lagrelax.checking.report import Finding
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError
@@ -22,6 +23,7 @@ from lagrelax.problem.feasibility import (
     objective_of,
     rows_fault,
 )
+from lagrelax.problem.one_copy import copies_fault, count_fault
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.result.result import Incumbent, Relaxed, Result
@@ -64,15 +66,21 @@ def check_incumbent(
 ) -> Iterator[Finding]:
     subject = "incumbent"
     x, column, fault = _parts_of(lagrangian, incumbent.x)
+    if any(block.is_counted for block in lagrangian.problem.blocks):
+        success = "the copies of each counted block are whole, fit their block, and make up x"
+        yield verdict("copies", _copies_fault(lagrangian, incumbent, x), success)
     if column is None:
         yield Finding(subject, "failed", fault) if fault else _unchecked_implicit(subject)
         return
     oracle_agrees = problem.is_explicit
     if any(block.implicit for block in problem.blocks):
         fault = incumbent_fault(problem, x, _added(problem, column))
-        implicit = next(each.oracle for each in lagrangian.subproblems if each.block.implicit)
-        if not fault and hasattr(implicit, "contains"):
-            if not implicit.contains(problem.variable_names.split(incumbent.x)[1]):
+        at, own = next(each for each in enumerate(lagrangian.subproblems) if each[1].block.implicit)
+        if not fault and hasattr(own.oracle, "contains"):
+            points = [problem.variable_names.split(incumbent.x)[1]]
+            if own.block.is_counted:
+                points = [dict(each.x) for each in incumbent.columns if each.block == at]
+            if not all(map(own.oracle.contains, points)):
                 fault = "the oracle says that it is no point of its block"
             oracle_agrees = True
         success = "satisfies every row"
@@ -83,6 +91,28 @@ def check_incumbent(
     if not oracle_agrees:
         yield Finding(subject, "unchecked", "any condition that only an oracle knows")
     yield _check_objective("incumbent objective", problem, x, column, incumbent.objective)
+
+
+def _copies_fault(lagrangian: Lagrangian, incumbent: Incumbent, x: FloatArray) -> str | None:
+    problem, implicit_sums = lagrangian.problem, Counter[str]()
+    for position, block in enumerate(problem.blocks):
+        used = [each for each in incumbent.columns if each.block == position]
+        counts = [each.count for each in used]
+        if block.is_counted and (fault := count_fault(block, counts)):
+            return fault
+        if block.implicit:
+            for each in used:
+                implicit_sums.update({name: each.count * value for name, value in each.x.items()})
+        elif block.is_counted:
+            points = [problem.variable_names.split(each.x)[0][block.variables] for each in used]
+            if fault := copies_fault(problem, block, points):
+                return f"in one copy, {fault}"
+            total = np.array(counts) @ np.reshape(points, (-1, block.variables.size))
+            if not np.allclose(total, x[block.variables], rtol=SHARE_OF_TERMS, atol=0):
+                return "x is not the sum of the copies"
+    named = problem.variable_names.split(incumbent.x)[1]
+    pairs = ((named.get(name, 0.0), implicit_sums[name]) for name in {*named, *implicit_sums})
+    return None if all(agree(*pair, 0.0) for pair in pairs) else "x is not the sum of the columns"
 
 
 def check_feasible(problem: Problem, lagrangian: Lagrangian, relaxed: Relaxed) -> Iterator[Finding]:

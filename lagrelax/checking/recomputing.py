@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax.errors import Abandoned, OracleError
+from lagrelax.errors import OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Solution, add_activity
 from lagrelax.problem.exact_sums import exact_differences, exact_dot
@@ -33,14 +33,17 @@ class Recomputed(NamedTuple):
     tolerances: frozenset[str]
     slack: float = 0.0
     """How far the oracles' bounds fall short of their own points."""
+    unfinished: str | None = None
+    """An oracle that found no point in its time."""
 
     @property
     def wins_clearly(self) -> bool:
         return self.bound == math.inf or self.bound > _RAY_MARGIN * self.terms + self.excused
 
 
-def recompute(lagrangian: Lagrangian, y: FloatArray) -> Recomputed:
-    return _recompute(lagrangian, y, 1.0, None)
+def recompute(lagrangian: Lagrangian, y: FloatArray, seconds: float = math.inf) -> Recomputed:
+    """Every block is priced by itself, so this does not rely on any being identical."""
+    return _recompute(lagrangian, y, 1.0, None, seconds)
 
 
 def recompute_ray(lagrangian: Lagrangian, y: FloatArray, budget: float | None = None) -> Recomputed:
@@ -54,7 +57,11 @@ def recompute_ray(lagrangian: Lagrangian, y: FloatArray, budget: float | None = 
 
 
 def _recompute(
-    lagrangian: Lagrangian, y: FloatArray, cost_weight: float, budget: Budget | None
+    lagrangian: Lagrangian,
+    y: FloatArray,
+    cost_weight: float,
+    budget: Budget | None,
+    seconds: float = math.inf,
 ) -> Recomputed:
     problem, matrix = lagrangian.problem, lagrangian.problem.matrix
     costs = cost_weight * problem.costs
@@ -73,10 +80,13 @@ def _recompute(
             farthest = np.minimum(implied, _BEYOND_REACH * problem.units.reach)
             excused = float(np.abs(prices[zeroed]) @ farthest[zeroed])
         prices[zeroed] = 0.0
-    try:
-        solutions = lagrangian.solve_blocks(y, cost_weight, frozen(prices), budget, math.inf, bool)
-    except Abandoned as reasons:
-        raise OracleError(" ".join(reasons.args) or "an oracle gave up") from None
+    solutions = lagrangian.solve_blocks(y, cost_weight, frozen(prices), budget, seconds, bool)
+    tolerances |= {SOLVER for each in solutions if each.uses_tolerances}
+    for subproblem, each in zip(lagrangian.subproblems, solutions, strict=True):
+        if each.copies and not each.points and each.bound < math.inf:
+            if each.gave_up:
+                raise OracleError(f"{each.gave_up} kept giving up")
+            return Recomputed(-math.inf, 0.0, 0.0, frozenset(tolerances), 0.0, subproblem.title)
     bounds = [each.bound for each in solutions]
     if not all(map(math.isfinite, bounds)):
         bound = math.inf if math.inf in bounds else -math.inf
@@ -94,6 +104,7 @@ def _recompute(
     )
     size = float(np.abs(y) @ (np.abs(sides) + np.abs(implicit)) + terms @ np.abs(x))
     size += sum(map(abs, constants))
+    size += sum(lagrangian.idle_terms(*each, y, cost_weight) for each in enumerate(solutions))
     bound = bound if math.isfinite(bound) else -math.inf
     return Recomputed(bound, size, excused, frozenset(tolerances), -sum(shortfalls))
 
@@ -119,10 +130,12 @@ def _minimiser(
     rows, columns = lagrangian.problem.matrix.shape
     x, activity, cost = np.zeros(columns), np.zeros(rows), 0.0
     for subproblem, solution in zip(lagrangian.subproblems, solutions, strict=True):
+        if not solution.copies:
+            continue
         best = solution.points[0] if solution.far_point is None else solution.far_point
         if subproblem.block.implicit:
-            add_activity(activity, solution.points[0], 1.0)
-            cost += solution.points[0].cost
+            add_activity(activity, solution.points[0], solution.copies)
+            cost += solution.copies * solution.points[0].cost
         else:
-            x[subproblem.selection] = best
+            x[subproblem.selection] = solution.copies * best
     return x, activity, cost

@@ -1,8 +1,8 @@
 """Show a problem's sizes, its blocks, and which rows are worth relaxing."""
 
 import argparse
-from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_op
 from lagrelax.cli.summary import describe_origin, describe_problem, line
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
+from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble
+from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import components, flatten
-from lagrelax.reading.detection import candidate_splits, may_beat_lp
+from lagrelax.reading.detection import Split, candidate_splits, may_beat_lp
 from lagrelax.reading.format_choice import read
 from lagrelax.reading.row_choice import choose_rows
 from lagrelax.support.arrays import FloatArray
+from lagrelax.support.files import require_writable, write_atomically
 
 _MOST_LINES = 8
 
@@ -25,17 +28,34 @@ _MOST_LINES = 8
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
     add_row_arguments(parser)
+    parser.add_argument("--write-blocks", metavar="FILE.dec", help="save the split for --blocks")
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
+    target = None if arguments.write_blocks is None else Path(arguments.write_blocks)
+    if target is not None:
+        require_writable(target, [arguments.file, arguments.blocks])
     problem = read(arguments.file, arguments.format, **split_options(arguments))
     assert problem.origin is not None
     say("\n".join([describe_origin(problem.origin), describe_problem(problem), *_data(problem)]))
+    splits = candidate_splits(problem, installed()) if problem.whole_model else []
     if problem.whole_model:
-        say("\n".join(_splits(problem)))
+        say("\n".join(_splits(splits)))
     chosen, sentence = choose_rows(problem, installed(), arguments.relax, arguments.blocks)
     say("\n" + line("relaxed", sentence or f"{len(chosen.row_names):,} rows"))
-    say("\n".join([*_blocks(chosen), line("bound", _strength(chosen))]))
+    if splits and splits[0].useful and not (arguments.relax or arguments.blocks):
+        say(line("why", _why(splits[0])))
+    lagrangian = assemble(chosen, installed(), OptionValues({}), None, None)
+    say(
+        "\n".join(
+            [*_blocks(lagrangian), *_copies(lagrangian), line("bound", _strength(lagrangian))]
+        )
+    )
+    if target is not None:
+        if not any(block.matrix.shape[0] for block in chosen.blocks):
+            raise InputError(f"{target} was not written, as no block has rows; give --relax")
+        write_atomically(target, installed().block_file(chosen, target.name).encode())
+        say(line("saved", f"the split to {target}"))
     return ExitStatus.OK
 
 
@@ -55,30 +75,61 @@ def _data(problem: Problem) -> Iterator[str]:
     yield line("bounds", _range(problem.lower, problem.upper))
 
 
-def _splits(problem: Problem) -> Iterator[str]:
-    splits = candidate_splits(problem, installed())
+def _splits(splits: list[Split]) -> Iterator[str]:
     yield "\n" + line("splits", "best first" if splits else "no class of rows leaves two blocks")
     for each in splits[:_MOST_LINES]:
-        strength = "may beat the LP bound" if each.may_beat_lp else "gives the LP bound"
         yield (
             f"  {each.flags}\n      {int(each.relaxed.sum()):,} rows relaxed, {each.block_count:,} "
-            f"blocks of up to {each.largest_block:,} variables; {strength}"
+            f"blocks of up to {each.largest_block:,} variables; {each.reasons}"
         )
 
 
-def _blocks(problem: Problem) -> Iterator[str]:
-    subproblems = assemble(problem, installed(), OptionValues({}), None, None).subproblems
-    shapes = Counter((each.oracle_name, each.block.matrix.shape) for each in subproblems)
-    for (oracle, (rows, variables)), count in shapes.most_common():
-        size = f"{rows:,} rows, {variables:,} variables" if variables else "implicit variables"
-        yield line("blocks", f"{count:,} × ({size}): oracle {oracle}")
+def _why(split: Split) -> str:
+    use = "auto uses it too" if split.pays else "auto expects more from a MIP solver on all rows"
+    return f"its blocks rank best, as {split.reasons}; {use}"
 
 
-def _strength(problem: Problem) -> str:
+def _blocks(lagrangian: Lagrangian) -> Iterator[str]:
+    kinds: dict[tuple[str, str], list[tuple[int, int]]] = {}
+    for each in lagrangian.subproblems:
+        shape = str(getattr(each.oracle, "shape", ""))
+        kinds.setdefault((each.oracle_name, shape), []).append(each.block.matrix.shape)
+    for (oracle, shape), sizes in sorted(kinds.items(), key=lambda item: -len(item[1])):
+        rows, variables = (
+            " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
+            for counts in zip(*sizes, strict=True)
+        )
+        size = "implicit variables" if variables == "0" else f"{rows} rows, {variables} variables"
+        yield line(
+            "blocks", f"{len(sizes):,} × ({size}): oracle {oracle}{shape and ', for '}{shape}"
+        )
+
+
+def _copies(lagrangian: Lagrangian) -> Iterator[str]:
+    blocks, sets = lagrangian.problem.blocks, lagrangian.copies
+    for each in sets[:_MOST_LINES]:
+        rows = [
+            blocks[block].row_names[row]
+            for block, row in zip(each.blocks, each.rows[:, 0], strict=True)
+        ]
+        listed = ", ".join(rows if len(rows) <= 4 else [*rows[:3], "..."])
+        yield line("identical", f"{len(rows):,} blocks become one: those of the rows {listed}")
+    if len(sets) > _MOST_LINES:
+        yield line("identical", f"and {len(sets) - _MOST_LINES:,} more such sets")
+    if sets:
+        yield line("", "they match in costs, bounds, own rows and entries in each relaxed row")
+    elif len(blocks) > 1:
+        yield line("identical", "none: no two match in costs, bounds, own rows and relaxed entries")
+
+
+def _strength(lagrangian: Lagrangian) -> str:
+    problem = lagrangian.problem
     if not problem.is_explicit:
         return "depends on what the oracles know"
+    weak = [getattr(each, "gives_lp_bound", False) for each in lagrangian.oracles]
     whole = flatten(problem)
     kept = np.arange(len(whole.row_names)) >= len(problem.row_names)
+    kept[kept] = ~np.repeat(weak, [each.block.matrix.shape[0] for each in lagrangian.subproblems])
     if kept.any() and may_beat_lp(whole, *components(whole.matrix, kept)):
         return "may beat the LP's, since integrality counts inside a block"
     return "cannot beat the LP's, since integrality adds nothing inside any block"

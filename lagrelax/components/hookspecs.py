@@ -1,6 +1,6 @@
 """Every hook. Each is called at set-up, never inside an iteration."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import pluggy
 
@@ -62,6 +62,17 @@ def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
 def lagrelax_row_classes(problem: Problem) -> Mapping[str, BoolArray]:
     """Return classes of rows for detection to try, each under a name that ``--relax`` takes."""
     raise NotImplementedError
+
+
+@hookspec
+def lagrelax_splits(problem: Problem, classes: Mapping[str, BoolArray]) -> Iterable[Sequence[str]]:
+    """Return choices of `classes` to relax, by name and best first, for detection to judge."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def lagrelax_block_file(problem: Problem, name: str) -> str | None:
+    """Return the text of a file with this `name` that lists the blocks; None to pass."""
 
 
 @hookspec(firstresult=True)

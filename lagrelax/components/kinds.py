@@ -4,7 +4,7 @@ A component is a frozen dataclass: its fields are its options, and its docstring
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from lagrelax.components.options import Validated
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.problem.oracle import Oracle
+from lagrelax.problem.point import Point
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import FloatArray
 from lagrelax.support.source import Source
@@ -83,6 +84,13 @@ class Driver(Component):
     patience: ClassVar[int | None] = 500
     """The fewest iterations without progress that end a run as stalled; None for never."""
 
+    def detects(self, problem: Problem, heuristics: Sequence["Heuristic"]) -> bool:
+        """With the rows "given": whether to split a whole model where that should beat a solver.
+
+        :param heuristics: Those that fit the whole model.
+        """
+        return False
+
     @abstractmethod
     def solve(self, run: _Run) -> None:
         """Minimise ``run.problem``, iterating while ``run.proceed()``."""
@@ -123,11 +131,12 @@ class Heuristic(Component):
         """Whether it can work on this minimisation."""
 
     @abstractmethod
-    def search(self, run: _Run) -> Iterator[ArrayLike | Mapping[str, float] | None]:
+    def search(self, run: _Run) -> Iterator[ArrayLike | Mapping[str, float] | Point | None]:
         """Yield a candidate, or None, after each turn of about 20 ms of work.
 
         ``run.best`` holds the prices and ``run.point`` the fractional point; either may be None.
-        A candidate is a vector, or values by name. The run verifies it, and ignores a bad one.
+        A candidate is a vector, values by name, or a `Point` whose shares are whole. The run
+        verifies it, and ignores a bad one.
         """
 
 

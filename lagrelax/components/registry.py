@@ -13,7 +13,7 @@ import pluggy
 
 from lagrelax.components import hookspecs
 from lagrelax.components.hook_answers import Offer, answers_in, kind_of, offers_of, resolve
-from lagrelax.components.kinds import Component, Pricer
+from lagrelax.components.kinds import Component, OracleFactory, Pricer
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
 from lagrelax.problem.matrix import Matrix
@@ -144,6 +144,32 @@ class Registry:
             for name, rows in answer.items():
                 classes.setdefault(name, _row_mask(f"the class {name!r} of {hook}", rows, problem))
         return classes
+
+    def splits(self, problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[str, ...]]:
+        hook = "lagrelax_splits"
+        choices = []
+        for answer in answers_in(hook, self._call(hook, problem=problem, classes=classes)):
+            try:
+                choices += [tuple(choice) for choice in answer]
+            except TypeError:
+                raise PluginError(f"{hook} must give sequences of the classes' names") from None
+        for choice in choices:
+            if not choice or not all(isinstance(each, str) and each in classes for each in choice):
+                raise PluginError(f"{hook} gave {choice!r}, but must name some of the classes")
+        return choices
+
+    def block_file(self, problem: Problem, name: str) -> str:
+        text = self._call("lagrelax_block_file", problem=problem, name=name)
+        if text is None:
+            raise InputError(f"{name}: no installed plugin writes this block file")
+        if not isinstance(text, str):
+            raise PluginError(f"lagrelax_block_file gave a {type(text).__name__}, not text")
+        return text
+
+    def oracle_factories(self, options: OptionValues) -> list[OracleFactory]:
+        """By falling priority."""
+        classes = sorted(self.classes(OracleFactory), key=lambda factory: -factory.priority)
+        return [self.create(OracleFactory, factory, options) for factory in classes]
 
     def relaxed_rows(self, source: Source, problem: Problem) -> BoolArray:
         rows = self._call("lagrelax_relaxed_rows", source=source, problem=problem)

@@ -1,7 +1,7 @@
 """Gives each block of a problem its oracle."""
 
 from functools import partial
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 from lagrelax.components.kinds import OracleFactory, Pricer
 from lagrelax.components.options import OptionValues
@@ -10,6 +10,7 @@ from lagrelax.components.registry import Registry, those_that
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Subproblem
+from lagrelax.problem.copies import find_copies
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
 
@@ -24,14 +25,13 @@ def assemble(
     trusting: bool = True,
 ) -> Lagrangian:
     """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own."""
-    classes = sorted(registry.classes(OracleFactory), key=lambda factory: -factory.priority)
-    factories: list[OracleFactory] = [
-        registry.create(OracleFactory, factory, options) for factory in classes
-    ]
+    factories = registry.oracle_factories(options)
     blocks = [(block, oracle or block.oracle) for block in problem.blocks]
     if problem.box_variables.size or not blocks:
         blocks.append((Block(problem.box_variables, name="box"), None if blocks else oracle))
 
+    plain = [at for at, (block, choice) in enumerate(blocks) if choice is None and _is_plain(block)]
+    copies = find_copies(problem, [at for at in plain if at < len(problem.blocks)])
     subproblems: list[Subproblem] = []
     choices: list[OracleChoice] = []
     first_with: dict[object, int] = {}
@@ -50,14 +50,16 @@ def assemble(
         if _is_function(choice):
             function, name = choice, getattr(choice, "__name__", type(choice).__name__)
         else:
-            factory: OracleFactory = registry.create(OracleFactory, choice, options)
+            factory: Any = choice
+            if not any(choice is each for each in factories):
+                factory = registry.create(OracleFactory, choice, options)
             function, name = factory.build(problem, block), factory.name
         subproblems.append(
             Subproblem(
                 problem, block, function, name, where, twin if twin < number - 1 else None, trusting
             )
         )
-    return Lagrangian(problem, subproblems, pricer)
+    return Lagrangian(problem, subproblems, pricer, copies)
 
 
 def is_opaque(choice: OracleChoice, registry: Registry, options: OptionValues) -> bool:
@@ -99,6 +101,11 @@ def reformulation_of(
         return None
     factory: OracleFactory = registry.create(OracleFactory, oracle, options)
     return factory.reformulate(problem)
+
+
+def _is_plain(block: Block) -> bool:
+    has_parts = block.parts is not None and block.parts.any()
+    return bool(block.matrix.rows.size) and not (block.is_counted or has_parts)
 
 
 def _fits(problem: Problem, block: Block, factory: OracleFactory) -> bool:

@@ -12,6 +12,7 @@ from lagrelax.problem.feasibility import fitted
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.totals import totals
 from lagrelax.support.arrays import FloatArray
 
 _MOST_SHARES = 64
@@ -43,7 +44,7 @@ class Hull:
             implicit = np.zeros(point.activity.size)
             for _, weight, column in point.shares:
                 add_activity(implicit, column, weight)
-        x = fitted(self.problem, point.x, implicit)
+        x = fitted(totals(self.problem), point.x, implicit)
         return None if x is None else point if x is point.x else self.point(x, point.shares)
 
     def blend(self, old: Point, new: Point, weight: float) -> Point:
@@ -63,7 +64,8 @@ class Hull:
     def merge(self, shares: Sequence[Share]) -> list[Share]:
         """One share of weight 1 for each implicit block, holding the block's weighted sum."""
         merged = []
-        for block in sorted({share.block for share in shares}):
+        blocks = {share.block for share in shares if self.subproblems[share.block].block.implicit}
+        for block in sorted(blocks):
             members = [share for share in shares if share.block == block and share.weight > 0]
             activity = np.zeros(self.problem.matrix.shape[0])
             for _, weight, column in members:

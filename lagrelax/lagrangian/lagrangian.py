@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,15 +14,20 @@ from lagrelax.errors import Abandoned, InputError, PluginError
 from lagrelax.lagrangian.hull import Hull
 from lagrelax.lagrangian.rounding import Rounding
 from lagrelax.lagrangian.rounds import Caller
-from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem
+from lagrelax.lagrangian.schedule import Answers, Batches, Call, apart, calls_for, together
+from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem, dense_column
 from lagrelax.lagrangian.yardstick import Yardstick
+from lagrelax.problem.copies import Copies
 from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.oracle import Budget, Column, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
-from lagrelax.problem.problem import Problem, amended
+from lagrelax.problem.problem import Problem, amended, minimising
+from lagrelax.problem.totals import totals
 from lagrelax.result.tolerances import REDUCED_COSTS, SOLVER
 from lagrelax.support.arrays import FloatArray, frozen
+
+_CLEAR_LOSS = 1e-12
 
 
 class NumpyPricer:
@@ -39,18 +45,26 @@ class Lagrangian(Hull):
     """Evaluates L(y) over all blocks. All that goes in or out is in the minimising form."""
 
     def __init__(
-        self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer | None
+        self,
+        problem: Problem,
+        subproblems: Sequence[Subproblem],
+        pricer: Pricer | None,
+        copies: Sequence[Copies] = (),
     ) -> None:
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        if problem.sense == "max":
-            negated = frozen(-problem.costs)
-            problem = amended(problem, sense="min", costs=negated, constant=-problem.constant)
+        problem = minimising(problem)
         super().__init__(problem, subproblems, pricer or NumpyPricer(problem.matrix))
-        self.caller = Caller(subproblems)
-        self._bounds: Bounds | None = None
+        self._copies, self._batches = copies, Batches(problem, subproblems, copies)
+        self._everyone = [*subproblems, *self._batches.subproblems]
+        self.caller = Caller(self._everyone)
+        self._is_restricted = False
+        self.returned = WeakKeyDictionary[Column, int]()
+        """The block of each implicit column that an oracle gave and that is still in use."""
+        self._calls: list[Call] | None = None
         self._implied = cache(partial(implied_bounds, problem))
         in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
-        self.rounding = Rounding(problem, np.concatenate(in_solvers) if in_solvers else None)
+        solved = np.concatenate(in_solvers) if in_solvers else None
+        self.rounding = Rounding(totals(problem), solved)
         self.yardstick = Yardstick(problem)
         self._tolerances = frozenset(SOLVER for each in subproblems if each.uses_tolerances)
         has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
@@ -64,6 +78,14 @@ class Lagrangian(Hull):
         """The oracle of each block, and then that of the box variables if there are any."""
         return [subproblem.oracle for subproblem in self.subproblems]
 
+    @property
+    def copies(self) -> Sequence[Copies]:
+        """The sets of identical blocks, each with its `blocks` and a table of their `variables`."""
+        if not self._is_restricted:
+            return self._copies
+        sets = (part for each in self._copies for part in each.within(self.problem))
+        return [each for each in sets if each.blocks.size > 1]
+
     def within(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
         """The Lagrangian of the same problem under tighter variable bounds."""
         self.require("bounds", "branching")
@@ -71,7 +93,7 @@ class Lagrangian(Hull):
         restricted.problem = amended(
             self.problem, lower=lower, upper=upper, units=self.problem.units
         )
-        restricted._bounds = lower, upper
+        restricted._is_restricted, restricted._calls = True, None
         return restricted
 
     def project(self, multipliers: FloatArray) -> FloatArray:
@@ -103,6 +125,9 @@ class Lagrangian(Hull):
         wanted = "variable bounds" if ability == "bounds" else "a budget"
         if ability == "budget" and len(self.subproblems) > 1:
             return f"{wanted} over all variables, but there are {len(self.subproblems)} blocks"
+        counted = [each.title for each in self.subproblems if each.block.is_counted]
+        if counted:
+            return f"{wanted} on all copies together, but {counted[0]} knows only one copy"
         lacking = [each.title for each in self.subproblems if not each.accepts(ability)]
         return f"{wanted}, which {lacking[0]} does not" if lacking else None
 
@@ -142,8 +167,10 @@ class Lagrangian(Hull):
             y = np.zeros(self._least.size)
             y[row] = sign
             prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
-            solutions = self.solve_blocks(y, 0.0, prices, limit, math.inf, bool)
-            ends.append(float(self._assemble([each.points for each in solutions]).activity[row]))
+            calls = self._schedule()
+            solutions = self._solve(calls, y, 0.0, prices, limit, math.inf, bool)
+            _require_points(solutions)
+            ends.append(float(self._assemble(calls, solutions).activity[row]))
         return ends[0] - ends[1]
 
     def _evaluate(
@@ -166,8 +193,9 @@ class Lagrangian(Hull):
         zeroed = self.rounding.clean(reduced_costs, cost_weight, y)
         frozen(reduced_costs)
 
-        solutions = self.solve_blocks(y, cost_weight, reduced_costs, budget, time_limit, stopped)
-        point = self._assemble([solution.points for solution in solutions])
+        calls = self._schedule()
+        solutions = self._solve(calls, y, cost_weight, reduced_costs, budget, time_limit, stopped)
+        point = self._assemble(calls, solutions)
         self.yardstick.learn(share.column for share in point.shares)
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
@@ -180,7 +208,12 @@ class Lagrangian(Hull):
             bound = -math.inf
         if math.isfinite(bound):
             other_terms = float(np.abs(row_terms).sum())
-            other_terms += sum(_terms_of(share.column, y, cost_weight) for share in point.shares)
+            other_terms += sum(_terms_of(share, y, cost_weight) for share in point.shares)
+            other_terms += sum(
+                self.idle_terms(call.position, each, y, cost_weight)
+                for call, each in zip(calls, solutions, strict=True)
+                if self._everyone[call.position].block.is_counted
+            )
             if bound != cost_weight * problem.constant:
                 other_terms += cost_weight * abs(problem.constant)
             x = self._minimiser(point.x, solutions[-1])
@@ -193,17 +226,21 @@ class Lagrangian(Hull):
                 bound -= self.rounding.hidden(y, zeroed)
             elif not cost_weight and bound > 0:
                 bound -= self.rounding.margin(x, y, other_terms, zeroed)
-        return Evaluation(
+        tolerances = self._tolerances | {SOLVER for each in solutions if each.uses_tolerances}
+        own = {call.position: each for call, each in zip(calls, solutions, strict=True)}
+        evaluation = Evaluation(
             multipliers=y,
             bound=-math.inf if math.isnan(bound) else bound,
             point=point,
             value=offset + sum(solution.value for solution in solutions),
             reduced_costs=reduced_costs,
-            answers=[solution.points for solution in solutions[: len(problem.blocks)]],
+            answers=Answers(problem.blocks, own, point.x),
             unbounded=next((each.unbounded for each in solutions if each.unbounded), None),
-            tolerances=self._tolerances | ({REDUCED_COSTS} if zeroed.columns.size else set()),
+            tolerances=tolerances | ({REDUCED_COSTS} if zeroed.columns.size else set()),
             gave_up=next((each.gave_up for each in solutions if each.gave_up), None),
         )
+        _require_points(solutions, evaluation if cost_weight else None)
+        return evaluation
 
     def solve_blocks(
         self,
@@ -214,24 +251,117 @@ class Lagrangian(Hull):
         time_limit: float,
         stopped: Callable[[], bool],
     ) -> list[Solution]:
-        """Each oracle's answer at these prices, which are not tested against the multipliers."""
-        requests = [
-            _request(each, multipliers, reduced_costs, self._bounds, budget, time_limit)
-            for each in self.subproblems
+        """Each block's own answer at these prices, which are not tested against the multipliers.
+
+        One that ran out of time may have a bound and no point.
+        """
+        calls = [
+            Call(position, self._bounds_of(each) if self._is_restricted else None)
+            for position, each in enumerate(self.subproblems)
         ]
-        solutions = self.caller.solve(multipliers, cost_weight, requests, stopped)
-        for each in solutions:
-            if not each.points and each.bound < math.inf:
-                reasons = [f"The run ended because {each.gave_up} kept giving up."]
-                raise Abandoned(*reasons if each.gave_up else ())
-        for position, solution in enumerate(solutions):
-            if solution.unbounded and self.subproblems[position].accepts("bounds"):
-                solutions[position] = self._within_implied(position, requests[position], solution)
+        return self._solve(
+            calls, multipliers, cost_weight, reduced_costs, budget, time_limit, stopped
+        )
+
+    def points_of(
+        self,
+        block: int,
+        prices: FloatArray,
+        bounds: Bounds | None = None,
+        time_limit: float = math.inf,
+    ) -> Sequence[Any]:
+        """What the oracle of one block returns for these reduced costs. It proves nothing.
+
+        :param prices: The multipliers, for an implicit block.
+        :param bounds: On the block's variables, for an oracle that accepts them.
+        """
+        subproblem = self.subproblems[block]
+        if bounds is None and self._is_restricted:
+            bounds = self._bounds_of(subproblem)
+        request = Request(prices, bounds, time_limit=time_limit)
+        points = self.caller.solve_some(prices, 1.0, {block: request}, bool)[0].points
+        self.returned.update(dict.fromkeys(points if subproblem.block.implicit else (), block))
+        return points
+
+    def idle_terms(
+        self, position: int, solution: Solution, y: FloatArray, cost_weight: float
+    ) -> float:
+        """The terms of a counted block's unused copies, where rounding may hide that they gain."""
+        block = self.subproblems[position].block
+        if not (solution.points and (idle := block.count[1] - solution.copies) > 0):
+            return 0.0
+        point = solution.points[0]
+        if block.implicit:
+            terms = _terms_of(Share(position, 1.0, point), y, cost_weight)
+            value = cost_weight * point.cost - float(y @ dense_column(point, y.size)[:-1])
+        else:
+            costs = cost_weight * self.problem.costs[block.variables]
+            columns = self.problem.matrix.take_columns(block.variables)
+            terms = float((np.abs(costs) + columns.column_terms(y)) @ np.abs(point))
+            value = float((costs - columns.transpose_dot(y)) @ point)
+        return idle * terms if value < _CLEAR_LOSS * terms else 0.0
+
+    def _bounds_of(self, subproblem: Subproblem) -> Bounds:
+        return self.problem.lower[subproblem.selection], self.problem.upper[subproblem.selection]
+
+    def _schedule(self) -> list[Call]:
+        if self._calls is None:
+            self._calls = calls_for(
+                self.problem, self.subproblems, self._batches, restricted=self._is_restricted
+            )
+        return self._calls
+
+    def _ask(
+        self,
+        multipliers: FloatArray,
+        cost_weight: float,
+        requests: dict[int, Request],
+        stopped: Callable[[], bool],
+    ) -> list[Solution]:
+        if self.caller.remote is None:
+            return self.caller.solve_some(multipliers, cost_weight, requests, stopped)
+        batches = {at: own for at, own in self._batches.members.items() if at in requests}
+        single = {at: request for at, request in requests.items() if at not in batches}
+        for at, members in batches.items():
+            parts = apart(requests[at], [self.subproblems[each] for each in members])
+            single |= zip(members, parts, strict=True)
+        answers = self.caller.solve_some(multipliers, cost_weight, single, stopped)
+        found = dict(zip(single, answers, strict=True))
+        for at, members in batches.items():
+            found[at] = together(requests[at], [found[each] for each in members])
+        return [found[at] for at in requests]
+
+    def _solve(
+        self,
+        calls: Sequence[Call],
+        multipliers: FloatArray,
+        cost_weight: float,
+        reduced_costs: FloatArray,
+        budget: Budget | None,
+        time_limit: float,
+        stopped: Callable[[], bool],
+    ) -> list[Solution]:
+        requests = {
+            at: _request(self._everyone[at], multipliers, reduced_costs, bounds, budget, time_limit)
+            for at, bounds, _ in calls
+        }
+        solutions = self._ask(multipliers, cost_weight, requests, stopped)
+        for number, (at, _, copies) in enumerate(calls):
+            solution, subproblem = solutions[number], self._everyone[at]
+            if subproblem.block.implicit:
+                self.returned.update(dict.fromkeys(solution.points, at))
+            if subproblem.block.is_counted:
+                solution = solution.for_count(subproblem.block.count)
+            elif solution.unbounded and subproblem.accepts("bounds"):
+                solution = self._within_implied(at, requests[at], solution)
+            if copies is not None:
+                solution = solution.for_count((len(copies), len(copies)))
+            solutions[number] = solution
         return solutions
 
     def _within_implied(self, position: int, request: Request, unbounded: Solution) -> Solution:
         """An unbounded block may have a finite bound within what the rows allow its variables."""
-        subproblem, problem = self.subproblems[position], self.problem
+        subproblem, problem = self._everyone[position], self.problem
         own, (least, most) = subproblem.selection, self._implied()
         lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
         upper = np.maximum(np.minimum(problem.upper[own], most[own]), lower)
@@ -251,19 +381,31 @@ class Lagrangian(Hull):
         x[self.problem.box_variables] = box.far_point
         return x
 
-    def _assemble(self, answers: Sequence[Sequence[Any]]) -> Point:
-        if not self.problem.blocks and answers[0]:
-            return self.point(answers[0][0])
+    def _assemble(self, calls: Sequence[Call], solutions: Sequence[Solution]) -> Point:
+        if not self.problem.blocks and solutions[0].points:
+            return self.point(solutions[0].points[0])
         x = np.zeros(self.problem.costs.size)
         shares = []
-        for position, (subproblem, points) in enumerate(
-            zip(self.subproblems, answers, strict=True)
-        ):
-            if points and subproblem.block.implicit:
-                shares.append(Share(position, 1.0, points[0]))
-            elif points:
-                x[subproblem.selection] = points[0]
+        for (position, _, copies), solution in zip(calls, solutions, strict=True):
+            subproblem = self._everyone[position]
+            if not (solution.points and solution.copies):
+                continue
+            if subproblem.block.implicit:
+                shares.append(Share(position, float(solution.copies), solution.points[0]))
+            elif copies is not None:
+                x[copies] = solution.points[0]
+            else:
+                x[subproblem.selection] = solution.copies * solution.points[0]
         return self.point(x, shares)
+
+
+def _require_points(solutions: Sequence[Solution], evaluation: Evaluation | None = None) -> None:
+    for each in solutions:
+        if each.copies and not each.points and each.bound < math.inf:
+            reasons = [f"The run ended because {each.gave_up} kept giving up."]
+            abandoned = Abandoned(*reasons if each.gave_up else ())
+            abandoned.evaluation = evaluation
+            raise abandoned
 
 
 def _request(
@@ -277,12 +419,14 @@ def _request(
     own = subproblem.selection
     return Request(
         multipliers if subproblem.block.implicit else reduced_costs[own],
-        None if bounds is None else (bounds[0][own], bounds[1][own]),
+        bounds,
         None if budget is None else Budget(budget.costs[own], budget.limit),
         time_limit,
     )
 
 
-def _terms_of(column: Column, y: FloatArray, cost_weight: float) -> float:
+def _terms_of(share: Share, y: FloatArray, cost_weight: float) -> float:
+    column = share.column
     own = y if column.rows is None else y[np.asarray(column.rows, dtype=np.intp)]
-    return cost_weight * abs(column.cost) + float(np.abs(own) @ np.abs(column.activity))
+    terms = cost_weight * abs(column.cost) + float(np.abs(own) @ np.abs(column.activity))
+    return share.weight * terms

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.02
 # How long a round may go on after the run has had to stop.
 GRACE_SECONDS = 0.15
+_SHARE_OF_ROUND = 0.7
 
 
 class Round(NamedTuple):
@@ -54,7 +55,7 @@ class Caller:
 
     def __init__(self, subproblems: Sequence[Subproblem]) -> None:
         self._subproblems = subproblems
-        self._has_twins = any(each.twin is not None for each in subproblems)
+        self._twins = {each.twin for each in subproblems} - {None}
         self.crew = Crew()
         self.remote: Remote | None = None
         self.calls = 0
@@ -66,8 +67,17 @@ class Caller:
         requests: Sequence[Request],
         stopped: Callable[[], bool],
     ) -> list[Solution]:
-        leaders = list(range(len(requests)))
-        if self._has_twins:
+        return self.solve_some(multipliers, cost_weight, dict(enumerate(requests)), stopped)
+
+    def solve_some(
+        self,
+        multipliers: FloatArray,
+        cost_weight: float,
+        requests: dict[int, Request],
+        stopped: Callable[[], bool],
+    ) -> list[Solution]:
+        leaders = list(requests)
+        if self._twins:
             first: dict[object, int] = {}
             leaders = [first.setdefault(self._key(at, requests[at]), at) for at in leaders]
         distinct = {at: requests[at] for at in leaders}
@@ -84,11 +94,15 @@ class Caller:
     def _in_turn(self, round: Round) -> dict[int, Solution]:
         solutions: dict[int, Solution] = {}
         began = time.perf_counter()
+        timed = [at for at in round.requests if self._subproblems[at].uses_tolerances]
         for at, request in round.requests.items():
             if (spent := time.perf_counter() - began) > POLL_SECONDS:
                 if round.must_give_up():
                     raise Abandoned
                 request = request._replace(time_limit=max(0.0, request.time_limit - spent))
+            if timed and at != timed[-1] and self._subproblems[at].uses_tolerances:
+                # A solver has a bound when it stops early, but the other blocks need one too.
+                request = request._replace(time_limit=_SHARE_OF_ROUND * request.time_limit)
             if self._subproblems[at].accepts("abandoned"):
                 # It stops by itself, and may still have a bound to give.
                 request = request._replace(abandoned=self.crew.is_signalled)
@@ -120,6 +134,8 @@ class Caller:
 
     def _key(self, position: int, request: Request) -> object:
         twin = self._subproblems[position].twin
+        if twin is None and position not in self._twins:
+            return position
         arrays = request.prices, *(request.bounds or ())
         return position if twin is None else twin, *(array.tobytes() for array in arrays)
 

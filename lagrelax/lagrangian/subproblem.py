@@ -4,6 +4,7 @@ import inspect
 import math
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from lagrelax.errors import InputError, LagrelaxError, OracleError
 from lagrelax.problem.feasibility import point_fault
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.problem import Block, Problem
-from lagrelax.support.arrays import FloatArray, as_indices, as_vector, require_within
+from lagrelax.support.arrays import FloatArray, as_indices, as_vector, frozen, require_within
 
 # Relative to the terms of a value: looser than rounding, so that a solver's own tolerances pass.
 _CONTRADICTION = 1e-7
@@ -49,6 +50,20 @@ class Solution(NamedTuple):
     """The minimiser that `bound` belongs to, where `points` hold a stand-in."""
     gave_up: str | None = None
     """The oracle's title, if it had no point and `points` hold an earlier one."""
+    uses_tolerances: bool = False
+    copies: int = 1
+    """How many copies of the block take the first point. `value` and `bound` are for all."""
+
+    def for_count(self, count: tuple[int, int]) -> "Solution":
+        """From the solution for one copy: as many as allowed where they gain, and else as few."""
+        least, most = count
+        copies, bound = most if self.value < 0 else least, most if self.bound < 0 else least
+        return self._replace(
+            value=copies * self.value if copies else 0.0,
+            bound=bound * self.bound if bound else 0.0,
+            unbounded=self.unbounded if most else None,
+            copies=copies,
+        )
 
 
 class Subproblem:
@@ -73,12 +88,15 @@ class Subproblem:
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._row_count = problem.matrix.shape[0]
         self._names = problem.variable_names
-        self._bounds = problem.lower[self.selection], problem.upper[self.selection]
+        self._bounds = frozen(problem.lower[self.selection]), frozen(problem.upper[self.selection])
         self._parameters = _parameters_of(oracle)
         self._trusted = trusting and bool(getattr(oracle, "trusted", False))
         size = self._row_count + 1 if block.implicit else block.variables.size
         self._memory = None if self._trusted else _Memory(size, self._fault)
         self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
+        self.join: Callable[[list[Oracle]], Oracle] | None = None
+        if self._trusted and not block.implicit:
+            self.join = getattr(oracle, "join", None)
         self._units = self._row_units = None
         if not self._trusted:
             self._units = np.minimum(problem.units.variables[self.selection], 1.0)
@@ -105,14 +123,15 @@ class Subproblem:
             answer = self._call(request)
             bound = self._claimed_bound(answer)
             if len(answer.points):
-                return self._checked(answer, bound, request)
+                solution = self._checked(answer, bound, request)
+                return solution._replace(uses_tolerances=answer.uses_tolerances)
             if bound is None:
                 raise self._fault(
                     "returned no point and no bound; say inf for an empty block, or -inf to give up"
                 )
             left = ends - time.perf_counter()
             if bound == math.inf or left <= 0 or request.abandoned():
-                return Solution([], math.inf, bound)
+                return Solution([], math.inf, bound, uses_tolerances=answer.uses_tolerances)
             request = request._replace(time_limit=left)
         return self._stand_in(request, -math.inf if bound is None else bound)
 
@@ -330,6 +349,17 @@ def _as_slice(variables: Any) -> Any:
 
 def _parameters_of(oracle: Oracle) -> frozenset[str]:
     try:
+        is_plain_object = inspect.isfunction(vars(type(oracle)).get("__call__")) and not (
+            hasattr(oracle, "__wrapped__") or hasattr(oracle, "__signature__")
+        )
+        if is_plain_object:
+            return _parameters_of_method(type(oracle).__call__)
         return frozenset(list(inspect.signature(oracle).parameters)[1:])
     except (TypeError, ValueError):
         return frozenset()
+
+
+@lru_cache(maxsize=32)
+def _parameters_of_method(method: Oracle) -> frozenset[str]:
+    """Thousands of blocks may have oracles of one class."""
+    return frozenset(list(inspect.signature(method).parameters)[2:])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lagrelax.problem.problem import Block, Problem
+from lagrelax.problem.totals import totals
 from lagrelax.support.arrays import FloatArray
 
 _MOST_PASSES = 20
@@ -12,6 +13,7 @@ _SAFETY = 1e-9
 
 def implied_bounds(problem: Problem) -> tuple[FloatArray, FloatArray]:
     """Bounds that every feasible point keeps. Finite ones stay as they are."""
+    problem = totals(problem)
     lower, upper = problem.lower.copy(), problem.upper.copy()
     systems: list[tuple[Problem | Block, slice | np.ndarray]] = [
         (block, block.variables) for block in problem.blocks if block.matrix.shape[0]

@@ -168,6 +168,18 @@ class Matrix(Immutable):
         values = None if self.values is None else self.values[kept]
         return Matrix(len(rows), np.searchsorted(kept, self.starts), renumbered[kept], values)
 
+    def _diagonal_part(self, rows: slice, columns: slice) -> "Matrix":
+        """These columns, which must have all their entries in these rows."""
+        starts = self.starts[columns.start : columns.stop + 1]
+        entries = slice(starts[0], starts[-1])
+        values = None if self.values is None else self.values[entries]
+        part = object.__new__(Matrix)
+        part.shape = rows.stop - rows.start, starts.size - 1
+        part.starts, part.rows = frozen(starts - starts[0]), frozen(self.rows[entries] - rows.start)
+        part.values = None if values is None or (values == 1).all() else values
+        part._finish()
+        return part
+
     def beside(self, other: "Matrix") -> "Matrix":
         """These columns, followed by those of `other`."""
         if other.shape[0] != self.shape[0]:

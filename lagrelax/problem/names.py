@@ -1,7 +1,7 @@
 """Names of rows and variables, and vectors that are read by name."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lagrelax.errors import InputError
-from lagrelax.support.arrays import FloatArray
+from lagrelax.support.arrays import FloatArray, IndexArray
 
 
 class Names:
     """Distinct names in order. Without given names they are `prefix`1, `prefix`2, and so on."""
+
+    _source: Callable[[], Iterable[str]]
 
     def __init__(self, count: int, prefix: str, given: Iterable[str] | None = None) -> None:
         self._count = count
@@ -28,6 +30,25 @@ class Names:
         if (hashes[1:] == hashes[:-1]).any() and len(set(self._given)) != count:
             raise InputError(f"the name {Counter(self._given).most_common(1)[0][0]!r} is repeated")
 
+    @classmethod
+    def later(cls, count: int, source: Callable[[], Iterable[str]]) -> "Names":
+        """Names that are known to be distinct, and are listed only when one is needed."""
+        names = cls(count, "")
+        del names._given
+        names._source = source
+        return names
+
+    def take(self, positions: IndexArray) -> "Names":
+        """Those at these distinct positions."""
+        return Names.later(positions.size, lambda: map(self.__getitem__, positions.tolist()))
+
+    @cached_property
+    def _given(self) -> tuple[str, ...] | None:
+        return tuple(self._source())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_count": self._count, "_prefix": self._prefix, "_given": self._given}
+
     def __len__(self) -> int:
         return self._count
 
@@ -36,6 +57,8 @@ class Names:
         return f"{self._prefix}{position + 1}" if self._given is None else self._given[position]
 
     def __iter__(self) -> Iterator[str]:
+        if self._given is not None:
+            return iter(self._given)
         return (self[index] for index in range(self._count))
 
     def find(self, name: str) -> int | None:

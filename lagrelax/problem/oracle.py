@@ -38,11 +38,13 @@ class Answer:
         was proved.
     :param unbounded: With a bound of ``-inf``, the position in the block of a variable that
         can improve the value without end.
+    :param uses_tolerances: Whether this answer holds only within a solver's tolerances.
     """
 
     points: Sequence[ArrayLike | Column]
     bound: float | None = None
     unbounded: int | None = None
+    uses_tolerances: bool = False
 
 
 @dataclass(frozen=True, eq=False)

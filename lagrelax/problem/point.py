@@ -9,7 +9,11 @@ from lagrelax.support.arrays import FloatArray
 
 
 class Share(NamedTuple):
-    """A weighted column of the implicit block at position `block`."""
+    """A weighted column of the implicit block at position `block`.
+
+    A solution also has them for each block with variables and a count. Such a column has no cost
+    and no activity, and its payload is the point that `weight` of the copies take.
+    """
 
     block: int
     weight: float
@@ -40,7 +44,10 @@ class Evaluation:
     """The Lagrangian function at `point`. It is no bound unless every oracle was exact."""
     reduced_costs: FloatArray
     answers: Sequence[Sequence[FloatArray | Column]]
-    """All the points that each of the problem's blocks returned, best first."""
+    """All the points that each of the problem's blocks returned, best first.
+
+    For a block with a count they are points of one copy.
+    """
     unbounded: str | None = None
     """Which variable of which block can improve the value without end.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -35,6 +36,8 @@ class BuildsOracle(Protocol):
 
 Sense: TypeAlias = Literal["min", "max"]
 OracleChoice: TypeAlias = Oracle | BuildsOracle | str | None
+
+_MOST_COPIES = 10**12
 
 
 class _Rows(Immutable):
@@ -80,6 +83,9 @@ class Block(_Rows):
     :param matrix: The block's own rows, with one column for each of `variables`.
     :param parts: A label from 0 up for each variable, where the block is a product of
         independent parts that one oracle call solves together.
+    :param count: How many identical copies the block stands for: a number, or the least and the
+        most, as in ``(0, 5)`` for at most five. Its rows and bounds describe one copy, and its
+        variables hold the sum over all.
     """
 
     variables: IndexArray
@@ -89,6 +95,7 @@ class Block(_Rows):
     """Whether its oracle may know constraints that its rows do not state."""
     parts: IndexArray | None
     name: str
+    count: tuple[int, int] = (1, 1)
 
     def __init__(
         self,
@@ -101,6 +108,7 @@ class Block(_Rows):
         row_names: Iterable[str] | None = None,
         parts: ArrayLike | None = None,
         name: str = "",
+        count: int | tuple[int, int] = 1,
     ) -> None:
         members = as_indices("variables", [] if variables is None else variables).astype(np.int64)
         rows = (
@@ -118,8 +126,15 @@ class Block(_Rows):
         super().__init__(rows, row_lower, row_upper, row_names)
         self.variables, self.implicit = frozen(members), variables is None
         self.oracle, self.opaque = oracle, callable(oracle) and not isinstance(oracle, type)
-        self.parts, self.name = labels, name
+        self.parts, self.name, self.count = labels, name, _count_range(count)
+        if labels is not None and self.is_counted:
+            raise InputError("a block cannot have both parts and a count")
         self._finish()
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether it stands for anything but exactly one copy."""
+        return self.count != (1, 1)
 
 
 class Problem(_Rows):
@@ -208,8 +223,8 @@ class Problem(_Rows):
 
     @property
     def is_explicit(self) -> bool:
-        """Whether rows and bounds say all: no block is implicit or opaque."""
-        return not any(block.implicit or block.opaque for block in self.blocks)
+        """Whether rows and bounds say all: no block is implicit, opaque or counted."""
+        return not any(each.implicit or each.opaque or each.is_counted for each in self.blocks)
 
     @cached_property
     def units(self) -> Units:
@@ -253,8 +268,30 @@ def amended(problem: Problem, **fields: object) -> Problem:
     return problem._variant(**fields)
 
 
+def minimising(problem: Problem) -> Problem:
+    if problem.sense == "min":
+        return problem
+    return amended(problem, sense="min", costs=frozen(-problem.costs), constant=-problem.constant)
+
+
 def as_opaque(block: Block) -> Block:
     return block if block.opaque else block._variant(opaque=True)
+
+
+def _count_range(count: Any) -> tuple[int, int]:
+    ends = tuple(count) if isinstance(count, tuple | list) else (count, count)
+    is_number = all(isinstance(each, Real) and not isinstance(each, bool) for each in ends)
+    if not (
+        len(ends) == 2
+        and is_number
+        and 0 <= ends[0] <= ends[1] <= _MOST_COPIES
+        and all(each == int(each) for each in ends)
+    ):
+        raise InputError(
+            f"count must be a whole number from 0 to {_MOST_COPIES:.0e}, or the least and the "
+            f"most as in (0, 5), not {count!r}"
+        )
+    return int(ends[0]), int(ends[1])
 
 
 def _names(count: int, prefix: str, given: Iterable[str] | None) -> Names:

@@ -1,17 +1,20 @@
 """Turns a choice of relaxed rows into blocks, and blocks back into plain rows."""
 
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from lagrelax.errors import InputError
 from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.names import Names
 from lagrelax.problem.problem import Block, Problem
-from lagrelax.support.arrays import BoolArray, IndexArray
+from lagrelax.support.arrays import BoolArray, IndexArray, frozen
 
 NEEDS_ROWS = (
-    "this needs every constraint as a row, but some are known only to an oracle; "
-    "try --method bundle"
+    "this needs every constraint as a row, but some are known only to an oracle or stand for "
+    "several copies; try --method bundle"
 )
 
 _TINY_WIDTH = 8
@@ -20,17 +23,33 @@ _MANY = 10
 
 def components(matrix: Matrix, kept: BoolArray) -> tuple[IndexArray, IndexArray]:
     """The block of each row and of each column when only `kept` rows bind; -1 for none."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    rows, columns = matrix.shape
+    height, width = matrix.shape
     entries = np.flatnonzero(kept[matrix.rows])
-    starts = np.append(np.searchsorted(entries, matrix.starts), np.full(rows, entries.size))
-    edges = np.ones(entries.size), columns + matrix.rows[entries], starts
-    labels = connected_components(csr_array(edges, shape=(rows + columns,) * 2), directed=False)[1]
-    has_entries = np.bincount(labels) > 1
-    labels = np.where(has_entries, np.cumsum(has_entries) - 1, -1)[labels]
-    return labels[columns:], labels[:columns]
+    rows, starts = matrix.rows[entries], np.searchsorted(entries, matrix.starts)
+    used = np.flatnonzero(np.diff(starts))
+    firsts = rows[starts[used]]
+    roots = _roots(height, np.repeat(firsts, np.diff(starts)[used]), rows)
+    # Blocks are numbered by their first column.
+    first_columns = np.full(height, width)
+    first_columns[roots[firsts][::-1]] = used[::-1]
+    leaders = np.flatnonzero(first_columns < width)
+    numbers = np.full(height, -1)
+    numbers[leaders[np.argsort(first_columns[leaders])]] = np.arange(leaders.size)
+    row_labels, column_labels = numbers[roots], np.full(width, -1)
+    column_labels[used] = row_labels[firsts]
+    return row_labels, column_labels
+
+
+def _roots(count: int, tails: IndexArray, heads: IndexArray) -> IndexArray:
+    """The least node that each is linked to. Importing SciPy for it would take longer."""
+    parents = np.arange(count, dtype=np.int32)
+    while (open_links := np.flatnonzero(tails != heads)).size:
+        tails, heads = tails[open_links], heads[open_links]
+        np.minimum.at(parents, np.maximum(tails, heads), np.minimum(tails, heads))
+        while not np.array_equal(further := parents[parents], parents):
+            parents = further
+        tails, heads = parents[tails], parents[heads]
+    return parents
 
 
 def members(labels: IndexArray) -> list[IndexArray]:
@@ -48,32 +67,42 @@ def split(problem: Problem, relaxed: BoolArray) -> Problem:
     row_labels, column_labels = components(problem.matrix, ~relaxed)
     parts = column_labels
     row_labels, column_labels = _with_tiny_joined(problem, row_labels, column_labels)
-    by_rows, names = problem.matrix.transpose(), problem.row_names
-    blocks = []
-    for rows, variables in zip(members(row_labels), members(column_labels), strict=True):
-        part = by_rows.take_columns(rows)
-        places = np.searchsorted(variables, part.rows)
-        shape = rows.size, variables.size
-        blocks.append(
-            Block(
-                variables,
-                matrix=Matrix.from_entries(shape, part.entry_columns(), places, part.values),
-                row_lower=problem.row_lower[rows],
-                row_upper=problem.row_upper[rows],
-                row_names=[names[row] for row in rows],
-                parts=np.unique(parts[variables], return_inverse=True)[1],
-            )
-        )
+    blocks, names = list(blocks_of(problem, row_labels, column_labels, parts)), problem.row_names
     # An empty row belongs to no block, and may still be the one that cannot hold.
     rows = np.flatnonzero(row_labels < 0)
     return problem.replace(
         matrix=problem.matrix.take_rows(rows),
         row_lower=problem.row_lower[rows],
         row_upper=problem.row_upper[rows],
-        row_names=[names[row] for row in rows],
+        row_names=names.take(rows),
         blocks=blocks,
         whole_model=False,
     )
+
+
+def blocks_of(
+    problem: Problem, row_labels: IndexArray, column_labels: IndexArray, parts: IndexArray
+) -> Iterator[Block]:
+    """A block for each label from 0 up. They are cut from one matrix, with no further checks."""
+    own_rows, own_columns = members(row_labels), members(column_labels)
+    if not own_rows:
+        return
+    rows, columns = np.concatenate(own_rows), np.concatenate(own_columns)
+    diagonal = problem.matrix.take_columns(columns).take_rows(rows)
+    lower, upper = frozen(problem.row_lower[rows]), frozen(problem.row_upper[rows])
+    empty, top, left = Block([]), 0, 0
+    for height, variables in zip(map(len, own_rows), own_columns, strict=True):
+        down, labels = slice(top, top + height), parts[variables]
+        labels = labels - labels[0] if not np.ptp(labels) else np.unique_inverse(labels)[1]
+        yield empty._variant(
+            variables=frozen(variables),
+            matrix=diagonal._diagonal_part(down, slice(left, left + variables.size)),
+            row_lower=lower[down],
+            row_upper=upper[down],
+            row_names=problem.row_names.take(rows[down]),
+            parts=frozen(labels),
+        )
+        top, left = top + height, left + variables.size
 
 
 def block_count(problem: Problem) -> int:
@@ -84,12 +113,13 @@ def block_count(problem: Problem) -> int:
 def _with_tiny_joined(
     problem: Problem, row_labels: IndexArray, column_labels: IndexArray
 ) -> tuple[IndexArray, IndexArray]:
-    """Starting a solver costs more than solving a tiny block, so many of those share one call."""
+    """Starting a solver costs more than solving a tiny block, so many of those share one call.
+
+    A single row needs no solver.
+    """
     inside = column_labels >= 0
     heights, widths = np.bincount(row_labels[row_labels >= 0]), np.bincount(column_labels[inside])
-    binary = problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
-    is_knapsack = (heights == 1) & (np.bincount(column_labels[inside], binary[inside]) == widths)
-    tiny = (widths <= _TINY_WIDTH) & ~is_knapsack
+    tiny = (widths <= _TINY_WIDTH) & (heights > 1)
     if tiny.sum() < _MANY:
         return row_labels, column_labels
     renumbered = np.append(np.where(tiny, 0, np.cumsum(~tiny)), -1)
@@ -111,14 +141,19 @@ def flatten(problem: Problem) -> Problem:
         np.concatenate([problem.matrix.entry_columns(), *columns]),
         np.concatenate([owner.matrix.entry_values() for owner in owners]),
     )
-    names = [list(owner.row_names) for owner in owners]
-    uses = Counter(name for own in names for name in own)
-    for number, own in enumerate(names[1:], start=1):
-        own[:] = [name if uses[name] == 1 else f"block{number}.{name}" for name in own]
     return problem.replace(
         matrix=matrix,
         row_lower=np.concatenate([owner.row_lower for owner in owners]),
         row_upper=np.concatenate([owner.row_upper for owner in owners]),
-        row_names=[name for own in names for name in own],
+        row_names=Names.later(matrix.shape[0], partial(all_row_names, problem)),
         blocks=(),
     )
+
+
+def all_row_names(problem: Problem) -> list[str]:
+    """As `flatten` has them: a block's row is renamed where another has its name."""
+    names = [list(owner.row_names) for owner in (problem, *problem.blocks)]
+    uses = Counter(name for own in names for name in own)
+    for number, own in enumerate(names[1:], start=1):
+        own[:] = [name if uses[name] == 1 else f"block{number}.{name}" for name in own]
+    return [name for own in names for name in own]

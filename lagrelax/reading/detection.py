@@ -1,20 +1,31 @@
-"""Tries classes of rows as the relaxed ones, and ranks the splits that they give."""
+"""Judges the splits that the plugins propose, by the blocks and the oracles that they leave."""
 
 import shlex
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
-from lagrelax.components.registry import Registry
+from lagrelax.components.kinds import OracleFactory
+from lagrelax.components.options import OptionValues
+from lagrelax.components.registry import Registry, those_that
 from lagrelax.problem.problem import Problem
-from lagrelax.problem.splitting import components
+from lagrelax.problem.splitting import blocks_of, components
 from lagrelax.support.arrays import BoolArray, IndexArray
 
-_MOST_CLASSES = 10
-# Candidates times nonzeros: this keeps detection to about a second.
-_MOST_WORK = 30_000_000
+# Splits times nonzeros: this keeps detection well under a second.
+_MOST_WORK = 3_000_000
+_FEWEST_JUDGED = 3
+_SAMPLED_BLOCKS = 4
 _LARGEST_BLOCK_SHARE = 0.6
+# What a block is worth if it gives only the LP's bound, and if it needs a general solver.
+_WEAK = 0.25
+_SLOW = 0.5
+# Such a split is worth having only where few rows are relaxed.
+_FEW_ROWS = 0.25
+_VERY_FEW_ROWS = 0.05
+_MANY_BLOCKS = 8
+_MANY_ENTRIES = 20_000
+_LEAST_KEPT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,49 +39,118 @@ class Split:
     """The share of the matrix's area that lies outside the blocks and the relaxed rows."""
     may_beat_lp: bool
     useful: bool
+    """Whether a method that solves the relaxation should take it."""
+    pays: bool = False
+    """Whether it is likely to beat a MIP solver on the whole model."""
+    is_quick: bool = False
+    """Whether the sampled blocks need no general solver."""
+    kept_share: float = 0.0
+    """Of the nonzeros, in the blocks' own rows."""
+    score: float = 0.0
 
     @property
     def flags(self) -> str:
         return " ".join(f"--relax {shlex.quote(pattern)}" for pattern in self.patterns)
 
+    @property
+    def reasons(self) -> str:
+        oracles = "quick oracles" if self.is_quick else "a general solver for some"
+        strength = "may beat the LP bound" if self.may_beat_lp else "gives the LP bound"
+        return f"they keep {self.kept_share:.0%} of the nonzeros; {oracles}; {strength}"
 
-def candidate_splits(problem: Problem, registry: Registry) -> list[Split]:
-    """The distinct splits into two blocks or more, best first."""
+
+def candidate_splits(problem: Problem, registry: Registry, *, every: bool = True) -> list[Split]:
+    """The distinct splits into two blocks or more, best first.
+
+    :param every: False to leave out those that cannot be the best.
+    """
     classes = {name: rows for name, rows in registry.row_classes(problem).items() if rows.any()}
-    named = sorted(
-        (name for name in classes if not name.startswith("kind:")),
-        key=lambda name: -int(classes[name].sum()),
-    )
-    kinds = [name for name in classes if name.startswith("kind:")]
-    tried = [*named[:_MOST_CLASSES], *kinds]
-    choices: list[tuple[str, ...]] = [(name,) for name in tried]
-    if len(named) <= _MOST_CLASSES:
-        choices += [tuple(other for other in named if other != name) for name in named]
-    choices += combinations(tried, 2)
-    splits, seen = [], set[bytes]()
-    for patterns in filter(None, choices):
+    lengths = np.bincount(problem.matrix.rows, minlength=problem.matrix.shape[0])
+    factories = registry.oracle_factories(OptionValues({}))
+    splits, seen, best = [], set[bytes](), 0.0
+    for patterns in registry.splits(problem, classes):
         relaxed = np.logical_or.reduce([classes[name] for name in patterns])
-        if relaxed.all() or relaxed.tobytes() in seen:
+        kept_share = float(lengths[~relaxed].sum() / max(1, lengths.sum()))
+        if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best):
             continue
-        if seen and len(seen) * problem.matrix.rows.size > _MOST_WORK:
+        if len(seen) >= _FEWEST_JUDGED and len(seen) * problem.matrix.rows.size > _MOST_WORK:
             break
         seen.add(relaxed.tobytes())
-        splits.append(_assess(problem, patterns, relaxed))
-    splits = [each for each in splits if each.block_count >= 2]
-    return sorted(splits, key=lambda each: (not each.useful, -each.emptiness))
+        if split := _assess(problem, factories, patterns, relaxed, kept_share):
+            splits.append(split)
+            best = max(best, split.score * split.useful)
+    return sorted(splits, key=lambda each: (not each.useful, -each.score))
 
 
-def _assess(problem: Problem, patterns: tuple[str, ...], relaxed: BoolArray) -> Split:
+def _assess(
+    problem: Problem,
+    factories: list[OracleFactory],
+    patterns: tuple[str, ...],
+    relaxed: BoolArray,
+    kept_share: float,
+) -> Split | None:
     row_labels, column_labels = components(problem.matrix, ~relaxed)
-    heights = np.bincount(row_labels[row_labels >= 0])
-    widths = np.bincount(column_labels[column_labels >= 0], minlength=heights.size)
+    heights = np.bincount(row_labels + 1)[1:]
+    widths = np.bincount(column_labels + 1, minlength=heights.size + 1)[1:]
+    if heights.size < 2:
+        return None
     rows, columns = problem.matrix.shape
     area = int(relaxed.sum()) * columns + int(heights @ widths)
-    largest = int(widths.max(initial=0))
-    may_beat = may_beat_lp(problem, row_labels, column_labels)
-    useful = may_beat and largest <= _LARGEST_BLOCK_SHARE * columns
-    emptiness = 1 - area / max(1, rows * columns)
-    return Split(patterns, relaxed, heights.size, largest, emptiness, may_beat, useful)
+    largest, row_share = int(widths.max()), float(relaxed.mean())
+    quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
+    covered = float(widths.sum() / columns)
+    # A slow oracle allows few rounds, and so few multipliers.
+    slow = _SLOW * (1 - row_share) ** 2
+    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, slow)
+    may_beat, is_quick = bool(strong.any()), bool(quick.all())
+    is_cheaper = is_quick and row_share <= _FEW_ROWS and bool(problem.integer.any())
+    useful = (may_beat or is_cheaper) and largest <= _LARGEST_BLOCK_SHARE * columns
+    is_large = heights.size >= _MANY_BLOCKS and problem.matrix.rows.size >= _MANY_ENTRIES
+    pays = covered > 0.5 and kept_share >= _LEAST_KEPT and (is_cheaper or strong.mean() > 0.5)
+    return Split(
+        patterns,
+        relaxed,
+        heights.size,
+        largest,
+        1 - area / (rows * columns),
+        may_beat,
+        useful,
+        bool(useful and pays and (is_quick or (is_large and row_share <= _VERY_FEW_ROWS))),
+        is_quick,
+        kept_share,
+        kept_share * float(worth.mean()) * (1 - (largest / columns) ** 2),
+    )
+
+
+def _sample(
+    problem: Problem,
+    factories: list[OracleFactory],
+    row_labels: IndexArray,
+    column_labels: IndexArray,
+    widths: IndexArray,
+) -> tuple[BoolArray, BoolArray]:
+    """Whether the blocks of a few evenly spread variables are quick, and may beat the LP."""
+    by_width = np.argsort(-widths, kind="stable")
+    marks = (np.arange(_SAMPLED_BLOCKS) + 0.01) / _SAMPLED_BLOCKS * widths.sum()
+    chosen, draws = np.unique_inverse(by_width[np.searchsorted(np.cumsum(widths[by_width]), marks)])
+    numbers = np.full(widths.size + 1, -1)
+    numbers[chosen] = np.arange(chosen.size)
+    quick, strong = [], []
+    for block in blocks_of(problem, numbers[row_labels], numbers[column_labels], column_labels):
+        fitting = those_that(factories, lambda each: each.fits(problem, block))  # noqa: B023
+        oracle = factory.build(problem, block) if (factory := next(fitting, None)) else None
+        quick.append(oracle is not None and not getattr(oracle, "uses_tolerances", False))
+        if (is_weak := getattr(oracle, "gives_lp_bound", None)) is None:
+            own, (height, width) = block.variables, block.matrix.shape
+            alone = Problem(
+                *(0.0, block.matrix, block.row_lower, block.row_upper),
+                lower=problem.lower[own],
+                upper=problem.upper[own],
+                integer=problem.integer[own],
+            )
+            is_weak = not may_beat_lp(alone, np.zeros(height, int), np.zeros(width, int))
+        strong.append(not is_weak)
+    return np.array(quick)[draws], np.array(strong)[draws]
 
 
 def may_beat_lp(problem: Problem, row_labels: IndexArray, column_labels: IndexArray) -> bool:

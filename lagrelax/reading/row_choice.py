@@ -45,11 +45,14 @@ def pick_rows(
     block_file: str | os.PathLike[str] | None,
     wanted: str = "detected",
     *,
+    earlier: object = None,
     is_opaque: bool = False,
     keeps_oracles: bool = True,
 ) -> RowChoice | None:
     """None where the problem stays as it is.
 
+    :param wanted: A driver's `rows`, or "paying" for a detected split only where it pays.
+    :param earlier: The rows that an earlier run relaxed, to take in place of detection.
     :param is_opaque: Whether an oracle will know more than the rows.
     :param keeps_oracles: False if one oracle is to replace those of all blocks.
     """
@@ -59,21 +62,35 @@ def pick_rows(
         if is_opaque:
             raise InputError(NEEDS_ROWS)
         return RowChoice(flatten(problem), None) if problem.blocks else None
-    detects = problem.whole_model and wanted == "detected" and not is_opaque
-    if not (patterns or block_file is not None or detects):
-        return None
+    is_open = problem.whole_model and not is_opaque
+    if not (patterns or block_file is not None):
+        if is_open and (known := _known_rows(problem, earlier)) is not None:
+            return RowChoice(problem, known, "as in the result to start from")
+        return _detected(problem, registry, wanted) if is_open and wanted != "given" else None
     if is_opaque and keeps_oracles:
         raise InputError(NEEDS_ROWS)
     whole = flatten(problem)
     if block_file is not None:
         relaxed = registry.relaxed_rows(Source.open(block_file), whole)
         return RowChoice(whole, relaxed, "as the file says")
-    if patterns:
-        relaxed = np.logical_or.reduce([_matching(whole, registry, each) for each in patterns])
-        return RowChoice(whole, relaxed, "as requested")
-    if useful := [each for each in candidate_splits(whole, registry) if each.useful]:
-        return RowChoice(whole, useful[0].relaxed, f"by detection ({useful[0].flags})")
-    return RowChoice(whole, np.ones(len(whole.row_names), bool))
+    relaxed = np.logical_or.reduce([_matching(whole, registry, each) for each in patterns])
+    return RowChoice(whole, relaxed, "as requested")
+
+
+def _detected(problem: Problem, registry: Registry, wanted: str) -> RowChoice | None:
+    # A split of a linear program is never useful.
+    splits = candidate_splits(problem, registry, every=False) if problem.integer.any() else []
+    if splits and (splits[0].pays if wanted == "paying" else splits[0].useful):
+        return RowChoice(problem, splits[0].relaxed, f"by detection ({splits[0].flags})")
+    return None if wanted == "paying" else RowChoice(problem, np.ones(len(problem.row_names), bool))
+
+
+def _known_rows(problem: Problem, names: object) -> BoolArray | None:
+    """None unless `names` lists rows of this model."""
+    if not isinstance(names, list | tuple):
+        return None
+    relaxed, unknown = problem.row_names.split(dict.fromkeys(map(str, names), 1.0))
+    return None if unknown else relaxed > 0
 
 
 def choose_rows(

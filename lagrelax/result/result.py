@@ -40,11 +40,25 @@ class Relaxed:
 
 
 @dataclass(frozen=True)
+class UsedColumn:
+    """A point that `count` copies of a block take in a solution."""
+
+    block: int
+    """The block's position in the problem."""
+    count: int
+    x: Mapping[str, float]
+    payload: Any = None
+    """What the oracle of an implicit block gave with it."""
+
+
+@dataclass(frozen=True)
 class Incumbent:
     """A verified solution of the whole problem, integrality included."""
 
     objective: float
     x: Mapping[str, float]
+    columns: Sequence[UsedColumn] = field(default=(), metadata={"optional": True})
+    """The points of the blocks that are implicit or have a count. `x` holds their sums."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +101,8 @@ class Result:
     """What the gap is measured in where the optimum may be zero."""
     ray: Mapping[str, float] | None = None
     """For an unbounded problem, a direction in which the objective improves without end."""
+    lp_multipliers: Mapping[str, float] | None = None
+    """Where `proof` is "LP": for every row, those of the blocks too."""
 
     def plot(
         self,
@@ -148,7 +164,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, str | int | None):
         return value
     if is_dataclass(value):
-        return {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
+        items = ((each, getattr(value, each.name)) for each in fields(value))
+        return {
+            each.name: _plain(item)
+            for each, item in items
+            if item or "optional" not in each.metadata
+        }
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Sequence):

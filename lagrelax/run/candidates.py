@@ -1,8 +1,8 @@
 """Accepts a candidate as a solution only after testing it against the whole problem."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,13 @@ from lagrelax.errors import InputError, OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Request, Subproblem
 from lagrelax.problem.feasibility import TOLERANCE, integrality_fault
+from lagrelax.problem.one_copy import copies_fault, count_fault
+from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.support.arrays import FloatArray, as_vector
 
-Candidate: TypeAlias = ArrayLike | Mapping[str, float]
+Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point
 
 # Stands for a price that would be negative, where the oracle may never see one.
 _SLIGHT = 1e-9
@@ -27,35 +29,87 @@ def verified(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Poin
     if isinstance(candidate, Mapping):
         given, others = problem.variable_names.split(candidate)
     else:
-        given = as_vector("a solution", candidate, problem.costs.size)
-    x = (
-        np.clip(np.where(problem.integer, np.rint(given), given), problem.lower, problem.upper)
-        + 0.0
-    )
-    implicit = [at for at, block in enumerate(problem.blocks) if block.implicit]
-    if others and not implicit:
-        raise InputError(f"there is no variable {next(iter(others))!r}")
-    shares = []
-    if implicit:
-        oracle = lagrangian.oracles[implicit[0]]
-        known = len(implicit) == 1 and hasattr(oracle, "column") and hasattr(oracle, "contains")
-        if not (known and getattr(oracle, "contains")(others)):  # noqa: B009
-            return None
-        column = getattr(oracle, "column")(others)  # noqa: B009
-        shares = [Share(implicit[0], 1.0, replace(column, cost=lagrangian.sign * column.cost))]
+        vector = candidate.x if isinstance(candidate, Point) else candidate
+        given = as_vector("a solution", vector, problem.costs.size)
+    x = _rounded(problem, given, slice(None))
+    if isinstance(candidate, Point):
+        shares = _confirmed_shares(lagrangian, candidate.shares, x)
+    else:
+        shares = _named_shares(lagrangian, others)
+    if shares is None:
+        return None
     point = lagrangian.point(x, shares)
     if not point.objective < below or integrality_fault(problem, x):
         return None
     if (feasible := lagrangian.feasible(point)) is None or not feasible.objective < below:
         return None
-    own_oracles = (each for each in lagrangian.subproblems if each.hides_constraints)
-    return feasible if all(_holds(problem, each, feasible.x) for each in own_oracles) else None
+    if feasible is not point and any(block.is_counted for block in problem.blocks):
+        return None
+    own_oracles = (
+        each
+        for each in lagrangian.subproblems
+        if each.hides_constraints and not each.block.is_counted
+    )
+    is_known = all(_holds(problem, each, feasible.x[each.selection]) for each in own_oracles)
+    return feasible if is_known else None
 
 
-def _holds(problem: Problem, subproblem: Subproblem, x: FloatArray) -> bool:
+def _rounded(problem: Problem, x: FloatArray, own: Any) -> FloatArray:
+    whole = np.where(problem.integer[own], np.rint(x), x)
+    return np.asarray(np.clip(whole, problem.lower[own], problem.upper[own]) + 0.0)
+
+
+def _named_shares(lagrangian: Lagrangian, values: dict[str, float]) -> list[Share] | None:
+    """Values alone do not say how the copies of a block divide them."""
+    blocks = lagrangian.problem.blocks
+    implicit = [at for at, block in enumerate(blocks) if block.implicit]
+    if values and not implicit:
+        raise InputError(f"there is no variable {next(iter(values))!r}")
+    if any(block.is_counted for block in blocks):
+        return None
+    if not implicit:
+        return []
+    oracle: Any = lagrangian.oracles[implicit[0]]
+    known = len(implicit) == 1 and hasattr(oracle, "column") and hasattr(oracle, "contains")
+    if not (known and oracle.contains(values)):
+        return None
+    column = oracle.column(values)
+    return [Share(implicit[0], 1.0, replace(column, cost=lagrangian.sign * column.cost))]
+
+
+def _confirmed_shares(
+    lagrangian: Lagrangian, shares: Sequence[Share], x: FloatArray
+) -> list[Share] | None:
+    """Whole numbers of columns that are known to be points. A counted block's sum goes to `x`."""
+    problem, confirmed = lagrangian.problem, []
+    for position, subproblem in enumerate(lagrangian.subproblems):
+        block, own = subproblem.block, [each for each in shares if each.block == position]
+        if not (block.implicit or block.is_counted):
+            continue
+        counts = [each.weight for each in own]
+        if count_fault(block, counts):
+            return None
+        if block.implicit:
+            if any(lagrangian.returned.get(each.column) != position for each in own):
+                return None
+            confirmed += own
+            continue
+        size, variables = block.variables.size, block.variables
+        points = [as_vector("a copy's point", each.column.payload, size) for each in own]
+        points = [_rounded(problem, each, variables) for each in points]
+        if copies_fault(problem, block, points):
+            return None
+        if block.opaque and not all(_holds(problem, subproblem, each) for each in points):
+            return None
+        x[variables] = np.array(counts) @ np.reshape(points, (-1, size))
+        pairs = zip(counts, points, strict=True)
+        confirmed += [Share(position, count, Column(0.0, [], [], each)) for count, each in pairs]
+    return confirmed
+
+
+def _holds(problem: Problem, subproblem: Subproblem, own: FloatArray) -> bool:
     """Whether a block that only its oracle knows has this point."""
     selection = subproblem.selection
-    own = x[selection]
     if hasattr(subproblem.oracle, "contains"):
         return bool(subproblem.oracle.contains(own.copy()))
     if subproblem.has_returned(own):

@@ -17,6 +17,10 @@ from lagrelax.support.arrays import FloatArray
 # A solution this far below a bound, relatively, shows that a tolerance has failed.
 _CONTRADICTION = 1e-5
 _MOST_ROWS_NAMED = 5
+# The LP's bound is lowered by this share, so that the blocks' own takes over where it is the same.
+_LP_MARGIN = 1e-8
+
+LP_PROOF = "LP"
 
 
 class Proofs:
@@ -43,6 +47,10 @@ class Proofs:
         self.unbounded: str | None = None
         self.outer: Proofs | None = None
         """Those of an enclosing run on the very same problem, which gets each evaluation too."""
+        self.in_blocks: Proofs | None = None
+        """Those of an enclosing run whose LP relaxation this one works on."""
+        self.lp_multipliers: FloatArray | None = None
+        self._without_points = -math.inf
 
     def note(self, sentence: str) -> None:
         if sentence not in self._notes:
@@ -60,6 +68,17 @@ class Proofs:
             )
         else:
             self._record(evaluation)
+
+    def take_without_point(self, evaluation: Evaluation, proof: str) -> None:
+        """The bound of the LP, whose rows begin with ours, or of a round that lacks a point."""
+        if self.outer is not None:
+            self.outer.take_without_point(evaluation, proof)
+        bound = evaluation.bound - _LP_MARGIN * abs(evaluation.bound) * (proof == LP_PROOF)
+        if math.isfinite(bound) and self.bound < min(bound, self._solutions.upper_bound):
+            self.take_bound(bound, proof, evaluation.tolerances)
+            self.multipliers = evaluation.multipliers[: self.multipliers.size]
+            self.lp_multipliers = evaluation.multipliers if proof == LP_PROOF else None
+            self._without_points = bound
 
     def take_bound(self, bound: float, proof: str, tolerances: Iterable[str]) -> None:
         if self._seeks_solutions:
@@ -105,9 +124,12 @@ class Proofs:
     def _record(self, evaluation: Evaluation) -> None:
         if self.outer is not None:
             self.outer._record(evaluation)
+        if self.in_blocks is not None:
+            self.in_blocks.take_without_point(evaluation, LP_PROOF)
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
-            if self.budget is None or evaluation.bound > self.bound:
+            is_surpassed = self.budget is not None or evaluation.bound < self._without_points
+            if not is_surpassed or evaluation.bound > self.bound:
                 self.multipliers = evaluation.multipliers
         if (bound := min(evaluation.bound, self._solutions.upper_bound)) > self.bound:
             self.bound, self.proof, self.budget = bound, "multipliers", None

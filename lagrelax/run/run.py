@@ -14,6 +14,7 @@ from lagrelax.errors import Abandoned, InputError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.point import Evaluation, Point
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.splitting import flatten
 from lagrelax.result.result import Status
 from lagrelax.run.best_point import BestPoint
 from lagrelax.run.candidates import Candidate
@@ -76,6 +77,7 @@ class Run:
     """The evaluation with the best bound so far."""
     proof = _HeldBy[str]("_proofs")
     budget = _HeldBy[float | None]("_proofs")
+    lp_multipliers = _HeldBy[FloatArray | None]("_proofs")
     ray = _HeldBy[FloatArray | None]("_proofs")
     unbounded = _HeldBy[str | None]("_proofs")
     point = _HeldBy[Point | None]("_best_point")
@@ -128,9 +130,14 @@ class Run:
 
     def evaluate(self, multipliers: FloatArray) -> Evaluation:
         """Evaluate the Lagrangian, and keep its bound if it is the best."""
-        evaluation = self.lagrangian.evaluate(
-            multipliers, time_limit=self.time_left, stopped=self.stopped
-        )
+        try:
+            evaluation = self.lagrangian.evaluate(
+                multipliers, time_limit=self.time_left, stopped=self.stopped
+            )
+        except Abandoned as abandoned:
+            if abandoned.evaluation is not None:
+                self._proofs.take_without_point(abandoned.evaluation, "an unfinished round")
+            raise
         if evaluation.gave_up and self.best is not None:
             # An earlier point overstates L, which must not pass for progress.
             evaluation = replace(evaluation, value=min(evaluation.value, self.best.value))
@@ -142,7 +149,7 @@ class Run:
         self._best_point.offer(point)
 
     def submit(self, candidate: Candidate) -> bool:
-        """Keep a vector, or values by name, if it proves to be a better solution."""
+        """Keep a vector, values by name, or a `Point` if it proves to be a better solution."""
         if is_better := self._solutions.submit(candidate):
             self._proofs.yield_to_solution()
             self._context.monitor.save_soon()
@@ -221,16 +228,26 @@ class Run:
             inner._proofs.outer, inner.start = self._proofs, self.start if start is None else start
         return inner
 
+    def linear(self, **settings: Any) -> "Run":
+        """A `nested` run with every row relaxed, those of the blocks last. Its bound is kept."""
+        inner = self.nested(problem=flatten(self.problem), **settings)
+        inner._proofs.in_blocks = self._proofs
+        return inner
+
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":
         """Finish a `nested` run. If it was on this very problem, its bound is kept."""
         inner = self.nested(method, **arguments)
         inner._nest.require_relaxation()
         with self.until_abandoned():
             inner._driver.solve(inner)
+        self.take_over(inner)
+        return inner
+
+    def take_over(self, inner: "Run") -> None:
+        """End a `nested` run. If it found this very problem infeasible, that holds here too."""
         inner.conclude()
         if inner.lagrangian is self.lagrangian:
             self._proofs.take_over(inner._proofs)
-        return inner
 
     @contextmanager
     def until_abandoned(self) -> Iterator[None]:

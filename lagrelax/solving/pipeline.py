@@ -10,7 +10,7 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
-from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.row_choice import pick_rows
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
@@ -75,7 +75,12 @@ def solve(
     patterns = [relax] if isinstance(relax, str) else list(relax)
     is_opaque = hides_constraints(problem, registry, values, oracle)
     oracles = {"is_opaque": is_opaque, "keeps_oracles": oracle is None}
-    choice = pick_rows(problem, registry, patterns, blocks, parts.driver.rows, **oracles)
+    wanted: str = parts.driver.rows
+    if wanted == "given" and problem.whole_model and not (heuristics or oracle or patterns):
+        is_paying = parts.driver.detects(problem, context.heuristics(minimising(problem)))
+        wanted = "paying" if is_paying else wanted
+    resumed = earlier and earlier.setup.get("relaxed_rows")
+    choice = pick_rows(problem, registry, patterns, blocks, wanted, earlier=resumed, **oracles)
     problem, note = choice.split() if choice else (problem, None)
 
     # Assign the oracles.

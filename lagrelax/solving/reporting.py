@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from lagrelax.components.kinds import Driver
-from lagrelax.problem.names import NamedVector
-from lagrelax.problem.point import Point
+from lagrelax.problem.names import NamedVector, Names
+from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.splitting import all_row_names
 from lagrelax.result.progress import Progress
-from lagrelax.result.result import Incumbent, Relaxed, Result, Status
+from lagrelax.result.result import Incumbent, Relaxed, Result, Status, UsedColumn
 from lagrelax.result.tolerances import EXPLANATIONS, REDUCED_COSTS
 from lagrelax.run.environment import Context
 from lagrelax.run.monitor import finite
+from lagrelax.run.proofs import LP_PROOF
 from lagrelax.run.run import Run
 from lagrelax.solving.resuming import seal_of
 
@@ -52,7 +54,7 @@ def result_of(
         violation = problem.max_violation(point.activity)
         relaxed = Relaxed(sign * point.objective + 0.0, violation, named(point))
     if run.incumbent is not None and driver.integer:
-        incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent))
+        incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent), _columns(run))
     caveat = problem.caveat if relaxed and not incumbent else ""
     tolerances = _tolerances_of(run)
     claim = "That no solution exists" if status == "infeasible" else "The bound"
@@ -78,13 +80,40 @@ def result_of(
         budget=sign * run.budget if has_bound and run.budget is not None else None,
         notes=tuple(filter(None, (*run.notes, *warnings, advice, caveat))),
         details=run.details | context.signal_details,
-        setup=setup,
+        setup=setup | {"identical_blocks": _identical_blocks(run)},
         seal=seal_of(run.problem, run.bound) if driver.integer and run.proof == "search" else None,
         history=context.monitor.history(),
         tolerances=tolerances,
         cost_unit=lagrangian.yardstick.cost_unit,
         ray=None if run.ray is None else NamedVector(problem.variable_names, run.ray + 0.0),
+        lp_multipliers=_lp_multipliers(run, problem),
     )
+
+
+def _columns(run: Run) -> tuple[UsedColumn, ...]:
+    problem, used = run.problem, []
+    for position, count, column in run.incumbent.shares if run.incumbent else ():
+        if (block := problem.blocks[position]).implicit:
+            alone = Point(problem.costs, 0.0, problem.row_lower, (Share(position, 1.0, column),))
+            values, payload = run.lagrangian.implicit_variables(alone), column.payload
+        else:
+            names = problem.variable_names.take(block.variables)
+            values, payload = dict(NamedVector(names, column.payload)), None
+        used.append(UsedColumn(position, int(count), values, payload))
+    return tuple(used)
+
+
+def _identical_blocks(run: Run) -> list[list[str]]:
+    """Each block that was merged, by the name of its first variable in the matching."""
+    names = run.problem.variable_names
+    return [[names[first] for first in each.variables[:, 0]] for each in run.lagrangian.copies]
+
+
+def _lp_multipliers(run: Run, problem: Problem) -> NamedVector | None:
+    if run.proof != LP_PROOF or run.lp_multipliers is None:
+        return None
+    names = Names(run.lp_multipliers.size, "r", all_row_names(problem))
+    return NamedVector(names, run.lagrangian.sign * run.lp_multipliers + 0.0)
 
 
 def _tolerances_of(run: Run) -> tuple[str, ...]:

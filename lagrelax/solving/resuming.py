@@ -6,10 +6,13 @@ import math
 import numpy as np
 
 from lagrelax.errors import InputError
+from lagrelax.problem.oracle import Column
+from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
-from lagrelax.result.result import Result
+from lagrelax.result.result import Incumbent, Result
 from lagrelax.result.tolerances import SOLVER
 from lagrelax.run.run import Run
+from lagrelax.support.arrays import FloatArray
 
 _PLAIN_RANGE = 1e5
 
@@ -22,6 +25,9 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         run.note(
             f"{len(unknown):,} multipliers of the start name no relaxed row, and were left out."
         )
+    if start.lp_multipliers is not None and problem.is_explicit:
+        linear = run.linear()
+        linear.evaluate(sign * linear.problem.row_names.split(start.lp_multipliers)[0])
     if start.budget is not None and run.lagrangian.accepts("budget"):
         run.try_budget(sign * multipliers, sign * start.budget)
     elif start.status != "infeasible":
@@ -32,7 +38,9 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         implicit = any(block.implicit for block in problem.blocks)
         known = problem.variable_names.split(start.incumbent.x)[0]
         try:
-            accepted = run.submit(start.incumbent.x if implicit else known)
+            accepted = run.submit(
+                start.incumbent.x if implicit else _with_copies(run, known, start.incumbent)
+            )
         except InputError:
             accepted = False
         if not accepted:
@@ -43,6 +51,15 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
     sealed = sealed and (start.cost_unit is not None or _has_plain_units(problem))
     if sealed and start.seal == seal_of(problem, bound := sign * (start.bound or 0.0)):
         run.prove(bound, start.proof, [SOLVER] if start.cost_unit is None else start.tolerances)
+
+
+def _with_copies(run: Run, x: FloatArray, incumbent: Incumbent) -> Point:
+    problem, shares = run.problem, []
+    for used in incumbent.columns:
+        if 0 <= used.block < len(problem.blocks):
+            point = problem.variable_names.split(used.x)[0][problem.blocks[used.block].variables]
+            shares.append(Share(used.block, used.count, Column(0.0, [], [], point)))
+    return run.lagrangian.point(x, shares)
 
 
 def _has_plain_units(problem: Problem) -> bool:

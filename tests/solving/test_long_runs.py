@@ -237,11 +237,13 @@ def test_a_cluster_gives_the_serial_bound_even_if_a_worker_dies():
     from distributed import Client
 
     problem, limits = assignment(), {"max_iterations": 40}
-    serial = lagrelax.solve(problem, "volume", **limits)
+    serial = lagrelax.solve(problem, "subgradient", **limits)
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as client:
-        spread = lagrelax.solve(problem, "volume", scheduler=client.scheduler.address, **limits)
+        spread = lagrelax.solve(
+            problem, "subgradient", scheduler=client.scheduler.address, **limits
+        )
         assert (spread.bound, spread.multipliers) == (serial.bound, serial.multipliers)
         assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 20
         victims = [next(iter(client.run(os.getpid).values()))]
@@ -250,10 +252,12 @@ def test_a_cluster_gives_the_serial_bound_even_if_a_worker_dies():
             if progress.iteration >= 10 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        survived = lagrelax.solve(problem, "volume", scheduler=client, callback=kill_one, **limits)
+        survived = lagrelax.solve(
+            problem, "subgradient", scheduler=client, callback=kill_one, **limits
+        )
         assert (victims, survived.bound) == ([], serial.bound)
         with pytest.raises(lagrelax.OracleError, match="raised ZeroDivisionError"):
-            lagrelax.solve(problem, "volume", oracle=lambda prices: 1 / 0, scheduler=client)
+            lagrelax.solve(problem, "subgradient", oracle=lambda prices: 1 / 0, scheduler=client)
 
 
 def test_a_local_cluster_from_the_command(tmp_path):

@@ -3,9 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
+import block_models
 import lagrelax
 from lagrelax import Answer, Block, Column
 from lagrelax.components.registry import installed
+from lagrelax.reading.row_choice import choose_rows
 from lagrelax.testing import ContractError, check_driver, check_oracle, check_step_rule
 from lagrelax_plugins import families
 
@@ -15,10 +17,21 @@ SMALL = lagrelax.Problem(
 )
 TWO_ROWS = Block(range(5), matrix=[[3, 1, 4, 1, 5], [1, -1, 1, 0, 1]], row_upper=[7, 1])
 TOUR = families.travelling_salesman(RANDOM.random((9, 2)))
+CYCLE = np.eye(5) + np.roll(np.eye(5), 1, axis=0)
+
+
+def split(model):
+    return choose_rows(model.problem(), installed(), ["link*"], None)[0]
+
+
 ORACLE_CASES = {
     "box": (SMALL, {}),
     "binary": (SMALL, {}),
     "knapsack": (families.generalized_assignment(*RANDOM.integers(1, 9, (2, 2, 7)), 15), {}),
+    "switch": (split(block_models.packing((3, 5, 6, 4), bins=2)), {}),
+    "cardinality": (SMALL.replace(blocks=[Block(range(5), matrix=[[1] * 5], row_upper=2)]), {}),
+    "lot-sizing": (split(block_models.lot_sizing(items=2, periods=3)), {"trials": 8}),
+    "stable-set": (SMALL.replace(blocks=[Block(range(5), matrix=CYCLE, row_upper=1)]), {}),
     "ufl": (families.facility_location([4, 5], RANDOM.integers(1, 9, (2, 3))), {}),
     "lp": (SMALL.replace(blocks=[TWO_ROWS]), {"integral": False}),
     "mip": (SMALL.replace(blocks=[TWO_ROWS]), {}),

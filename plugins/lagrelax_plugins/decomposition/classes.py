@@ -17,7 +17,7 @@ def by_name(problem: Problem) -> dict[str, BoolArray]:
     stems = [match[0] for match in map(_STEM.match, names) if match]
     counts = Counter(stems)
     numbers = {stem: number for number, stem in enumerate(counts)}
-    labels = np.array([numbers[stem] for stem in stems])
+    labels = np.fromiter(map(numbers.__getitem__, stems), np.int64, len(stems))
     classes = {}
     for stem, count in counts.most_common(_MOST_STEMS):
         rows = labels == numbers[stem]
@@ -31,8 +31,8 @@ def by_kind(problem: Problem) -> dict[str, BoolArray]:
     matrix = problem.matrix
     count = matrix.shape[0]
     lengths = np.bincount(matrix.rows, minlength=count)
-    other = (matrix.entry_values() != 1) | (problem.lower[matrix.entry_columns()] < 0)
-    sums = (np.bincount(matrix.rows, other, count) == 0) & (lengths > 1)
+    other, sums = np.repeat(problem.lower < 0, matrix.lengths), lengths > 1
+    sums[matrix.rows[other if matrix.values is None else other | (matrix.values != 1)]] = False
     lower, upper = problem.row_lower, problem.row_upper
     return {
         "kind:partitioning": sums & (lower == upper),

@@ -4,12 +4,15 @@ import re
 
 import numpy as np
 
-from lagrelax import BoolArray, Problem, Source
+from lagrelax import BoolArray, InputError, Problem, Source
 
 _COUNTS = ("PRESOLVED", "NBLOCKS", "CONSDEFAULTMASTER", "INCOMPLETE")
 _ROW_SECTIONS = {"BLOCK": True, "BLOCKCONSS": True, "BLOCKCONS": True}
 _ROW_SECTIONS |= {"MASTERCONSS": False, "MASTERCONS": False}
 _VARIABLE_SECTIONS = re.compile(r"(BLOCK|MASTER|LINKING|STATIC)VARS?")
+_UNWRITABLE = re.compile(
+    rf"[\s\\]|^({'|'.join([*_COUNTS, *_ROW_SECTIONS, _VARIABLE_SECTIONS.pattern])}|)$"
+)
 
 
 def read_dec(source: Source, problem: Problem) -> BoolArray:
@@ -59,3 +62,23 @@ def read_dec(source: Source, problem: Problem) -> BoolArray:
         cause = f"{claim}, and {len(blocks)} blocks have rows; is the file truncated?"
         raise source.error(cause, line=max(blocks.values(), default=1))
     return relaxed
+
+
+def dec_text(problem: Problem) -> str:
+    """Each independent part of a block is a block of the file."""
+    sections: list[list[str]] = []
+    for block in problem.blocks:
+        parts, first = np.zeros(block.matrix.shape[0], np.int64), len(sections)
+        if block.parts is not None:
+            parts[block.matrix.rows] = block.parts[block.matrix.entry_columns()]
+        labels, parts = np.unique_inverse(parts)
+        sections += [[] for _ in labels]
+        for name, part in zip(block.row_names, parts.tolist(), strict=True):
+            sections[first + part].append(name)
+    for names in (*sections, list(problem.row_names)):
+        if (bad := next(filter(_UNWRITABLE.search, names), None)) is not None:
+            raise InputError(f"a .dec file cannot hold the name of the row {bad!r}")
+    lines = ["PRESOLVED", "0", "NBLOCKS", str(len(sections))]
+    for number, own in enumerate(sections, start=1):
+        lines += [f"BLOCK {number}", *own]
+    return "\n".join([*lines, "MASTERCONSS", *problem.row_names, ""])

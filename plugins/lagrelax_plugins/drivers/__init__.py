@@ -5,6 +5,7 @@ from lagrelax_plugins.drivers.auto import Auto
 from lagrelax_plugins.drivers.bisection import PenaltyBisection
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
 from lagrelax_plugins.drivers.bundle import Bundle
+from lagrelax_plugins.drivers.column_generation import ColumnGeneration
 from lagrelax_plugins.drivers.penalty import Penalty
 from lagrelax_plugins.drivers.simplex import Simplex
 from lagrelax_plugins.drivers.subgradient import Subgradient
@@ -23,5 +24,6 @@ def lagrelax_drivers() -> list[type[Driver]]:
         Volume,
         Subgradient,
         Bundle,
+        ColumnGeneration,
         PenaltyBisection,
     ]

@@ -1,10 +1,11 @@
 """The restricted master problem: the box variables, and a bounded pool of the blocks' points.
 
-A *group* is a block, or one independent part of a block. Each column of the pool is a point of one
-group, and the weights of a group's columns sum to 1.
+A *group* is a block, one independent part of a block, or a set of identical blocks. Each column of
+the pool is a point of one group, and the weights of a group's columns sum to 1.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,12 +38,28 @@ class ColumnPool:
         self._group_of = np.full(problem.costs.size, -1)
         self._groups_of_block: list[IndexArray] = []
         self._group_count = 0
-        for block in problem.blocks:
+        leaders = {at: each.blocks[0] for each in run.lagrangian.copies for at in each.blocks[1:]}
+        for position, block in enumerate(problem.blocks):
+            if position in leaders:
+                self._groups_of_block.append(self._groups_of_block[leaders[position]][:0])
+                self._group_of[block.variables] = self._groups_of_block[leaders[position]][0]
+                continue
             parts = np.zeros(1, np.int64) if block.parts is None else block.parts
             labels, members = np.unique(parts, return_inverse=True)
             self._group_of[block.variables] = self._group_count + members
             self._groups_of_block.append(self._group_count + np.arange(labels.size))
             self._group_count += labels.size
+        self._tables = {int(each.blocks[0]): each.variables for each in run.lagrangian.copies}
+        self._implicit = [at for at, block in enumerate(problem.blocks) if block.implicit]
+        self._explicit_groups = np.unique(self._group_of[self._group_of >= 0])
+        # Oracles that can be joined give one point each.
+        self._talkative = [
+            at
+            for at, (block, oracle) in enumerate(
+                zip(problem.blocks, run.lagrangian.oracles, strict=False)
+            )
+            if not (block.implicit or at in leaders or hasattr(oracle, "join"))
+        ]
         basic = problem.matrix.shape[0] + self._group_count
         wanted = capacity or _COLUMNS_PER_BASIC * basic + _SPARE_COLUMNS
         self._capacity = max(wanted, 4 * self._group_count)
@@ -58,7 +75,7 @@ class ColumnPool:
         self._shares: list[Share | None] = []
         self._keys: list[tuple[int, float]] = []
         self._last_used = np.zeros(0, np.int64)
-        self._add_answers([points[:1] for points in scaling.first.answers])
+        self._add_point(scaling.first.point)
         self.first_weights = np.append(resting_point(problem)[self._box], np.ones(self.size))
 
     @property
@@ -72,15 +89,17 @@ class ColumnPool:
     def extend(self, evaluation: Evaluation, weights: FloatArray) -> FloatArray:
         """Add the evaluation's new points. Returns `weights`, with a zero for each of them."""
         self._last_used[weights[self._box.size :] > 0] = self._run.iterations
-        blocks = zip(self._run.problem.blocks, evaluation.answers, strict=True)
-        explicit = [() if block.implicit else points for block, points in blocks]
-        for rank in range(max(map(len, explicit), default=0)):
-            self._add_answers([points[rank : rank + 1] for points in explicit])
+        problem, x = self._run.problem, evaluation.point.x
+        self._add(x, self._explicit_groups, (), only_new=True)
+        others = {at: evaluation.answers[at][1:] for at in self._talkative}
+        for rank in range(max(map(len, others.values()), default=0)):
+            self._add_answers({at: own[rank] for at, own in others.items() if rank < len(own)})
         shares = [
-            Share(block, 1.0, point)
-            for block, points in enumerate(evaluation.answers)
-            for point in points
+            Share(at, float(count), point)
+            for at in self._implicit
+            for point in evaluation.answers[at]
             if isinstance(point, Column)
+            for count in sorted(set(problem.blocks[at].count))
         ]
         self._add_implicit(shares, only_new=True)
         return np.append(weights, np.zeros(self.costs.size - weights.size))
@@ -134,24 +153,30 @@ class ColumnPool:
 
     def _combination(self, own: FloatArray) -> tuple[FloatArray, list[Share]]:
         pairs = zip(self._shares, own.tolist(), strict=True)
-        shares = [share._replace(weight=weight) for share, weight in pairs if share and weight]
+        shares = [
+            share._replace(weight=weight * share.weight)
+            for share, weight in pairs
+            if share and weight
+        ]
         return columns_of(self._points).dot(own), shares
 
     def _implicit_groups(self, shares: Sequence[Share]) -> list[int]:
         return [int(self._groups_of_block[share.block][0]) for share in shares]
 
-    def _add_answers(self, answers: Sequence[Sequence[FloatArray | Column]]) -> None:
-        """Add at most one point of each block."""
+    def _add_point(self, point: Point) -> None:
+        shares = {at: Share(at, 0.0, Column(0.0, [], [])) for at in self._implicit}
+        shares |= {share.block: share for share in point.shares}
+        self._add(point.x, self._explicit_groups, list(shares.values()), only_new=True)
+
+    def _add_answers(self, answers: dict[int, Any]) -> None:
+        """Add one more point of each of these blocks."""
         problem = self._run.problem
-        x, groups, shares = np.zeros(problem.costs.size), [np.zeros(0, np.int64)], []
-        for block, points in enumerate(answers):
-            for point in points:
-                groups.append(self._groups_of_block[block])
-                if isinstance(point, Column):
-                    shares.append(Share(block, 1.0, point))
-                else:
-                    x[problem.blocks[block].variables] = point
-        self._add(x, np.concatenate(groups), shares, only_new=True)
+        x = np.zeros(problem.costs.size)
+        for block, point in answers.items():
+            x[self._tables.get(block, problem.blocks[block].variables)] = point
+            x[problem.blocks[block].variables] *= problem.blocks[block].count[1]
+        groups = np.concatenate([self._groups_of_block[block] for block in answers])
+        self._add(x, groups, (), only_new=True)
 
     def _add(
         self, x: FloatArray, groups: IndexArray, shares: Sequence[Share], *, only_new: bool
@@ -159,7 +184,7 @@ class ColumnPool:
         """Add a column for each of `groups`: the explicit ones from `x`, then the `shares`."""
         known = set(self._keys) if only_new else set()
         implicit = self._implicit_groups(shares)
-        support = np.flatnonzero(x != 0)
+        support = np.flatnonzero((x != 0) & (self._group_of >= 0))
         owners, values = self._group_of[support], x[support]
         prints = np.bincount(owners, values * self._fingerprint[support], self._group_count)
         keys = zip(groups.tolist(), prints[groups].tolist(), strict=True)
@@ -179,8 +204,12 @@ class ColumnPool:
         for group, share in zip(self._implicit_groups(shares), shares, strict=True):
             column = share.column
             touched = np.arange(rows) if column.rows is None else np.asarray(column.rows)
-            activity = np.asarray(column.activity, dtype=np.float64) * self._scaling.scales[touched]
-            key = (group, column.cost + float(activity @ self._fingerprint[-rows:][touched]))
+            touched = touched.astype(np.int64, copy=False)
+            activity = share.weight * np.asarray(column.activity) * self._scaling.scales[touched]
+            key = (
+                group,
+                share.weight * column.cost + float(activity @ self._fingerprint[-rows:][touched]),
+            )
             if not (only_new and key in known):
                 known.add(key)
                 fresh.append((key, share, touched, activity))
@@ -189,7 +218,9 @@ class ColumnPool:
             starts = np.cumsum([0, *map(len, indices)])
             matrix = Matrix(rows, starts, np.concatenate(indices), np.concatenate(entries))
             points = Matrix(self._points.shape[0], np.zeros_like(starts), [])
-            self._append(list(keys), matrix, [share.column.cost for share in kept], points, kept)
+            self._append(
+                list(keys), matrix, [each.weight * each.column.cost for each in kept], points, kept
+            )
 
     def _add_explicit(
         self,

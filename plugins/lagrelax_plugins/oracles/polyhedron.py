@@ -1,10 +1,11 @@
-"""Oracles for a block with any rows, on OR-Tools' LP and MIP solvers."""
+"""Oracles for a block with any rows, on LP and MIP solvers."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from lagrelax import (
     option,
     solve,
 )
+from lagrelax_plugins.oracles.shapes.recognition import switch_of
+from lagrelax_plugins.oracles.small_tree import MOST_ROWS, Found, SmallTree
 from lagrelax_plugins.solvers.mathopt import Engine, Model, Outcome
 
 # The share of a value's terms that a solver's tolerances leave in doubt.
@@ -31,7 +34,7 @@ _MOST_NODES = 200
 
 
 class Lp(OracleFactory):
-    """A linear program, on GLOP. It ignores integrality."""
+    """A linear program that starts from its last basis. It ignores integrality."""
 
     name = "lp"
     follows_rows = True
@@ -61,11 +64,16 @@ class Mip(OracleFactory):
 
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
         integer = problem.integer[block.variables]
-        return SolverOracle(block, integer, self.solver, self.mip_gap, self.mip_seconds or math.inf)
+        limits = self.mip_gap, self.mip_seconds or math.inf
+        return SolverOracle(block, integer, self.solver, *limits, switch_of(problem, block))
+
+
+def general_oracle(block: Block, integer: BoolArray) -> "SolverOracle":
+    return SolverOracle(block, integer, "scip" if integer.any() else "glop")
 
 
 class SolverOracle:
-    """Builds the model once, and changes only its objective and bounds."""
+    """Tries a short search on a kept LP, and then OR-Tools. Both models are built only once."""
 
     trusted = True
     uses_tolerances = True
@@ -77,13 +85,22 @@ class SolverOracle:
         engine: Engine,
         gap: float = 0.0,
         seconds: float = math.inf,
+        switch: int | None = None,
     ) -> None:
         if block.implicit:
             raise InputError("the lp and mip oracles need a block with variables")
+        self._block = block
         self._rows = block.matrix, block.row_lower, block.row_upper
         self._integer, self._engine, self._gap, self._seconds = integer, engine, gap, seconds
         self._models: dict[bool, Model] = {}
         self._last: FloatArray | None = None
+        self._switch, self._tree = switch, cast(SmallTree | None, None)
+        self._lock = threading.Lock()
+        self.shape = "a linear program" if not integer.any() else "an integer program"
+        if switch is not None:
+            self.shape = (
+                f"a switch around {'an integer' if integer.sum() > 1 else 'a linear'} program"
+            )
 
     def __call__(
         self,
@@ -94,7 +111,36 @@ class SolverOracle:
         time_limit: float = math.inf,
         abandoned: Callable[[], bool] = bool,
     ) -> Answer:
-        model, ends = self._model(budget), time.monotonic() + time_limit
+        ends, found = time.monotonic() + time_limit, Found([], -math.inf, False)
+        is_small = self._block.matrix.rows.size > 0 and self._rows[1].size <= MOST_ROWS
+        if is_small and (budget is None or budget.limit == math.inf):
+            with self._lock:
+                self._tree = self._tree or SmallTree(
+                    self._block, self._integer, reduced_costs, (lower, upper), self._switch
+                )
+                found = self._tree.search(reduced_costs, lower, upper, self._gap)
+        if found.is_finished:
+            return Answer(found.points, found.bound)
+        answer = self._by_solver(reduced_costs, lower, upper, budget, ends, abandoned)
+        if answer.bound == math.inf and not found.points:
+            return answer
+        points = [*(np.asarray(x, np.float64) for x in answer.points), *found.points]
+        points.sort(key=lambda x: float(reduced_costs @ x))
+        bound = found.bound if answer.bound == math.inf else max(answer.bound or 0.0, found.bound)
+        if points:
+            bound = min(bound, float(reduced_costs @ points[0]))
+        return Answer(points, bound, answer.unbounded)
+
+    def _by_solver(
+        self,
+        reduced_costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        budget: Budget | None,
+        ends: float,
+        abandoned: Callable[[], bool],
+    ) -> Answer:
+        model, time_limit = self._model(budget), ends - time.monotonic()
 
         def ask(costs: FloatArray, low: FloatArray, high: FloatArray, seconds: float) -> Outcome:
             return model.solve(
@@ -172,7 +218,10 @@ class SolverOracle:
         return points, -math.inf if result.bound is None else result.bound
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_models": {}}
+        return vars(self) | {"_models": {}, "_tree": None, "_lock": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
     def _still_fits(self, lower: FloatArray, upper: FloatArray, budget: Budget | None) -> bool:
         last = self._last

@@ -1,4 +1,4 @@
-"""Imports OR-Tools' compiled modules, and explains the one way in which that is known to fail."""
+"""Imports the solvers' compiled modules, and explains the one known way for that to fail."""
 
 import importlib
 import sys
@@ -11,6 +11,8 @@ def load(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if module.startswith("highspy"):
+            raise PluginError(f"highspy 1.16.1 or later cannot be loaded: {error}") from error
         if "highspy" not in sys.modules or isinstance(error, ModuleNotFoundError):
             raise PluginError(f"OR-Tools cannot be loaded: {error}") from error
         raise PluginError(

@@ -1,10 +1,13 @@
 """Chooses how to solve an integer program from its structure."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from lagrelax import Driver, Run, flatten
+from lagrelax import Driver, Heuristic, Problem, Run, flatten, option
 from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
 from lagrelax_plugins.drivers.auto.finish import ExactSearch
+from lagrelax_plugins.drivers.auto.split_bound import bound_split, methods_for
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
@@ -19,6 +22,7 @@ _FIRST_MIP_SHARE = 0.15
 _LAST_MIP_SHARES = {True: 0.4, False: 0.15}
 
 
+@dataclass(frozen=True)
 class Auto(Driver):
     """The best integer solution and its proven gap, by whatever suits the problem."""
 
@@ -27,6 +31,11 @@ class Auto(Driver):
     rows = "given"
     patience = None
     default_time_limit = 60.0
+
+    detect: bool = option(True, "look for blocks in a whole model")
+
+    def detects(self, problem: Problem, heuristics: Sequence[Heuristic]) -> bool:
+        return self.detect and not any(each.priority > 0 for each in heuristics)
 
     def solve(self, run: Run) -> None:
         problem, limit = run.problem, run.settings.time_limit
@@ -46,8 +55,21 @@ class Auto(Driver):
             # The solver may need longer than the time limit for its first bound.
             run.evaluate(run.multipliers)
             ExactSearch(run, relaxes=False).attempt(math.inf)
+        elif _is_split(problem) and not special:
+            _solve_split(run)
         else:
             _relax_and_search(run, special)
+
+
+def _is_split(problem: Problem) -> bool:
+    return problem.is_explicit or any(block.is_counted for block in problem.blocks)
+
+
+def _solve_split(run: Run) -> None:
+    _say(run, f"{', then '.join(methods_for(run))} for the bound, then a search")
+    bound_split(run)
+    if run.problem.is_explicit and run.proceed():
+        ExactSearch(run, relaxes=False).attempt(math.inf)
 
 
 def _solve_linear(run: Run) -> None:

@@ -5,16 +5,18 @@ geometrically falling weights. That mean is also the reported point.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from lagrelax import Driver, DualStepRule, Point, Run, option
+from lagrelax import Driver, DualStepRule, Evaluation, Point, Run, option
 from lagrelax_kernels.volume import VolumeState
-from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop
+from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop, ShapeLoop
 from lagrelax_plugins.master.ascent import FiniteBox, has_diverged
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.master.shape_ascent import has_only_shapes
 from lagrelax_plugins.steps.dual import VolumeRule
 
 # A new point moves a residual by about its weight, so the cap must fall well below the tolerance.
@@ -40,7 +42,13 @@ class Volume(Driver):
     paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
 
     def solve(self, run: Run) -> None:
+        for _ in self.steps(run):
+            pass
+
+    def steps(self, run: Run) -> Iterator[Evaluation]:
+        """The whole run, with the latest evaluation after each batch of iterations."""
         scaling = Scaling(run, _PRICE_SHARE)
+        yield scaling.first
         if run.status or not scaling.scales.size:
             return
         box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
@@ -50,12 +58,11 @@ class Volume(Driver):
         state = VolumeState(cap=cap, least_cap=least_cap, period=self.period)
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
-        in_kernel = type(run.step_rule) is VolumeRule and not run.problem.blocks
-        kind = BoxLoop if in_kernel and scaling.matrix.rows.size else OracleLoop
-        loop = kind(run, scaling, box, state, point)
+        loop = _loop_for(run, scaling)(run, scaling, box, state, point)
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
             run.offer(loop.mean)
+            yield loop.latest
             # While the bound still gains, a lower cap buys feasibility only, at the price of a
             # staler direction.
             state.holds_cap = run.violation <= run.settings.feasibility
@@ -66,6 +73,14 @@ class Volume(Driver):
                 run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
                 break
         run.details.update(cap=state.cap)
+
+
+def _loop_for(run: Run, scaling: Scaling) -> type[BoxLoop | OracleLoop]:
+    if type(run.step_rule) is not VolumeRule or not scaling.matrix.rows.size:
+        return OracleLoop
+    if not run.problem.blocks:
+        return BoxLoop
+    return ShapeLoop if has_only_shapes(run.lagrangian) else OracleLoop
 
 
 def _first_cap(run: Run) -> float:

@@ -1,4 +1,6 @@
-"""Two ways to iterate: through the oracles, or in a kernel on working sets of a box problem."""
+"""Three ways to iterate: through the oracles, or in a kernel on shapes or on a box."""
+
+import math
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
 from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.master.shape_ascent import CompiledProblem
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.steps.dual import VolumeRule
 
@@ -19,6 +22,7 @@ _FIRST_BATCH = 10
 _LARGEST_BATCH = 80
 # In entries visited: this keeps one kernel call short enough for time limits and Ctrl-C.
 _MOST_WORK = 200_000_000
+_MOST_SHAPE_WORK = 8_000_000
 
 
 class OracleLoop:
@@ -29,7 +33,7 @@ class OracleLoop:
     ) -> None:
         self._run, self._scaling, self._box, self._state = run, scaling, box, state
         self._stepper = Stepper(run, scaling)
-        self.mean, self.centre = point, scaling.first
+        self.mean, self.centre, self.latest = point, scaling.first, scaling.first
 
     def advance(self, count: int) -> None:
         state, scales = self._state, self._scaling.scales
@@ -37,12 +41,54 @@ class OracleLoop:
         state.propose(
             self._stepper.size(best, best, state.improved, state.agreement, state.squared_norm)
         )
-        evaluation = self._run.evaluate(state.trial * scales)
+        evaluation = self.latest = self._run.evaluate(state.trial * scales)
         value, point = self._box.complete(evaluation)
         weight = state.observe(value, point.activity * scales, self._scaling.objective_scale(best))
         self.mean = self._run.lagrangian.blend(self.mean, point, weight)
         if state.improved:
             self.centre = evaluation
+
+
+class ShapeLoop(OracleLoop):
+    """The kernel's values only steer, so each batch ends with an evaluation at the best of them."""
+
+    def __init__(
+        self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
+    ) -> None:
+        super().__init__(run, scaling, box, state, point)
+        assert isinstance(run.step_rule, VolumeRule)
+        self._rule = run.step_rule.kernel(run.settings.gap)
+        self._compiled: CompiledProblem | None = CompiledProblem(run.lagrangian, scaling.matrix)
+        self._longest = min(_LARGEST_BATCH, max(8, _MOST_SHAPE_WORK // point.x.size))
+        self.batch = min(_FIRST_BATCH, self._longest)
+
+    def advance(self, count: int) -> None:
+        run, state, compiled = self._run, self._state, self._compiled
+        if compiled is None:
+            return super().advance(count)
+        value, mean_x = state.value, self.mean.x[compiled.order]
+        made = 0
+        while made < count and not (made and run.stopped()):
+            steps = compiled.volume.iterate(
+                state,
+                self._rule,
+                mean_x,
+                iterations=(wanted := min(count - made, 2 * _FIRST_BATCH)),
+                constant=run.problem.constant,
+                unit=self._scaling.objective_unit,
+                upper_bound=run.upper_bound,
+                enough=math.inf,
+            )
+            made += wanted
+            if steps < wanted:
+                # A block needs its solver, which only the oracles call.
+                self._compiled, self.batch = None, 1
+                break
+        else:
+            self.batch = min(self.batch + _FIRST_BATCH, self._longest)
+        self.mean = run.lagrangian.point(compiled.expand(mean_x))
+        if state.value > value:
+            self.centre = self.latest = run.evaluate(state.centre * self._scaling.scales)
 
 
 class BoxLoop:
@@ -64,7 +110,7 @@ class BoxLoop:
         self._kernel: BoxVolume | None = None
         self._longest = max(1, _MOST_WORK // (scaling.matrix.rows.size + 8 * rows + count))
         self._minimiser = point
-        self._latest = self.centre = scaling.first
+        self.latest = self.centre = scaling.first
         self.mean, self.batch = point, min(_FIRST_BATCH, self._longest)
 
     def advance(self, count: int) -> None:
@@ -102,10 +148,10 @@ class BoxLoop:
         if state.value > value:
             multipliers = np.zeros(scales.size)
             multipliers[rows] = state.centre * scales[rows]
-            self._latest = run.evaluate(multipliers)
-            true_value, minimiser = box.complete(self._latest)
+            self.latest = run.evaluate(multipliers)
+            true_value, minimiser = box.complete(self.latest)
             if true_value > value:
-                value, self._minimiser, self.centre = true_value, minimiser, self._latest
+                value, self._minimiser, self.centre = true_value, minimiser, self.latest
             state.recentre(self.centre.multipliers[rows] / scales[rows], value)
         self.batch = min(self.batch + _FIRST_BATCH, _LARGEST_BATCH, self._longest)
 
@@ -128,7 +174,7 @@ class BoxLoop:
         """For each row, the columns that are nearest to leaving their bound or have passed it."""
         self._round += 1
         box, x = self._box, self._minimiser.x
-        for evaluation in dict.fromkeys((self.centre, self._latest)):
+        for evaluation in dict.fromkeys((self.centre, self.latest)):
             seed = int(self._run.random.integers(2**63))
             entering = best_of_rows(
                 self._columns, evaluation.reduced_costs, x, box.lower, box.upper, _NEW_PER_ROW, seed
@@ -140,5 +186,5 @@ class BoxLoop:
             # The columns in use show how far the steps move a reduced cost.
             slopes = self.centre.reduced_costs[chosen]
             near = np.abs(slopes) <= _REACH * float(np.abs(slopes[used]).mean())
-            chosen = chosen[used | near | (slopes * self._latest.reduced_costs[chosen] <= 0)]
+            chosen = chosen[used | near | (slopes * self.latest.reduced_costs[chosen] <= 0)]
         return chosen if chosen.size else np.arange(x.size)

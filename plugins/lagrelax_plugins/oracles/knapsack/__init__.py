@@ -1,16 +1,18 @@
-"""The oracle for 0/1 variables under a single row."""
+"""The oracle for bounded variables under a single row."""
 
 import math
 from dataclasses import dataclass
 
 from lagrelax import Answer, Block, FloatArray, InputError, OracleFactory, Problem, option
-from lagrelax_plugins.oracles.knapsack.packing import MOST_CELLS, solve_knapsack
+from lagrelax_plugins.oracles.knapsack.packing import solve_knapsack
 from lagrelax_plugins.oracles.knapsack.row import IntegerRow, integer_row
+from lagrelax_plugins.oracles.shapes.pricing import MOST_CELLS, ShapeOracle
+from lagrelax_plugins.oracles.shapes.recognition import layout_of
 
 
 @dataclass(frozen=True)
 class Knapsack(OracleFactory):
-    """Solves a 0/1 knapsack, by dynamic programming or with OR-Tools."""
+    """A knapsack of 0/1, bounded integer or continuous variables."""
 
     name = "knapsack"
     follows_rows = True
@@ -24,18 +26,25 @@ class Knapsack(OracleFactory):
     )
 
     def fits(self, problem: Problem, block: Block) -> bool:
-        return _row_of(problem, block) is not None
+        layout = layout_of(problem, block)
+        return bool(layout and layout.kind == self.name) or _row_of(problem, block) is not None
 
-    def build(self, problem: Problem, block: Block) -> "KnapsackOracle":
-        if (row := _row_of(problem, block)) is None:
+    def build(self, problem: Problem, block: Block) -> "ShapeOracle | KnapsackOracle":
+        layout, row = layout_of(problem, block), _row_of(problem, block)
+        plain = None if row is None else KnapsackOracle(row, self.most_cells)
+        if layout is not None and (layout.kind == self.name or plain):
+            return ShapeOracle(problem, block, layout, self.most_cells, plain)
+        if plain is None:
             raise InputError(
-                "the knapsack oracle needs a block of 0/1 variables with one inequality, whose "
-                "coefficients are whole numbers or short decimals"
+                "the knapsack oracle needs a block of bounded variables with one inequality, "
+                "which are all integer or all continuous"
             )
-        return KnapsackOracle(row, self.most_cells)
+        return plain
 
 
 class KnapsackOracle:
+    """For 0/1 variables. OR-Tools searches what the table cannot hold."""
+
     trusted = True
 
     def __init__(self, row: IntegerRow, most_cells: int) -> None:

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from lagrelax import FloatArray
 from lagrelax_kernels.knapsack import pack
 from lagrelax_plugins.oracles.knapsack.ortools_adapter import branch_and_bound
-
-MOST_CELLS = 20_000_000
+from lagrelax_plugins.oracles.shapes.pricing import MOST_CELLS
 
 _EPSILON = float(np.finfo(np.float64).eps)
 

@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lagrelax_kernels.columns import Columns
+
+_Floats = NDArray[np.float64]
+
+class SmallMip:
+    nodes: int
+    pivots: int
+    def __init__(
+        self,
+        matrix: Columns,
+        by_rows: Columns,
+        row_lower: _Floats,
+        row_upper: _Floats,
+        integers: ArrayLike,
+        has_switch: bool,
+    ) -> None: ...
+    def search(
+        self, costs: _Floats, lower: _Floats, upper: _Floats, gap: float, work: float
+    ) -> tuple[_Floats | None, float, bool]: ...

@@ -1,0 +1,68 @@
+"""The Lagrangian bound of a model in blocks, by the methods that suit its oracles and sizes."""
+
+from collections import deque
+
+from lagrelax import Run
+from lagrelax_plugins.drivers.column_generation import ColumnGeneration, rounds
+from lagrelax_plugins.drivers.volume import Volume
+from lagrelax_plugins.master.columns.pricing import Generator
+from lagrelax_plugins.master.shape_ascent import has_only_shapes
+
+# A simplex master with more rows takes longer than it gains.
+_MOST_MASTER_ROWS = 700
+_MOST_ROWS_WITH_SLOW_ORACLES = 5000
+_SHARE_OF_TIME = 0.6
+_GAP = 2e-5
+# Volume has levelled off when the latter third of its iterations gains less than this share.
+_LEVEL = 1e-4
+_LEAST_ITERATIONS = 300
+_MOST_ITERATIONS = 20_000
+
+
+def methods_for(run: Run) -> list[str]:
+    rows, oracles = run.problem.matrix.shape[0], run.lagrangian.oracles
+    if not has_only_shapes(run.lagrangian):
+        return ["column-generation" if rows <= _MOST_ROWS_WITH_SLOW_ORACLES else "volume"]
+    # Where the blocks give only the LP's bound, the master is as hard as that LP.
+    is_weak = all(getattr(each, "gives_lp_bound", True) for each in oracles)
+    return ["volume"] + ["column-generation"] * (rows <= _MOST_MASTER_ROWS and not is_weak)
+
+
+def bound_split(run: Run) -> Generator | None:
+    """Returns the column generator, if one was used."""
+    methods, seconds = methods_for(run), _SHARE_OF_TIME * run.time_left
+    stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds)
+    generator = None
+    with run.until_abandoned():
+        if methods[0] == "volume":
+            _ascend(stage, in_full=len(methods) == 1)
+        if methods[-1] == "column-generation":
+            start = ColumnGeneration(first_order=0 if len(methods) > 1 else None)
+            generator = start.start(stage, is_near=len(methods) > 1)
+        for vertex in rounds(generator) if generator else ():
+            # The master's value is above the Lagrangian bound, so the rounded bound is final.
+            if run.bound >= vertex.objective and not vertex.stretched.any():
+                break
+    run.details["relaxation_iterations"] = stage.iterations
+    run.take_over(stage)
+    if stage.point is not None:
+        run.offer(stage.point)
+    return generator
+
+
+def _ascend(stage: Run, *, in_full: bool) -> None:
+    rough = stage.nested("volume", gap=1e-4, feasibility=1e-3, max_iterations=_MOST_ITERATIONS)
+    level, earlier = _LEVEL if in_full else 10 * _LEVEL, deque[tuple[int, float]]()
+    for _ in Volume().steps(rough):
+        earlier.append((rough.iterations, rough.bound))
+        while len(earlier) > 1 and 3 * earlier[1][0] <= 2 * rough.iterations:
+            earlier.popleft()
+        gain = rough.bound - earlier[0][1]
+        size = abs(rough.bound - rough.problem.constant)
+        if rough.iterations >= _LEAST_ITERATIONS and gain <= level * size:
+            break
+    stage.iterations += rough.iterations
+    stage.take_over(rough)
+    stage.start = rough.multipliers
+    if rough.point is not None:
+        stage.offer(rough.point)

@@ -1,0 +1,1 @@
+"""Column generation: the columns, their simplex master, and the rounds of pricing."""

@@ -1,0 +1,63 @@
+"""The volume algorithm in a kernel, for a problem whose blocks are all shapes."""
+
+import numpy as np
+
+from lagrelax import FloatArray, Lagrangian, Matrix
+from lagrelax_kernels.shapes import Product, Shape
+from lagrelax_kernels.volume import ShapeVolume
+from lagrelax_plugins.oracles.shapes.pricing import ShapeOracle
+from lagrelax_plugins.pricing import columns_of
+
+
+def has_only_shapes(lagrangian: Lagrangian) -> bool:
+    problem, box = lagrangian.problem, lagrangian.problem.box_variables
+    return (
+        bool(problem.blocks and problem.matrix.shape[0] and problem.is_explicit)
+        and all(type(each) is ShapeOracle for each in lagrangian.oracles[: len(problem.blocks)])
+        and bool(np.isfinite(problem.upper[box] - problem.lower[box]).all())
+    )
+
+
+class CompiledProblem:
+    """The variables in the kernels' `order`. One block stands for all that are identical to it.
+
+    :param matrix: The relaxed rows, in the scale that the multipliers are to have.
+    """
+
+    def __init__(self, lagrangian: Lagrangian, matrix: Matrix) -> None:
+        problem, self._copies = lagrangian.problem, lagrangian.copies
+        weights = np.ones(problem.costs.size)
+        for copies in self._copies:
+            weights[copies.variables[1:]], weights[copies.variables[0]] = 0, copies.blocks.size
+        parts, orders = [], []
+        for block, oracle in zip(problem.blocks, lagrangian.oracles, strict=False):
+            assert isinstance(oracle, ShapeOracle)
+            if weights[block.variables[0]]:
+                parts.append(oracle.layout.compile(oracle.most_cells))
+                orders.append(block.variables[oracle.layout.order])
+        if problem.box_variables.size:
+            parts.append(Shape(problem.box_variables.size))
+        self.order = order = np.concatenate([*orders, problem.box_variables])
+        self.shape, self._size = Product(parts), problem.costs.size
+        self._integer = problem.integer[order]
+        self._integer[order.size - problem.box_variables.size :] = False
+        matrix = matrix.take_columns(order)
+        if self._copies:
+            values = matrix.entry_values() * np.repeat(weights[order], matrix.lengths)
+            matrix = Matrix(matrix.shape[0], matrix.starts, matrix.rows, values)
+        self.columns, self.costs = columns_of(matrix), (problem.costs * weights)[order]
+        self.volume = ShapeVolume(self.columns, self.costs, self.shape)
+        self.restrict(problem.lower[order], problem.upper[order])
+
+    def restrict(self, lower: FloatArray, upper: FloatArray) -> None:
+        self.shape.set_bounds(
+            np.where(self._integer, np.ceil(lower), lower),
+            np.where(self._integer, np.floor(upper), upper),
+        )
+
+    def expand(self, x: FloatArray) -> FloatArray:
+        whole = np.empty(self._size)
+        whole[self.order] = x
+        for copies in self._copies:
+            whole[copies.variables[1:]] = whole[copies.variables[0]]
+        return whole

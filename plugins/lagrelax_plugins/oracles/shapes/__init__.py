@@ -1,0 +1,1 @@
+"""Recognises the shapes of blocks that kernels solve, and prices them."""

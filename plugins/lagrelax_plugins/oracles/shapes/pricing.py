@@ -1,0 +1,153 @@
+"""Calls the kernels of one block, or of many at once, and a solver for what they leave open."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lagrelax import Answer, Block, Budget, FloatArray, Oracle, Problem
+from lagrelax_kernels.shapes import Product
+from lagrelax_plugins.oracles.polyhedron import general_oracle
+from lagrelax_plugins.oracles.shapes.layout import Layout
+from lagrelax_plugins.oracles.shapes.recognition import gives_lp_bound
+
+MOST_CELLS = 20_000_000
+
+
+class ShapeOracle:
+    """`otherwise` takes over where the kernel cannot decide; by default the LP or MIP oracle."""
+
+    trusted = True
+
+    def __init__(
+        self,
+        problem: Problem,
+        block: Block,
+        layout: Layout,
+        most_cells: int = MOST_CELLS,
+        otherwise: Oracle | None = None,
+    ) -> None:
+        self.layout, self.most_cells = layout, most_cells
+        self.shape = layout.description
+        self.integer = problem.integer[block.variables]
+        self._block, self._otherwise = block, otherwise
+
+    @property
+    def gives_lp_bound(self) -> bool:
+        return gives_lp_bound(self.layout)
+
+    @staticmethod
+    def join(oracles: Sequence["ShapeOracle"]) -> "Batch":
+        return Batch(oracles)
+
+    def __call__(
+        self,
+        reduced_costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        budget: Budget | None = None,
+        time_limit: float = math.inf,
+        abandoned: Callable[[], bool] = bool,
+    ) -> Answer:
+        if budget is not None and budget.limit < math.inf:
+            return self._general(reduced_costs, lower, upper, budget, time_limit, abandoned)
+        return self._alone(reduced_costs, lower, upper, time_limit, abandoned)
+
+    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self._alone.rises(prices, lower, upper)
+
+    def settle(
+        self,
+        prices: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        time_limit: float,
+        abandoned: Callable[[], bool],
+    ) -> Answer:
+        if self._otherwise is None:
+            return self._general(prices, lower, upper, None, time_limit, abandoned)
+        answer: Answer = self._otherwise(prices, lower, upper, time_limit)
+        return answer
+
+    @cached_property
+    def _alone(self) -> "Batch":
+        return Batch([self])
+
+    @cached_property
+    def _general(self) -> Callable[..., Answer]:
+        solver = general_oracle(self._block, self.integer)
+        return lambda *arguments: replace(solver(*arguments), uses_tolerances=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in _REBUILT}
+
+
+_REBUILT = ("_alone", "_general")
+
+
+class Batch:
+    """The oracle of several blocks, whose variables follow each other."""
+
+    trusted = True
+
+    def __init__(self, oracles: Sequence[ShapeOracle]) -> None:
+        self._oracles = oracles
+        self._starts = np.cumsum([0, *(each.integer.size for each in oracles)]).tolist()
+        self.order = np.concatenate(
+            [each.layout.order + start for each, start in zip(oracles, self._starts, strict=False)]
+        )
+        self.kernel = Product(each.layout.compile(each.most_cells) for each in oracles)
+        self._integer = np.concatenate([each.integer for each in oracles])[self.order]
+        self._bounds: tuple[object, object] = None, None
+        # A call that a round has abandoned may still be running.
+        self._lock = threading.Lock()
+
+    def __call__(
+        self,
+        reduced_costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        time_limit: float = math.inf,
+        abandoned: Callable[[], bool] = bool,
+    ) -> Answer:
+        found, x = np.empty((2, self.order.size))
+        with self._lock:
+            self.restrict(lower, upper)
+            bound = self.kernel.solve(reduced_costs[self.order], found)
+            bounds = self.kernel.part_bounds()
+        if bound == math.inf:
+            return Answer([], bound)
+        x[self.order] = found
+        uses_tolerances = False
+        for at in np.flatnonzero(bounds == -math.inf).tolist():
+            own = slice(*self._starts[at : at + 2])
+            arguments = reduced_costs[own], lower[own], upper[own], time_limit, abandoned
+            answer = self._oracles[at].settle(*arguments)
+            if not answer.points:
+                return replace(answer, bound=math.inf if answer.bound == math.inf else -math.inf)
+            x[own], bounds[at] = np.asarray(answer.points[0]), answer.bound
+            uses_tolerances |= answer.uses_tolerances
+        return Answer([x], math.fsum(bounds.tolist()), uses_tolerances=uses_tolerances)
+
+    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """For each variable, what leaving its lower bound by 1 adds at least; then its upper."""
+        x, rises, prices = np.empty(prices.size), np.zeros((2, prices.size)), prices[self.order]
+        with self._lock:
+            self.restrict(lower, upper)
+            if math.isfinite(self.kernel.solve(prices, x)):
+                rises[:, self.order] = self.kernel.measure_rises(prices, x)
+        return rises
+
+    def restrict(self, lower: FloatArray, upper: FloatArray) -> None:
+        is_known = lower is self._bounds[0] and upper is self._bounds[1]
+        if is_known and not (lower.flags.writeable or upper.flags.writeable):
+            return
+        least, most = lower[self.order], upper[self.order]
+        np.ceil(least, out=least, where=self._integer)
+        np.floor(most, out=most, where=self._integer)
+        self.kernel.set_bounds(least, most)
+        self._bounds = lower, upper

@@ -1,0 +1,145 @@
+"""Finds the shape of a block's rows, whatever their order, signs and scales."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lagrelax import Block, BoolArray, Problem
+from lagrelax_kernels.shapes import Switch
+from lagrelax_kernels.stable_sets import StableSet
+from lagrelax_plugins.oracles.shapes.layout import Layout, product
+from lagrelax_plugins.oracles.shapes.single_row import as_single_row
+from lagrelax_plugins.oracles.shapes.stock_balance import as_stock_balance
+from lagrelax_plugins.oracles.shapes.system import System
+
+_DEEPEST_SWITCH = 2
+# The conflicts take a bit for each pair.
+_MOST_VERTICES = 5000
+_CLEAR = 1e-9
+
+# Every factory asks about each block, some of them twice.
+_known: WeakKeyDictionary[Block, tuple[tuple[Any, ...], Layout | None]] = WeakKeyDictionary()
+
+
+def layout_of(problem: Problem, block: Block) -> Layout | None:
+    """None unless the block is bounded, and kernels solve all of it."""
+    if block.implicit or not block.variables.size:
+        return None
+    data = problem.lower, problem.upper, problem.integer
+    seen, layout = _known.get(block, ((None,) * 3, None))
+    if any(mine is not theirs for mine, theirs in zip(data, seen, strict=True)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            system = System.of(problem, block).simplified()
+            layout = None if system is None else _whole(system, 0)
+        _known[block] = data, layout
+    return layout
+
+
+def switch_of(problem: Problem, block: Block) -> int | None:
+    """The position of the block's switch, whatever it is around."""
+    system = None if block.implicit else System.of(problem, block).simplified()
+    found = system and _find_switch(system)
+    return found[0] if found else None
+
+
+def _find_switch(system: System) -> tuple[int, int, System] | None:
+    """A 0/1 variable, the value at which it leaves a box of mostly zeros, and that box."""
+    reach = np.bincount(system.columns, np.abs(system.values), system.lower.size)
+    appeal = (system.lengths + reach / (1 + reach.max(initial=0.0))) * system.binary
+    if appeal.size < 2 or not appeal[column := int(appeal.argmax())] > 0:
+        return None
+    if 2 * np.count_nonzero(_rows_of(system, column)[system.rows]) < appeal.size:
+        return None
+    for value in (0, 1):
+        off = system.with_value(column, value)
+        if off is not None and not off.height and np.isfinite(off.upper - off.lower).all():
+            zeros = (off.lower == 0) & (off.upper == 0)
+            if 2 * (np.count_nonzero(zeros) + value) > zeros.size:
+                return column, value, off
+    return None
+
+
+def _rows_of(system: System, column: int) -> BoolArray:
+    rows = np.zeros(system.height, dtype=bool)
+    rows[system.rows[system.columns == column]] = True
+    return rows
+
+
+def _whole(system: System, depth: int) -> Layout | None:
+    system, parts = system.bounded(), []
+    free = (lengths := system.lengths) == 0
+    if not np.isfinite((system.upper - system.lower)[free]).all():
+        return None
+    for part in system.parts(lengths):
+        if (layout := _connected(part, depth)) is None:
+            return None
+        parts.append(layout)
+    bounds = np.zeros((2, system.variables[-1] + 1))
+    bounds[:, system.variables] = system.lower, system.upper
+    return product(parts, system.variables[free], bounds[0], bounds[1])
+
+
+def _connected(system: System, depth: int) -> Layout | None:
+    if system.height == 1:
+        # One of many that excludes all others is no switch worth the name.
+        is_count = bool((system.values == system.values[0]).all())
+        return (None if is_count else _as_switch(system, depth)) or as_single_row(system)
+    return _as_conflicts(system) or _as_switch(system, depth) or as_stock_balance(system)
+
+
+def _as_switch(system: System, depth: int) -> Layout | None:
+    if depth == _DEEPEST_SWITCH or (found := _find_switch(system)) is None:
+        return None
+    column, value, off = found
+    on = system.with_value(column, 1 - value)
+    if on is None or (inner := _whole(on, depth + 1)) is None:
+        return None
+    places = np.searchsorted(system.variables, inner.order)
+    return Layout(
+        "switch",
+        f"a switch around {inner.description}",
+        inner.order,
+        True,
+        Switch,
+        (off.lower[places], off.upper[places]),
+        (inner,),
+        np.append(system.variables[column], inner.switches),
+        (system, column, on),
+    )
+
+
+def gives_lp_bound(layout: Layout) -> bool:
+    """Whether the rows are known to describe the convex hull of the points."""
+    is_own = layout.is_integral and (not layout.switched or _scales_with(*layout.switched))
+    return is_own and all(map(gives_lp_bound, layout.parts))
+
+
+def _scales_with(system: System, switch: int, on: System) -> bool:
+    """Whether half of the switch allows only half of everything, as strong formulations do."""
+    if not _rows_of(system, switch).all():
+        return False
+    lower, upper = system.lower.copy(), np.full(system.upper.size, np.inf)
+    lower[switch] = upper[switch] = on.lower[switch]
+    loose = system._replace(lower=lower, upper=upper, integer=system.integer & False).simplified()
+    return loose is not None and bool(
+        (loose.bounded().upper <= on.bounded().upper * (1 + _CLEAR)).all()
+    )
+
+
+def _as_conflicts(system: System) -> Layout | None:
+    if system.lower.size > _MOST_VERTICES or not system.binary.all():
+        return None
+    rows, height = system.rows, system.height
+    rising = np.bincount(rows, system.values, height) > 0
+    sizes = np.where(rising[rows], system.values, -system.values)
+    least = np.where(rising, system.row_lower, -system.row_upper)
+    most = np.where(rising, system.row_upper, -system.row_lower)
+    # Each fits alone, and no two together.
+    fitting = (sizes <= most[rows]) & (2 * sizes > most[rows] * (1 + _CLEAR))
+    if not (fitting.all() and (least <= 0).all()):
+        return None
+    order = np.argsort(rows, kind="stable")
+    starts = np.searchsorted(rows[order], np.arange(height + 1))
+    arguments = system.lower.size, starts, system.columns[order]
+    return Layout("stable-set", "a stable set", system.variables, False, StableSet, arguments)

@@ -1,0 +1,51 @@
+"""Bounded variables under one row: a count, or a knapsack over whole or real numbers."""
+
+import math
+
+import numpy as np
+
+from lagrelax import FloatArray
+from lagrelax_kernels.row_shapes import Greedy, Knapsack
+from lagrelax_plugins.oracles.shapes.layout import Layout
+from lagrelax_plugins.oracles.shapes.system import System
+from lagrelax_plugins.oracles.shapes.whole_weights import whole_row
+
+_NEARLY_WHOLE = 1e-12
+_LARGEST_WHOLE = 2.0**50
+
+
+def as_single_row(system: System) -> Layout | None:
+    if not np.isfinite(system.upper - system.lower).all():
+        return None
+    weights, sides = system.values, (float(system.row_lower[0]), float(system.row_upper[0]))
+    unit, own = abs(float(weights[0])), system.variables
+    is_count = bool((np.abs(weights) == unit).all())
+    if not system.integer.any():
+        kind, words = ("cardinality", "a limited sum") if is_count else ("knapsack", "a knapsack")
+        return Layout(kind, f"{words} of real numbers", own, True, Greedy, (weights, *sides))
+    reach = np.maximum(system.upper, -system.lower)
+    if not system.integer.all() or reach.sum() > _LARGEST_WHOLE:
+        return None
+    if is_count:
+        counts = -_whole_part(-sides[0] / unit), _whole_part(sides[1] / unit)
+        arguments = np.sign(weights), *counts
+        return Layout("cardinality", "a box with a count", own, True, Greedy, arguments)
+    return _as_knapsack(system, reach)
+
+
+def _as_knapsack(system: System, reach: FloatArray) -> Layout | None:
+    weights, least, most = system.values, float(system.row_lower[0]), float(system.row_upper[0])
+    ends = weights * system.lower, weights * system.upper
+    if least > np.minimum(*ends).sum():
+        if most < np.maximum(*ends).sum():
+            return None
+        weights, most = -weights, -least
+    if not math.isfinite(most) or (row := whole_row(weights, most, reach)) is None:
+        return None
+    words = "a 0/1 knapsack" if system.binary.all() else "a bounded knapsack"
+    arguments = *row, system.lower, system.upper
+    return Layout("knapsack", words, system.variables, False, Knapsack, arguments)
+
+
+def _whole_part(side: float) -> float:
+    return float(np.floor(side + min(_NEARLY_WHOLE * abs(side), 1e-6)))

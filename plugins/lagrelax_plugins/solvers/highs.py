@@ -1,0 +1,210 @@
+"""A linear program that is kept between solves, on HiGHS.
+
+Unlike OR-Tools' interfaces, highspy takes columns, costs and bounds in bulk, and starts from the
+last basis. The solver sees the model scaled; all that goes in or out is in the caller's units.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lagrelax import BoolArray, FloatArray, IndexArray, Matrix
+from lagrelax_plugins.solvers.equilibration import Scales
+from lagrelax_plugins.solvers.loading import load
+from lagrelax_plugins.solvers.waiting import wait_for
+
+Pair: TypeAlias = tuple[FloatArray, FloatArray]
+Ending: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
+
+_ENDINGS: dict[str, Ending] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
+    "kTimeLimit": "limit",
+    "kIterationLimit": "limit",
+    "kSolutionLimit": "limit",
+    "kInterrupt": "limit",
+}
+_DUAL, _PRIMAL = 1, 4
+_NO_LIMIT = 2**31 - 1
+# Pivots times entries: about a tenth of a second. A longer solve goes on in a thread.
+_INLINE_WORK = 30_000_000
+# HiGHS takes larger numbers as infinite, or refuses them.
+_LARGEST = 1e14
+
+
+class Basic(NamedTuple):
+    """Where a solve ended. Only an optimal one is feasible."""
+
+    x: FloatArray
+    duals: FloatArray
+
+
+def new_highs(
+    matrix: Matrix, costs: FloatArray, bounds: Pair, sides: Pair, integer: BoolArray | None = None
+) -> Any:
+    """A silent solver that holds this minimisation, or None if it refuses the data."""
+    core = load("highspy._core")
+    highs = core._Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    kinds = np.zeros(costs.size, np.int32) if integer is None else integer.astype(np.int32)
+    status = highs.passModel(
+        *(costs.size, matrix.shape[0], matrix.rows.size, 1, 1, 0.0),
+        *map(_within_reach, (costs, *bounds, *sides)),
+        *(matrix.starts[:-1].astype(np.int32), matrix.rows, matrix.entry_values(), kinds),
+    )
+    return None if status == core.HighsStatus.kError else highs
+
+
+def run_highs(highs: Any) -> Ending:
+    """HiGHS keeps one pool for each calling thread, whose size would bind the user's own runs."""
+    has_pool = highs.getThreadSchedulerNumThreads() > 0
+    highs.setOptionValue("threads", 0 if has_pool else 1)
+    try:
+        highs.run()
+    finally:
+        if not has_pool:
+            highs.resetThreadScheduler(True)
+    return _ENDINGS.get(highs.getModelStatus().name, "failed")
+
+
+class KeptProgram:
+    """Minimises. `cost_unit` is the size, after scaling, of the costs that matter."""
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        costs: FloatArray,
+        bounds: Pair,
+        sides: Pair,
+        scales: Scales,
+        cost_unit: float,
+    ) -> None:
+        self._rows, self._columns = scales
+        self._unit = 2.0 ** math.frexp(cost_unit)[1]
+        self._entries = matrix.rows.size
+        self._highs = new_highs(
+            scales.applied_to(matrix),
+            costs * scales.columns / self._unit,
+            (bounds[0] / scales.columns, bounds[1] / scales.columns),
+            (sides[0] * scales.rows, sides[1] * scales.rows),
+        )
+        self._set("primal_feasibility_tolerance", 1e-8)
+        self._set("dual_feasibility_tolerance", 1e-8)
+        self.pivots = 0
+
+    def set_costs(
+        self, columns: IndexArray, costs: FloatArray, cost_unit: float | None = None
+    ) -> None:
+        """A new unit needs the costs of all columns."""
+        if cost_unit is not None:
+            self._unit = 2.0 ** math.frexp(cost_unit)[1]
+        scaled = _within_reach(costs * self._columns[columns] / self._unit)
+        self._change("changeColsCost", columns.size, columns, scaled)
+
+    def set_bounds(self, columns: IndexArray, lower: FloatArray, upper: FloatArray) -> None:
+        limits = (_within_reach(each / self._columns[columns]) for each in (lower, upper))
+        self._change("changeColsBounds", columns.size, columns, *limits)
+
+    def set_sides(self, rows: IndexArray, lower: FloatArray, upper: FloatArray) -> None:
+        limits = (_within_reach(each * self._rows[rows]) for each in (lower, upper))
+        self._change("changeRowsBounds", rows.size, rows, *limits)
+
+    def add_columns(
+        self, matrix: Matrix, costs: FloatArray, bounds: Pair, units: FloatArray
+    ) -> None:
+        values = matrix.entry_values() * self._rows[matrix.rows] * np.repeat(units, matrix.lengths)
+        scaled = costs * units / self._unit, bounds[0] / units, bounds[1] / units
+        numbers = map(_within_reach, scaled)
+        entries = values.size, matrix.starts[:-1], matrix.rows, values
+        self._change("addCols", costs.size, *numbers, *entries)
+        self._columns = np.append(self._columns, units)
+        self._entries += values.size
+
+    def keep_columns(self, kept: BoolArray) -> None:
+        self._change("deleteCols", int((~kept).sum()), np.flatnonzero(~kept))
+        self._entries = int(self._entries * kept.mean())
+        self._columns = self._columns[kept]
+
+    def solve(
+        self,
+        time_left: float = math.inf,
+        stopped: Callable[[], bool] = bool,
+        *,
+        primal: bool = False,
+        presolve: bool = False,
+        most_pivots: int = _NO_LIMIT,
+    ) -> Ending:
+        if self._highs is None:
+            return "failed"
+        highs = self._highs
+        self._set("simplex_strategy", _PRIMAL if primal else _DUAL)
+        self._set("presolve", "on" if presolve else "off")
+        self._set("time_limit", highs.getRunTime() + time_left)
+        inline = 0 if presolve else _INLINE_WORK // (self._entries + 20 * self._rows.size + 1)
+        ending = self._pivot(highs, min(inline, most_pivots)) if inline else "limit"
+        if ending != "limit" or inline >= most_pivots or stopped():
+            return ending
+        is_over = False
+
+        def poll(kind: int, message: str, output: Any, request: Any, data: object) -> None:
+            request.user_interrupt = is_over
+
+        def cancel() -> None:
+            nonlocal is_over
+            is_over = True
+
+        interrupts = load("highspy._core").cb.HighsCallbackType.kCallbackSimplexInterrupt
+        highs.setCallback(poll, None)
+        highs.startCallback(interrupts)
+        outcome = wait_for(lambda: self._pivot(highs, most_pivots - inline), stopped, cancel)
+        if outcome is None:
+            # The solve that is still running owns the model.
+            self._highs = None
+            return "failed"
+        highs.stopCallback(interrupts)
+        return outcome
+
+    def answer(self) -> Basic | None:
+        solution = self._highs and self._highs.getSolution()
+        if not (solution and solution.value_valid and solution.dual_valid):
+            return None
+        x, duals = (
+            np.fromiter(numbers, np.float64, scales.size) * scales
+            for numbers, scales in (
+                (solution.col_value, self._columns),
+                (solution.row_dual, self._rows),
+            )
+        )
+        return Basic(x, duals * self._unit) if math.isfinite(x.sum() + duals.sum()) else None
+
+    def ray(self) -> FloatArray | None:
+        """After an infeasible solve, multipliers that may prove it."""
+        _, exists, ray = self._highs.getDualRay()
+        return np.asarray(ray * self._rows) if exists else None
+
+    def forget_basis(self) -> None:
+        self._change("clearSolver")
+
+    def _pivot(self, highs: Any, limit: int) -> Ending:
+        highs.setOptionValue("simplex_iteration_limit", limit)
+        ending = run_highs(highs)
+        self.pivots += max(0, highs.getInfoValue("simplex_iteration_count")[1])
+        return ending
+
+    def _set(self, option: str, value: object) -> None:
+        if self._highs is not None:
+            self._highs.setOptionValue(option, value)
+
+    def _change(self, method: str, *arguments: object) -> None:
+        """After a change that HiGHS refuses, the model is no longer the caller's."""
+        if self._highs is not None and getattr(self._highs, method)(*arguments).name == "kError":
+            self._highs = None
+
+
+def _within_reach(numbers: FloatArray) -> FloatArray:
+    return np.where(np.isinf(numbers), numbers, numbers.clip(-_LARGEST, _LARGEST))
