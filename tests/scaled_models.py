@@ -16,7 +16,7 @@ import lagrelax
 from exact_lp import minimum
 from lagrelax import Block, Column, Problem
 
-INTEGER_METHODS = ("auto", "branch-and-bound")
+INTEGER_METHODS = ("auto", "branch-and-bound", "branch-and-price")
 EXACT_METHODS = (*INTEGER_METHODS, "simplex", "tableau")
 INEXACT_METHODS = ("penalty", "bundle", "volume", "subgradient", "penalty-bisection")
 INEXACT_METHODS += ("column-generation",)

@@ -9,6 +9,7 @@ from lagrelax_kernels.shapes cimport Shape, product_of, safely
 
 # By this share of the total demand, rounding may take an amount past a limit.
 cdef double NOISE = 1e-12
+cdef Py_ssize_t MOST_PERIODS_FOR_RISES = 100
 
 
 cdef class LotSizes(Shape):
@@ -160,6 +161,20 @@ cdef class LotSizes(Shape):
     cdef void rises(
         self, const double *prices, const double *x, double *up, double *down
     ) noexcept nogil:
-        cdef Py_ssize_t at
+        """Plans anew with each set-up at its other value. It must follow `minimise`."""
+        cdef Py_ssize_t at, setup, periods = self.period_count
+        cdef double best = self.best[periods], rise, price
         for at in range(self.size):
             up[at] = down[at] = 0
+        for at in range(self.source_count if periods <= MOST_PERIODS_FOR_RISES else 0):
+            setup = self.setups[at]
+            if setup < 0 or self.lower[setup] == self.upper[setup]:
+                continue
+            self.lower[setup] = self.upper[setup] = 1 - x[setup]
+            # The plan counts a set-up's price only if it is free to choose and positive.
+            price = max(-prices[setup] if x[setup] else prices[setup], 0.0)
+            rise = 0
+            if self.plan(prices):
+                rise = self.best[periods] - best + price
+            (down if x[setup] else up)[setup] = max(rise, 0.0)
+            self.lower[setup], self.upper[setup] = 0, 1

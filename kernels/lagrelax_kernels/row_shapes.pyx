@@ -10,6 +10,13 @@ from lagrelax_kernels.knapsack cimport Item, search
 from lagrelax_kernels.random_bits cimport random_below
 from lagrelax_kernels.shapes cimport Shape, cheapest_corner, product_of, safely
 
+
+cdef extern from "knapsack.h" nogil:
+    void with_item(
+        const double *before, Py_ssize_t width, Py_ssize_t weight, double profit, double *after
+    )
+    double best_split(const double *first, const double *second, Py_ssize_t room)
+
 # A node of the tree costs about as much as this many cells of the table.
 cdef double CELLS_PER_NODE = 16
 # The tree goes first where the table would pass this many cells.
@@ -157,7 +164,8 @@ cdef class Knapsack(Shape):
         for room in range(width):
             after[count * width + room] = before[room] = 0
         for at in range(count - 1, -1, -1):
-            with_item(after + (at + 1) * width, after + at * width, width, &self.items[at])
+            rest = after + (at + 1) * width
+            with_item(rest, width, self.items[at].weight, self.items[at].profit, rest - width)
         best = after[width - 1]
         for variable in range(self.size):
             weight = max(self.weights[variable], -self.weights[variable])
@@ -174,7 +182,7 @@ cdef class Knapsack(Shape):
                 taken = self.items[at].profit + best_split(before, rest, width - 1 - weight)
                 self.record(variable, best - taken, best - left_out, up, down)
             # This row of the table has been used, so it can hold the next gains before an item.
-            with_item(before, after + at * width, width, &self.items[at])
+            with_item(before, width, weight, self.items[at].profit, after + at * width)
             before = after + at * width
         free(after)
 
@@ -183,23 +191,6 @@ cdef class Knapsack(Shape):
     ) noexcept nogil:
         (up if self.weights[variable] > 0 else down)[variable] = max(if_moved, 0.0)
         (down if self.weights[variable] > 0 else up)[variable] = max(if_not, 0.0)
-
-
-cdef void with_item(const double *old, double *new, Py_ssize_t width, Item *item) noexcept nogil:
-    cdef Py_ssize_t room, weight = item.weight
-    cdef double profit = item.profit
-    for room in range(weight):
-        new[room] = old[room]
-    for room in range(weight, width):
-        new[room] = max(old[room], old[room - weight] + profit)
-
-
-cdef double best_split(const double *first, const double *second, Py_ssize_t room) noexcept nogil:
-    cdef Py_ssize_t share
-    cdef double best = 0
-    for share in range(room + 1):
-        best = max(best, first[share] + second[room - share])
-    return best
 
 
 cdef int by_falling_ratio(const void *first, const void *second) noexcept nogil:

@@ -13,6 +13,7 @@ cdef extern from "shapes.h" nogil:
 cdef class Shape:
     cdef readonly Py_ssize_t size
     cdef bint is_empty
+    cdef bint is_zero  # known to have no point but zero
     cdef double *lower
     cdef double *upper
     cdef list memory

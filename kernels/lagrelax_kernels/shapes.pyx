@@ -112,10 +112,11 @@ cdef class Product(Shape):
                 self.lower[at] = max(lower[at], self.least[at])
                 self.upper[at] = min(upper[at], self.most[at])
             lower, upper = self.lower, self.upper
-        self.is_empty = False
+        self.is_empty, self.is_zero = False, True
         for at in range(self.count):
             (<Shape> self.parts[at]).restrict(lower + self.starts[at], upper + self.starts[at])
             self.is_empty |= (<Shape> self.parts[at]).is_empty
+            self.is_zero &= (<Shape> self.parts[at]).is_zero
 
     cdef double minimise(self, const double *prices, double *x) noexcept nogil:
         cdef Py_ssize_t at, start
@@ -182,6 +183,7 @@ cdef class Switch(Shape):
             self.moving[self.moving_count] = at
             self.moving_count += self.lower[at] != 0 or self.upper[at] != 0
         self.is_empty = self.off_is_empty and self.on.is_empty
+        self.is_zero = self.on.is_empty and not (self.off_is_empty or self.moving_count)
 
     cdef double minimise(self, const double *prices, double *x) noexcept nogil:
         cdef Py_ssize_t at, variable

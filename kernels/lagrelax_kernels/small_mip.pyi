@@ -18,5 +18,11 @@ class SmallMip:
         has_switch: bool,
     ) -> None: ...
     def search(
-        self, costs: _Floats, lower: _Floats, upper: _Floats, gap: float, work: float
+        self,
+        costs: _Floats,
+        lower: _Floats,
+        upper: _Floats,
+        gap: float,
+        work: float,
+        cutoff: float = ...,
     ) -> tuple[_Floats | None, float, bool]: ...

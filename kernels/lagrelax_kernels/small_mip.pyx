@@ -47,16 +47,18 @@ cdef class SmallMip(DualSimplex):
         const double[::1] upper,
         double gap,
         double work,
+        double cutoff=INFINITY,
     ):
         """The best point or None, a proven bound, and whether the search came to its end.
 
+        Only points below the `cutoff` count.
         The bounds must not cross, and must be whole for integer variables.
         """
         cdef Py_ssize_t at
         if not self.width == costs.shape[0] == lower.shape[0] == upper.shape[0]:
             raise ValueError("needs a cost and two bounds for each variable")
         with nogil:
-            self.value = self.cutoff = self.least = INFINITY
+            self.value, self.cutoff, self.least = cutoff, cutoff, INFINITY
             self.gap, self.work_left = gap, work
             for at in range(self.size):
                 self.costs[at] = self.shifted[at] = costs[at] if at < self.width else 0
@@ -68,7 +70,7 @@ cdef class SmallMip(DualSimplex):
             self.consider(&self.best[0])
             self.visit(-INFINITY, 0)
             self.undo(0)
-        point = np.array(self.best) if self.value < INFINITY else None
+        point = np.array(self.best) if self.value < cutoff else None
         return point, min(self.least, self.value), self.least >= self.cutoff
 
     cdef double visit(self, double bound, Py_ssize_t depth) noexcept nogil:

@@ -5,4 +5,6 @@ from numpy.typing import NDArray
 from lagrelax_kernels.shapes import Shape
 
 class StableSet(Shape):
-    def __init__(self, size: int, starts: NDArray[Any], members: NDArray[Any]) -> None: ...
+    def __init__(
+        self, size: int, starts: NDArray[Any], members: NDArray[Any], work: float
+    ) -> None: ...

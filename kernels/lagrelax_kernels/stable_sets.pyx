@@ -18,9 +18,8 @@ cdef struct Vertex:
     double weight
     Py_ssize_t variable
 
-# In words visited. Each search that runs out halves the next one's allowance, down to the least.
-cdef double MOST_WORK = 2e8
-cdef double LEAST_WORK = 1e6
+# Each search that runs out of work halves the next one's allowance, down to this share.
+cdef double LEAST_SHARE = 0.01
 
 
 cdef class StableSet(Shape):
@@ -37,16 +36,20 @@ cdef class StableSet(Shape):
     cdef Vertex *vertices
     cdef int32_t *places
     cdef int32_t *clique
-    cdef double best, work_left, allowance
+    cdef double best, work_left, allowance, most_work
 
-    def __init__(self, Py_ssize_t size, const int64_t[::1] starts, const int64_t[::1] members):
+    def __init__(
+        self, Py_ssize_t size, const int64_t[::1] starts, const int64_t[::1] members, double work
+    ):
+        """`work` limits one search, in pairs of words visited."""
         cdef Py_ssize_t clique, first, second
         Shape.__init__(self, size)
         if np.min(members) < 0 or np.max(members) >= size:
             raise ValueError("a member is out of range")
         if np.min(starts) < 0 or np.max(starts) > len(members):
             raise ValueError("a clique is out of range")
-        self.words, self.allowance = (size + 63) // 64, MOST_WORK
+        self.words, self.allowance = (size + 63) // 64, 2 * work
+        self.most_work = self.allowance
         self.conflicts = <uint64_t *> self.reserve(8 * size * self.words)
         self.rivals = <uint64_t *> self.reserve(8 * size * self.words)
         self.barred = <uint64_t *> self.reserve(8 * self.words)
@@ -112,7 +115,8 @@ cdef class StableSet(Shape):
                         put(self.rivals + at * self.span, place)
         self.best, self.work_left = 0, self.allowance
         self.branch(NULL, NULL, 0)
-        self.allowance = MOST_WORK if self.work_left > 0 else max(self.allowance / 2, LEAST_WORK)
+        self.allowance = max(self.allowance / 2, LEAST_SHARE * self.most_work)
+        self.allowance = self.most_work if self.work_left > 0 else self.allowance
         return self.work_left > 0
 
     cdef void branch(

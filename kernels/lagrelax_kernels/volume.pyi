@@ -68,7 +68,16 @@ class BoxVolume:
     ) -> float: ...
 
 class ShapeVolume:
+    has_given_up: bool
     def __init__(self, source: Columns, costs: NDArray[np.float64], shapes: Product) -> None: ...
+    def set_bounds(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> None: ...
+    def begin(
+        self,
+        state: VolumeState,
+        multipliers: NDArray[np.float64],
+        mean_x: NDArray[np.float64],
+        constant: float,
+    ) -> None: ...
     def iterate(
         self,
         state: VolumeState,
@@ -80,4 +89,5 @@ class ShapeVolume:
         unit: float,
         upper_bound: float,
         enough: float,
+        seconds: float,
     ) -> int: ...

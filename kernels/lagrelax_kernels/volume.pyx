@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memcpy
+from libc.time cimport CLOCKS_PER_SEC, clock
 
 from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.pricing cimport SlicedColumns
@@ -231,6 +232,10 @@ cdef class ShapeVolume:
     cdef Product shapes
     cdef const double[::1] costs
     cdef double[::1] table, reduced_costs, fresh, x, activity
+    # The variables that may be other than zero, part by part. Pricing only those can be quicker.
+    cdef int64_t[::1] live, live_starts
+    cdef bint prices_all
+    cdef readonly bint has_given_up
 
     def __init__(self, Columns source not None, costs, Product shapes not None):
         if not source.count == len(costs) == shapes.size:
@@ -239,6 +244,40 @@ cdef class ShapeVolume:
         self.sliced = SlicedColumns(source)
         self.table, self.activity = np.empty(self.sliced.table_size), np.zeros(source.row_count)
         self.reduced_costs, self.fresh, self.x = np.zeros((3, source.count))
+        self.live = np.zeros(source.count + 1, np.int64)
+        self.live_starts, self.prices_all = np.zeros(shapes.count + 1, np.int64), True
+
+    def set_bounds(self, const double[::1] lower, const double[::1] upper):
+        """Unless nothing has been iterated yet, `begin` must follow."""
+        cdef Py_ssize_t part, at, count = 0
+        self.shapes.set_bounds(lower, upper)
+        with nogil:
+            for part in range(self.shapes.count):
+                if not (<Shape> self.shapes.parts[part]).is_zero:
+                    for at in range(self.shapes.starts[part], self.shapes.starts[part + 1]):
+                        self.live[count] = at
+                        count += lower[at] != 0 or upper[at] != 0
+                self.live_starts[part + 1] = count
+            self.prices_all = 3 * count > self.source.count
+
+    def begin(self, VolumeState state not None, multipliers, double[::1] mean_x, double constant):
+        """Starts the state and the mean from the minimiser at these multipliers."""
+        cdef double value = INFINITY
+        cdef Py_ssize_t at
+        if mean_x.shape[0] != self.source.count or state.count != self.source.row_count:
+            raise ValueError("the mean and the state do not match the columns")
+        state.centre[:] = multipliers
+        with nogil:
+            # Summing anew keeps rounding from piling up over many nodes.
+            self.x[:] = 0
+            self.activity[:] = 0
+            state.move(0)
+            if not self.shapes.is_empty:
+                value = self.move(&state.trial_view[0], &mean_x[0], 0)
+            for at in range(self.source.count):
+                mean_x[at] = self.x[at]
+            state.value, state.improved = value + constant + state.offset, False
+            state.average(1, &self.activity[0])
 
     def iterate(
         self,
@@ -251,10 +290,13 @@ cdef class ShapeVolume:
         double unit,
         double upper_bound,
         double enough,
+        double seconds,
     ):
-        """Returns how many it made: fewer once the value is `enough`, or a shape gives up."""
+        """Returns how many it made. It ends early at a value of `enough`, after this much
+        processor time, or if a shape gives up.
+        """
         cdef Py_ssize_t count = self.source.count, made = 0, at
-        cdef double scale, value, kept = 1
+        cdef double scale, value, kept = 1, ends = clock() + seconds * CLOCKS_PER_SEC
         if mean_x.shape[0] != count or state.count != self.source.row_count:
             raise ValueError("the mean and the state do not match the columns")
         with nogil:
@@ -265,10 +307,13 @@ cdef class ShapeVolume:
                 scale = max(fabs(state.value - constant), unit)
                 take_step(state, rule, scale, upper_bound)
                 value = self.move(&state.trial_view[0], &mean_x[0], 1 / kept)
-                if not isfinite(value):
+                self.has_given_up = not isfinite(value)
+                if self.has_given_up:
                     break
                 kept *= 1 - state.absorb(value + constant + state.offset, &self.activity[0], scale)
                 made += 1
+                if clock() > ends:
+                    break
                 if kept < 1e-4:
                     for at in range(count):
                         mean_x[at] *= kept
@@ -285,7 +330,11 @@ cdef class ShapeVolume:
         self.sliced.fill_table(multipliers, &self.table[0])
         for part in range(self.shapes.count):
             first, last = self.shapes.starts[part], self.shapes.starts[part + 1]
-            if priced < last:
+            if self.live_starts[part] == self.live_starts[part + 1] and not self.prices_all:
+                continue
+            if not self.prices_all:
+                self.price_live(part, multipliers)
+            elif priced < last:
                 priced = self.sliced.price_through(
                     priced, last, &self.table[0], &self.costs[0], &self.reduced_costs[0]
                 )
@@ -304,6 +353,19 @@ cdef class ShapeVolume:
                         lag[first + at] -= weight * change
                         x[at] = fresh[at]
         return total
+
+    cdef void price_live(self, Py_ssize_t part, const double *multipliers) noexcept nogil:
+        cdef Py_ssize_t at, entry, column
+        cdef const int64_t *starts = &self.source.starts[0]
+        cdef const int32_t *rows = &self.source.rows[0]
+        cdef const double *values = &self.source.values[0] if self.source.has_values else NULL
+        cdef double price
+        for at in range(self.live_starts[part], self.live_starts[part + 1]):
+            column = self.live[at]
+            price = self.costs[column]
+            for entry in range(starts[column], starts[column + 1]):
+                price -= multipliers[rows[entry]] * (1.0 if values == NULL else values[entry])
+            self.reduced_costs[column] = price
 
 
 cdef inline void take_step(

@@ -82,8 +82,8 @@ def _check_claims(
         return
     problem = with_oracle(problem, installed(), options, oracle)
     lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
-    if result.proof == LP_PROOF and problem.is_explicit and result.status != "infeasible":
-        linear = assemble(flatten(problem), installed(), options, None, pricer=None)
+    if result.proof == LP_PROOF and totals(problem).is_explicit and result.status != "infeasible":
+        linear = assemble(flatten(totals(problem)), installed(), options, None, pricer=None)
         yield from check_lp_proof(linear, result)
     else:
         yield from check_proof(lagrangian, result)

@@ -69,6 +69,8 @@ def check_incumbent(
     if any(block.is_counted for block in lagrangian.problem.blocks):
         success = "the copies of each counted block are whole, fit their block, and make up x"
         yield verdict("copies", _copies_fault(lagrangian, incumbent, x), success)
+        if column is None and not fault:
+            column, fault = _sum_of_columns(lagrangian, incumbent)
     if column is None:
         yield Finding(subject, "failed", fault) if fault else _unchecked_implicit(subject)
         return
@@ -185,10 +187,37 @@ def _parts_of(lagrangian: Lagrangian, values: Mapping[str, float]) -> _Parts:
         return _Parts(x, Column(0.0, [], []), fault)
     # Among several implicit blocks, nothing says which one a name belongs to.
     rebuild = getattr(oracles[0], "column", None) if len(oracles) == 1 else None
+    if any(each.block.implicit and each.block.is_counted for each in lagrangian.subproblems):
+        # The oracle speaks for one copy, and a sum does not say how many made it.
+        rebuild = None
     try:
         return _Parts(x, None if rebuild is None else rebuild(others))
     except InputError as error:
         return _Parts(x, None, str(error))
+
+
+def _sum_of_columns(
+    lagrangian: Lagrangian, incumbent: Incumbent
+) -> tuple[Column | None, str | None]:
+    """What the implicit blocks add, or else what is wrong, or neither if that is unknown."""
+    problem, cost = lagrangian.problem, 0.0
+    activity = np.zeros(problem.matrix.shape[0])
+    for position, oracle in enumerate(lagrangian.oracles[: len(problem.blocks)]):
+        used = [each for each in incumbent.columns if each.block == position]
+        if not problem.blocks[position].implicit:
+            continue
+        if not hasattr(oracle, "column") or count_fault(
+            problem.blocks[position], [each.count for each in used]
+        ):
+            return None, None
+        for each in used:
+            try:
+                column = oracle.column(dict(each.x))
+            except InputError as error:
+                return None, str(error)
+            add_activity(activity, column, each.count)
+            cost += each.count * column.cost
+    return Column(cost, activity), None
 
 
 def _added(problem: Problem, column: Column) -> FloatArray:

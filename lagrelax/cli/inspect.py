@@ -86,7 +86,7 @@ def _splits(splits: list[Split]) -> Iterator[str]:
 
 def _why(split: Split) -> str:
     use = "auto uses it too" if split.pays else "auto expects more from a MIP solver on all rows"
-    return f"its blocks rank best, as {split.reasons}; {use}"
+    return f"its blocks rank best for their share of the rows, their oracles and their bound; {use}"
 
 
 def _blocks(lagrangian: Lagrangian) -> Iterator[str]:
@@ -99,9 +99,11 @@ def _blocks(lagrangian: Lagrangian) -> Iterator[str]:
             " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
             for counts in zip(*sizes, strict=True)
         )
-        size = "implicit variables" if variables == "0" else f"{rows} rows, {variables} variables"
+        size = f"{rows} row{'s' * (rows != '1')}, {variables} variables"
+        size = "implicit variables" if variables == "0" else size
         yield line(
-            "blocks", f"{len(sizes):,} × ({size}): oracle {oracle}{shape and ', for '}{shape}"
+            "no block" if rows == "0" and oracle == "box" else "blocks",
+            f"{len(sizes):,} × ({size}): oracle {oracle}{shape and ', for '}{shape}",
         )
 
 

@@ -11,11 +11,13 @@ from lagrelax.lagrangian.subproblem import Subproblem, add_activity
 from lagrelax.problem.feasibility import fitted
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Point, Share
-from lagrelax.problem.problem import Problem
+from lagrelax.problem.problem import Problem, amended
+from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
 from lagrelax.support.arrays import FloatArray
 
 _MOST_SHARES = 64
+_FEW_BLOCKS = 8
 
 
 class Hull:
@@ -26,6 +28,7 @@ class Hull:
 
     def __init__(self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer) -> None:
         self.problem, self.subproblems, self.pricer = problem, subproblems, pricer
+        self._rows: tuple[Problem | None, Problem] = None, problem
 
     def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
         """The point with these variables and implicit columns. It keeps `x` without a copy."""
@@ -44,8 +47,18 @@ class Hull:
             implicit = np.zeros(point.activity.size)
             for _, weight, column in point.shares:
                 add_activity(implicit, column, weight)
-        x = fitted(totals(self.problem), point.x, implicit)
+        x = fitted(self._as_rows(), point.x, implicit)
         return None if x is None else point if x is point.x else self.point(x, point.shares)
+
+    def _as_rows(self) -> Problem:
+        """Testing many blocks one by one would take longer than finding the point."""
+        problem = self.problem
+        if self._rows[0] is not problem:
+            rows = totals(problem)
+            if len(rows.blocks) > _FEW_BLOCKS and rows.is_explicit:
+                rows = amended(flatten(rows), units=problem.units)
+            self._rows = problem, rows
+        return self._rows[1]
 
     def blend(self, old: Point, new: Point, weight: float) -> Point:
         """(1 − `weight`) · `old` + `weight` · `new`."""

@@ -37,7 +37,7 @@ class BuildsOracle(Protocol):
 Sense: TypeAlias = Literal["min", "max"]
 OracleChoice: TypeAlias = Oracle | BuildsOracle | str | None
 
-_MOST_COPIES = 10**12
+_MOST_COPIES = 10**9
 
 
 class _Rows(Immutable):

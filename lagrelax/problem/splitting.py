@@ -13,8 +13,8 @@ from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import BoolArray, IndexArray, frozen
 
 NEEDS_ROWS = (
-    "this needs every constraint as a row, but some are known only to an oracle or stand for "
-    "several copies; try --method bundle"
+    "this needs every constraint as a row, but some are known only to an oracle; "
+    "try --method bundle"
 )
 
 _TINY_WIDTH = 8
@@ -130,6 +130,8 @@ def flatten(problem: Problem) -> Problem:
     """The same problem with its blocks' rows after its own, and no blocks."""
     if not problem.blocks:
         return problem
+    if any(block.is_counted for block in problem.blocks):
+        raise InputError("this needs all rows, but a block with a count states those of one copy")
     if not problem.is_explicit:
         raise InputError(NEEDS_ROWS)
     owners: list[Problem | Block] = [problem, *problem.blocks]

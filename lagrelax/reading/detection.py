@@ -19,12 +19,12 @@ _SAMPLED_BLOCKS = 4
 _LARGEST_BLOCK_SHARE = 0.6
 # What a block is worth if it gives only the LP's bound, and if it needs a general solver.
 _WEAK = 0.25
-_SLOW = 0.5
+_SLOW = 0.6
+_LEAST_EASE = 0.1
 # Such a split is worth having only where few rows are relaxed.
 _FEW_ROWS = 0.25
-_VERY_FEW_ROWS = 0.05
-_MANY_BLOCKS = 8
-_MANY_ENTRIES = 20_000
+_MANY_BLOCKS = 5
+_MANY_ENTRIES = 3000
 _LEAST_KEPT = 0.3
 
 
@@ -99,14 +99,20 @@ def _assess(
     largest, row_share = int(widths.max()), float(relaxed.mean())
     quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
     covered = float(widths.sum() / columns)
-    # A slow oracle allows few rounds, and so few multipliers.
-    slow = _SLOW * (1 - row_share) ** 2
-    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, slow)
-    may_beat, is_quick = bool(strong.any()), bool(quick.all())
+    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, _SLOW)
+    # With a multiplier for each variable, the blocks have little left to decide.
+    ease = max(1 - int(relaxed.sum()) / columns, _LEAST_EASE)
+    may_beat, is_quick, entries = bool(strong.any()), bool(quick.all()), problem.matrix.rows.size
     is_cheaper = is_quick and row_share <= _FEW_ROWS and bool(problem.integer.any())
     useful = (may_beat or is_cheaper) and largest <= _LARGEST_BLOCK_SHARE * columns
-    is_large = heights.size >= _MANY_BLOCKS and problem.matrix.rows.size >= _MANY_ENTRIES
-    pays = covered > 0.5 and kept_share >= _LEAST_KEPT and (is_cheaper or strong.mean() > 0.5)
+    if strong.mean() <= 0.5:
+        pays = is_cheaper and kept_share > 0.55 and entries >= _MANY_ENTRIES
+    else:
+        # Blocks that look alike are what a MIP solver suffers from most.
+        totals = np.bincount(column_labels + 1, problem.costs)[1:]
+        are_alike = not np.ptp(widths) and np.allclose(totals, totals[0], rtol=1e-9, atol=0)
+        is_large = heights.size >= _MANY_BLOCKS and (entries >= _MANY_ENTRIES or are_alike)
+        pays = kept_share >= _LEAST_KEPT and ease >= 0.5 and (is_quick or is_large)
     return Split(
         patterns,
         relaxed,
@@ -115,10 +121,10 @@ def _assess(
         1 - area / (rows * columns),
         may_beat,
         useful,
-        bool(useful and pays and (is_quick or (is_large and row_share <= _VERY_FEW_ROWS))),
+        bool(useful and pays and covered > 0.5),
         is_quick,
         kept_share,
-        kept_share * float(worth.mean()) * (1 - (largest / columns) ** 2),
+        kept_share * ease * float(worth.mean()) * (1 - (largest / columns) ** 2),
     )
 
 

@@ -64,6 +64,8 @@ def pick_rows(
         return RowChoice(flatten(problem), None) if problem.blocks else None
     is_open = problem.whole_model and not is_opaque
     if not (patterns or block_file is not None):
+        if is_open and earlier == "all" and wanted == "detected":
+            return RowChoice(problem, np.ones(len(problem.row_names), bool))
         if is_open and (known := _known_rows(problem, earlier)) is not None:
             return RowChoice(problem, known, "as in the result to start from")
         return _detected(problem, registry, wanted) if is_open and wanted != "given" else None

@@ -69,12 +69,20 @@ def _named_shares(lagrangian: Lagrangian, values: dict[str, float]) -> list[Shar
         return None
     if not implicit:
         return []
-    oracle: Any = lagrangian.oracles[implicit[0]]
-    known = len(implicit) == 1 and hasattr(oracle, "column") and hasattr(oracle, "contains")
-    if not (known and oracle.contains(values)):
+    column = rebuilt(lagrangian, implicit[0], values) if len(implicit) == 1 else None
+    return None if column is None else [Share(implicit[0], 1.0, column)]
+
+
+def rebuilt(lagrangian: Lagrangian, block: int, values: dict[str, float]) -> Column | None:
+    """The column with these values, if the block's oracle can confirm that it is one."""
+    oracle: Any = lagrangian.oracles[block]
+    if not (hasattr(oracle, "column") and hasattr(oracle, "contains") and oracle.contains(values)):
         return None
-    column = oracle.column(values)
-    return [Share(implicit[0], 1.0, replace(column, cost=lagrangian.sign * column.cost))]
+    given: Column = oracle.column(values)
+    payload = values if given.payload is None else given.payload
+    column = replace(given, cost=lagrangian.sign * given.cost, payload=payload)
+    lagrangian.returned[column] = block
+    return column
 
 
 def _confirmed_shares(

@@ -15,6 +15,7 @@ from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.point import Evaluation, Point
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import flatten
+from lagrelax.problem.totals import totals
 from lagrelax.result.result import Status
 from lagrelax.run.best_point import BestPoint
 from lagrelax.run.candidates import Candidate
@@ -163,6 +164,10 @@ class Run:
         """
         self._proofs.take_bound(bound, proof, tolerances)
 
+    def rounded(self, bound: float) -> float:
+        """The least objective that a solution can have, given this bound."""
+        return self._solutions.granularity.round_up(bound)
+
     def try_budget(self, multipliers: FloatArray, budget: float) -> Evaluation:
         """Minimise y·(b − Ax) within the budget. A positive minimum makes the budget a bound."""
         ray = self.lagrangian.evaluate_ray(
@@ -230,7 +235,7 @@ class Run:
 
     def linear(self, **settings: Any) -> "Run":
         """A `nested` run with every row relaxed, those of the blocks last. Its bound is kept."""
-        inner = self.nested(problem=flatten(self.problem), **settings)
+        inner = self.nested(problem=flatten(totals(self.problem)), **settings)
         inner._proofs.in_blocks = self._proofs
         return inner
 

@@ -79,7 +79,9 @@ def solve(
     if wanted == "given" and problem.whole_model and not (heuristics or oracle or patterns):
         is_paying = parts.driver.detects(problem, context.heuristics(minimising(problem)))
         wanted = "paying" if is_paying else wanted
-    resumed = earlier and earlier.setup.get("relaxed_rows")
+    # A method that could detect and will not has been told to leave the model whole.
+    declines = wanted == "given" and type(parts.driver).detects is not Driver.detects
+    resumed = earlier and not declines and earlier.setup.get("relaxed_rows")
     choice = pick_rows(problem, registry, patterns, blocks, wanted, earlier=resumed, **oracles)
     problem, note = choice.split() if choice else (problem, None)
 

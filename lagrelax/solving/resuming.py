@@ -9,8 +9,10 @@ from lagrelax.errors import InputError
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.totals import totals
 from lagrelax.result.result import Incumbent, Result
 from lagrelax.result.tolerances import SOLVER
+from lagrelax.run.candidates import rebuilt
 from lagrelax.run.run import Run
 from lagrelax.support.arrays import FloatArray
 
@@ -25,7 +27,7 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         run.note(
             f"{len(unknown):,} multipliers of the start name no relaxed row, and were left out."
         )
-    if start.lp_multipliers is not None and problem.is_explicit:
+    if start.lp_multipliers is not None and totals(problem).is_explicit:
         linear = run.linear()
         linear.evaluate(sign * linear.problem.row_names.split(start.lp_multipliers)[0])
     if start.budget is not None and run.lagrangian.accepts("budget"):
@@ -39,7 +41,9 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         known = problem.variable_names.split(start.incumbent.x)[0]
         try:
             accepted = run.submit(
-                start.incumbent.x if implicit else _with_copies(run, known, start.incumbent)
+                start.incumbent.x
+                if implicit and not start.incumbent.columns
+                else _with_copies(run, known, start.incumbent)
             )
         except InputError:
             accepted = False
@@ -56,7 +60,12 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
 def _with_copies(run: Run, x: FloatArray, incumbent: Incumbent) -> Point:
     problem, shares = run.problem, []
     for used in incumbent.columns:
-        if 0 <= used.block < len(problem.blocks):
+        if not 0 <= used.block < len(problem.blocks):
+            continue
+        if problem.blocks[used.block].implicit:
+            if (column := rebuilt(run.lagrangian, used.block, dict(used.x))) is not None:
+                shares.append(Share(used.block, used.count, column))
+        else:
             point = problem.variable_names.split(used.x)[0][problem.blocks[used.block].variables]
             shares.append(Share(used.block, used.count, Column(0.0, [], [], point)))
     return run.lagrangian.point(x, shares)

@@ -1,4 +1,4 @@
-"""Recognises set problems by their data, whatever file they came from."""
+"""Recognises kinds of problem by their data, whatever file they came from."""
 
 import numpy as np
 
@@ -19,3 +19,18 @@ def _is_set_problem(problem: Problem) -> bool:
         return False
     binary = problem.integer & (problem.lower == 0) & (problem.upper >= 1)
     return bool(binary.all() and (problem.row_lower == 1).all())
+
+
+def is_split_model(problem: Problem) -> bool:
+    """Whether its blocks are given by their rows, and not by a family's own oracle."""
+    blocks = problem.blocks
+    is_general = problem.structure is None or all(block.oracle is None for block in blocks)
+    return problem.is_explicit and is_general and any(block.matrix.shape[0] for block in blocks)
+
+
+def has_whole_columns(problem: Problem) -> bool:
+    """Whether a solution is made of the oracles' points, and not better of their mixtures."""
+    if not problem.is_explicit:
+        return True
+    is_whole = all(problem.integer[block.variables].all() for block in problem.blocks)
+    return is_whole and is_split_model(problem)

@@ -178,3 +178,38 @@ def test_a_block_with_a_bound_and_no_point_still_counts():
     problem = Problem([2, 3], [[1, 1]], 1, lower=0, upper=1, blocks=blocks)
     result = lagrelax.solve(problem, "bundle")
     assert result.bound == pytest.approx(2)
+
+
+def test_a_block_with_a_count_starts_from_the_lp_bound():
+    block = Block(range(5), matrix=[[*WIDTHS, -ROLL]], row_upper=0, count=10**9)
+    data = {"upper": [7, 7, 7, 7, 1], "integer": True}
+    problem = Problem([0, 0, 0, 0, 1], np.eye(4, 5), DEMANDS, blocks=[block], **data)
+    first = lagrelax.solve(problem, "volume", max_iterations=0)
+    assert first.bound >= WIDTHS @ DEMANDS / ROLL * (1 - 1e-5)
+    assert lagrelax.check(problem, first).ok
+    assert lagrelax.solve(problem, "column-generation").bound == pytest.approx(ROLLS, rel=1e-5)
+
+
+def test_check_and_start_take_a_counted_implicit_block_copy_by_copy():
+    class Patterns:
+        def __call__(self, multipliers):
+            return self.column(dict(zip("abcd", best_pattern(multipliers).activity, strict=True)))
+
+        def column(self, values):
+            return Column(1, [values.get(name, 0) for name in "abcd"], payload=values)
+
+        def contains(self, values):
+            return WIDTHS @ self.column(values).activity <= ROLL
+
+    blocks = [Block(None, Patterns(), count=(0, 600))]
+    problem = Problem([], np.zeros((4, 0)), DEMANDS, blocks=blocks)
+    assert lagrelax.check(problem, lagrelax.solve(problem, "column-generation")).ok
+    result = lagrelax.solve(problem, gap=0.01)
+    assert 453 <= result.incumbent.objective == sum(each.count for each in result.incumbent.columns)
+    assert "passed     incumbent objective" in str(lagrelax.check(problem, result))
+    cheaper = dataclasses.replace(result.incumbent, objective=result.incumbent.objective - 1)
+    assert "failed     incumbent objective" in str(
+        lagrelax.check(problem, dataclasses.replace(result, incumbent=cheaper))
+    )
+    again = lagrelax.solve(problem, start=result, max_iterations=0)
+    assert again.incumbent.objective == result.incumbent.objective

@@ -54,10 +54,10 @@ def test_it_agrees_with_enumeration(factory, fixed_share, unit):
         (knapsack([[0, 0]], row_upper=1), True),
         (knapsack([[2, 3]], 1, 4), False),
         (knapsack([[2, -3]], 0, 1), False),
-        (knapsack([[1 / 3, 1, 0.5]], row_upper=1), True),
+        (knapsack([[1 / 3, 1]], row_upper=1), False),
         (knapsack([[1e300, 1]], row_upper=1), False),
         (knapsack([[2, 3], [1, 1]], row_upper=4), False),
-        (knapsack([[2, 3]], row_upper=4, upper=2), True),
+        (knapsack([[2, 3]], row_upper=4, upper=2), False),
         (knapsack([[2, 3]], row_upper=4, integer=[True, False]), False),
     ],
 )

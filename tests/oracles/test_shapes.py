@@ -82,15 +82,15 @@ def two_knapsacks(model, random):
 
 
 SHAPES = {
-    count: "cardinality",
-    knapsack: "knapsack",
-    real_weights: "knapsack",
-    bounded_knapsack: "knapsack",
-    continuous_knapsack: "knapsack",
-    conflicts: "stable-set",
-    stock: "lot-sizing",
-    two_knapsacks: "knapsack",
-    general: "mip",
+    count: "a box with a count",
+    knapsack: "a 0/1 knapsack",
+    real_weights: "a 0/1 knapsack",
+    bounded_knapsack: "a bounded knapsack",
+    continuous_knapsack: "a knapsack of real numbers",
+    conflicts: "a stable set",
+    stock: "a stock balance",
+    two_knapsacks: "a 0/1 knapsack and 1 more",
+    general: "an integer program",
 }
 
 
@@ -154,7 +154,7 @@ def test_a_shape_is_recognised_and_solved(shape):
         model, random = Model(), np.random.default_rng(seed)
         shape(model, random)
         problem = one_block(model, seed)
-        assert seed >= 4 or subproblem_of(problem).oracle_name == SHAPES[shape]
+        assert seed >= 4 or subproblem_of(problem).oracle.shape.startswith(SHAPES[shape])
         assert_exact(problem, random)
 
 
@@ -237,3 +237,32 @@ def test_a_block_of_another_shape_is_refused(name):
     general(model, np.random.default_rng(0))
     with pytest.raises(InputError, match=f"the {name} oracle needs"):
         lagrelax.solve(one_block(model, 0), "volume", oracle=name)
+
+
+def test_a_plugin_that_outranks_the_general_oracles_outranks_the_shapes(install):
+    class Mine(lagrelax.OracleFactory):
+        name, priority = "mine", 11
+
+        def fits(self, problem, block):
+            return True
+
+        def build(self, problem, block):
+            return np.zeros_like
+
+    install(oracles=[Mine])
+    for shape in (conflicts, bounded_knapsack, stock):
+        model = Model()
+        shape(model, np.random.default_rng(0))
+        assert subproblem_of(one_block(model, 0)).oracle_name == "mine"
+
+
+def test_a_batch_of_hard_blocks_stops_when_time_is_up(monkeypatch):
+    model = Model()
+    conflicts(model, np.random.default_rng(0))
+    problem = one_block(model, 0)
+    oracle = subproblem_of(problem).oracle
+    monkeypatch.setattr(oracle, "most_cells", 0)
+    monkeypatch.setattr(SolverOracle, "__call__", None)
+    arguments = [np.tile(each, 2) for each in (-problem.upper, problem.lower, problem.upper)]
+    answer = oracle.join([oracle, oracle])(*arguments, time_limit=0.0)
+    assert (list(answer.points), answer.bound) == ([], -math.inf)

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 import lagrelax
-from block_models import FAMILIES, assignment, commitment, packing
+from block_models import FAMILIES, assignment, commitment, location, packing
 from lagrelax import Block, InputError, Problem
 from lagrelax.cli import main
 from lagrelax.problem.copies import find_copies
 from lagrelax.problem.splitting import components
 from lagrelax_plugins.models import write_mps
 
-ORACLES = {"assignment": "knapsack", "lot_sizing": "lot-sizing", "commitment": "mip"}
+ORACLES = dict.fromkeys(("median", "network", "colouring", "cutting"), "switch")
+ORACLES |= {"lot_sizing": "lot-sizing", "commitment": "mip"}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -28,8 +29,8 @@ def test_inspect_explains_the_split_and_writes_it(family, tmp_path, capsys):
     write_mps(model.problem(3), path)
     assert main(["inspect", str(path), "--write-blocks", str(dec)]) == 0
     output = capsys.readouterr().out
-    assert f"oracle {ORACLES.get(family, 'switch')}, for " in output
-    assert "its blocks rank best, as they keep" in output
+    assert f"oracle {ORACLES.get(family, 'knapsack')}, for " in output
+    assert "its blocks rank best" in output
     assert ("blocks become one" in output) == (family in ("packing", "cutting", "colouring"))
     assert ("cannot beat the LP's" in output) == (family in ("median", "network"))
     result = lagrelax.solve(lagrelax.read(path), "volume", blocks=dec, max_iterations=0)
@@ -65,6 +66,32 @@ def test_a_start_brings_its_split():
     again = lagrelax.solve(problem, "volume", start=first, max_iterations=0)
     assert again.setup["relaxed_rows"] == first.setup["relaxed_rows"]
     assert again.bound == pytest.approx(first.bound)
+
+
+def test_a_start_that_relaxed_every_row_does_so_again():
+    problem = assignment().problem()
+    first = lagrelax.solve(problem, "penalty", relax="*")
+    assert lagrelax.solve(problem, "volume", start=first).setup["relaxed_rows"] == "all"
+    split = lagrelax.solve(problem, "bundle")
+    assert lagrelax.solve(problem, start=split, detect=False).setup["relaxed_rows"] is None
+
+
+def test_a_strong_split_with_a_general_oracle_beats_a_quick_one_that_gives_the_lp_bound():
+    model = assignment(agents=4, jobs=12)
+    for terms, _, room in model.rows[-4:]:
+        model.row(zip(terms, reversed(terms.values()), strict=True), upper=room)
+    result = lagrelax.solve(model.problem(1), "volume", max_iterations=0)
+    assert set(result.setup["relaxed_rows"]) == model.relaxed
+
+
+def test_rows_that_tie_each_variable_to_its_switch_stay_in_the_blocks():
+    model = location()
+    for site, (terms, _, _) in enumerate(model.rows[12:17]):
+        for variable in terms.keys() - {site}:
+            model.variables[variable] = (*model.variables[variable][:2], False)
+            model.row({variable: 1, site: -1}, upper=0)
+    result = lagrelax.solve(model.problem(1), "volume", max_iterations=0)
+    assert set(result.setup["relaxed_rows"]) == model.relaxed
 
 
 def copies_of_one_block(random, count=4):

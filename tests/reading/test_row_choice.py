@@ -93,7 +93,7 @@ def test_inspect_lists_flags_oracles_and_strength(tmp_path, capsys):
     output = capsys.readouterr().out
     assert output.index("--relax 'pack*'") < output.index("--relax 'room_*'")
     for words in (
-        "3 × (1 rows, 4 variables): oracle switch",
+        "3 × (1 row, 4 variables): oracle knapsack, for a switch",
         "may beat the LP's",
         "from 1 to 10",
     ):

@@ -30,6 +30,10 @@ ORACLE_CASES = {
     "knapsack": (families.generalized_assignment(*RANDOM.integers(1, 9, (2, 2, 7)), 15), {}),
     "switch": (split(block_models.packing((3, 5, 6, 4), bins=2)), {}),
     "cardinality": (SMALL.replace(blocks=[Block(range(5), matrix=[[1] * 5], row_upper=2)]), {}),
+    "bounded-knapsack": (
+        SMALL.replace(upper=2, blocks=[Block(range(5), matrix=[[3, 1, 4, 1, 5]], row_upper=7)]),
+        {},
+    ),
     "lot-sizing": (split(block_models.lot_sizing(items=2, periods=3)), {"trials": 8}),
     "stable-set": (SMALL.replace(blocks=[Block(range(5), matrix=CYCLE, row_upper=1)]), {}),
     "ufl": (families.facility_location([4, 5], RANDOM.integers(1, 9, (2, 3))), {}),

@@ -4,6 +4,7 @@ from lagrelax import Driver, hookimpl
 from lagrelax_plugins.drivers.auto import Auto
 from lagrelax_plugins.drivers.bisection import PenaltyBisection
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
+from lagrelax_plugins.drivers.branch_and_price import BranchAndPrice
 from lagrelax_plugins.drivers.bundle import Bundle
 from lagrelax_plugins.drivers.column_generation import ColumnGeneration
 from lagrelax_plugins.drivers.penalty import Penalty
@@ -18,6 +19,7 @@ def lagrelax_drivers() -> list[type[Driver]]:
     return [
         Auto,
         BranchAndBound,
+        BranchAndPrice,
         Simplex,
         Tableau,
         Penalty,

@@ -66,13 +66,16 @@ def rounds(generator: Generator) -> Iterator[Vertex]:
     run, master = generator.run, generator.master
     certifier = Certifier(run)
     while run.proceed() and (vertex := generator.solve_master()) is not None:
-        run.offer(master.point(vertex.weights))
+        run.offer(point := master.point(vertex.weights))
         yield vertex
         columns = master.columns
         has_changed = generator.price(vertex)
+        # Beside a better bound, the point may now be the best.
+        run.offer(point)
         run.details.update(columns=master.columns.costs.size, pivots=master.pivots)
         if not has_changed:
             certifier.settle(generator.latest)
+            run.offer(point)
             return
         # The master may only lack columns, so nothing but the oracles can show that no point fits.
         if master.columns is columns:

@@ -5,8 +5,12 @@ from lagrelax_plugins.heuristics.assignment import Assignment
 from lagrelax_plugins.heuristics.covering import Covering
 from lagrelax_plugins.heuristics.diving import Diving
 from lagrelax_plugins.heuristics.location import Location
+from lagrelax_plugins.heuristics.master_diving import ColumnMip, MasterDiving
 from lagrelax_plugins.heuristics.max_cut import CutFlips
+from lagrelax_plugins.heuristics.moves import Moves
+from lagrelax_plugins.heuristics.neighbourhoods import Neighbourhoods
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
+from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
 from lagrelax_plugins.heuristics.tour import Tour
 
 
@@ -19,5 +23,10 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         Location,
         CutFlips,
         Tour,
+        Moves,
+        SwitchDiving,
+        MasterDiving,
+        Neighbourhoods,
+        ColumnMip,
         RestrictedMip,
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Problem, Run, flatten, option
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
+from lagrelax_plugins.shapes import is_split_model
 from lagrelax_plugins.solvers.integer import solve_reduced
 
 _FRACTIONAL = 0.02
@@ -24,7 +25,8 @@ class RestrictedMip(Heuristic):
     rounds: int = option(6, "the most restricted problems, each larger than the last", at_least=0)
 
     def fits(self, problem: Problem) -> bool:
-        return problem.is_explicit and bool(problem.integer.any())
+        # Blocks with rows of their own have heuristics that know them.
+        return problem.is_explicit and bool(problem.integer.any()) and not is_split_model(problem)
 
     def search(self, run: Run) -> Iterator[FloatArray | None]:
         guide = run

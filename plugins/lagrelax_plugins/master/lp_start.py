@@ -22,7 +22,9 @@ def lp_multipliers(run: Run) -> FloatArray | None:
     None for a family with quick oracles of its own, and where the LP is the hard part.
     """
     problem = run.problem
-    if not problem.blocks or problem.structure is not None or not problem.is_explicit:
+    if problem.structure is not None or any(
+        each.implicit or each.opaque for each in problem.blocks
+    ):
         return None
     if not problem.integer.any() or not any(block.matrix.rows.size for block in problem.blocks):
         return None

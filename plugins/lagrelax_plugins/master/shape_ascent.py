@@ -8,6 +8,9 @@ from lagrelax_kernels.volume import ShapeVolume
 from lagrelax_plugins.oracles.shapes.pricing import ShapeOracle
 from lagrelax_plugins.pricing import columns_of
 
+CALL_SECONDS = 0.3
+"""The longest call of the kernel, which notices no limit and no signal."""
+
 
 def has_only_shapes(lagrangian: Lagrangian) -> bool:
     problem, box = lagrangian.problem, lagrangian.problem.box_variables
@@ -24,16 +27,17 @@ class CompiledProblem:
     :param matrix: The relaxed rows, in the scale that the multipliers are to have.
     """
 
-    def __init__(self, lagrangian: Lagrangian, matrix: Matrix) -> None:
-        problem, self._copies = lagrangian.problem, lagrangian.copies
+    def __init__(self, lagrangian: Lagrangian, matrix: Matrix, *, merges: bool = True) -> None:
+        problem, self._copies = lagrangian.problem, lagrangian.copies if merges else ()
         weights = np.ones(problem.costs.size)
         for copies in self._copies:
             weights[copies.variables[1:]], weights[copies.variables[0]] = 0, copies.blocks.size
         parts, orders = [], []
+        count = len(problem.blocks) - sum(each.blocks.size - 1 for each in self._copies)
         for block, oracle in zip(problem.blocks, lagrangian.oracles, strict=False):
             assert isinstance(oracle, ShapeOracle)
             if weights[block.variables[0]]:
-                parts.append(oracle.layout.compile(oracle.most_cells))
+                parts.append(oracle.compile(count))
                 orders.append(block.variables[oracle.layout.order])
         if problem.box_variables.size:
             parts.append(Shape(problem.box_variables.size))
@@ -50,7 +54,7 @@ class CompiledProblem:
         self.restrict(problem.lower[order], problem.upper[order])
 
     def restrict(self, lower: FloatArray, upper: FloatArray) -> None:
-        self.shape.set_bounds(
+        self.volume.set_bounds(
             np.where(self._integer, np.ceil(lower), lower),
             np.where(self._integer, np.floor(upper), upper),
         )

@@ -7,11 +7,11 @@ from lagrelax_plugins.oracles.knapsack import Knapsack
 from lagrelax_plugins.oracles.min_cut import MinCut
 from lagrelax_plugins.oracles.one_tree import OneTree
 from lagrelax_plugins.oracles.polyhedron import Lp, Mip
-from lagrelax_plugins.oracles.shapes.factories import Cardinality, LotSizing, StableSet, Switch
+from lagrelax_plugins.oracles.shapes.factories import SHAPES
 from lagrelax_plugins.oracles.ufl import Ufl
 
 
 @hookimpl
 def lagrelax_oracles() -> list[type[OracleFactory]]:
-    general: list[type[OracleFactory]] = [Box, Binary, Lp, Mip]
-    return [*general, Switch, Cardinality, Knapsack, LotSizing, StableSet, MinCut, Ufl, OneTree]
+    # Of those with one priority, the first that fits is chosen.
+    return [Box, Binary, Knapsack, *SHAPES, Lp, Mip, MinCut, Ufl, OneTree]

@@ -22,7 +22,7 @@ from lagrelax import (
     option,
     solve,
 )
-from lagrelax_plugins.oracles.shapes.recognition import switch_of
+from lagrelax_plugins.oracles.shapes.recognition import layout_of, switch_of
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS, Found, SmallTree
 from lagrelax_plugins.solvers.mathopt import Engine, Model, Outcome
 
@@ -41,7 +41,8 @@ class Lp(OracleFactory):
     priority = 20
 
     def fits(self, problem: Problem, block: Block) -> bool:
-        return not block.implicit and not problem.integer[block.variables].any()
+        is_linear = not block.implicit and not problem.integer[block.variables].any()
+        return is_linear and layout_of(problem, block) is None
 
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
         return SolverOracle(block, np.zeros(block.variables.size, dtype=bool), "glop")

@@ -26,7 +26,7 @@ class Found(NamedTuple):
 
 
 class SmallTree:
-    """`switch` is a variable to branch on before all others."""
+    """`switch` is a variable to branch on before all others. `units` are powers of two."""
 
     def __init__(
         self,
@@ -35,12 +35,14 @@ class SmallTree:
         costs: FloatArray,
         bounds: tuple[FloatArray, FloatArray],
         switch: int | None = None,
+        units: FloatArray | None = None,
     ) -> None:
         matrix, sides = block.matrix, (block.row_lower, block.row_upper)
-        scales = balanced(matrix, natural_scales(matrix, costs, bounds, sides, integer))
-        self._units = units = np.where(integer, 1.0, scales.columns)
+        if units is None:
+            units = balanced(matrix, natural_scales(matrix, costs, bounds, sides, integer)).columns
+        self._units = units = np.where(integer, 1.0, units)
         sizes = np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths)
-        rows = centring(matrix.rows, sizes, scales.rows)
+        rows = centring(matrix.rows, sizes, np.ones(matrix.shape[0]))
         scaled = Scales(rows, units).applied_to(matrix)
         integers = np.flatnonzero(integer)
         self._kernel = SmallMip(
@@ -53,13 +55,24 @@ class SmallTree:
         self._given = self._bounds = np.zeros((2, 0))
         self._work = _MOST_WORK
 
-    def search(self, costs: FloatArray, lower: FloatArray, upper: FloatArray, gap: float) -> Found:
+    def search(
+        self,
+        costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        gap: float,
+        *,
+        work: float | None = None,
+        cutoff: float = math.inf,
+    ) -> Found:
         least, most = self._tightened(np.array([lower, upper]))
         if (least > most).any():
             return Found([], math.inf, True)
         scaled = costs * self._units
         unit = 2.0 ** math.frexp(float(np.abs(scaled).max()))[1]
-        x, bound, is_finished = self._kernel.search(scaled / unit, least, most, gap, self._work)
+        x, bound, is_finished = self._kernel.search(
+            scaled / unit, least, most, gap, work or self._work, cutoff / unit
+        )
         # A block that keeps needing the MIP solver soon spends little here.
         self._work = min(max(self._work * (4 if is_finished else 0.5), _LEAST_WORK), _MOST_WORK)
         return Found([] if x is None else [x * self._units], bound * unit, is_finished)

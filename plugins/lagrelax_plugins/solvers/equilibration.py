@@ -6,6 +6,11 @@ import numpy as np
 
 from lagrelax import BoolArray, FloatArray, IndexArray, Matrix, Problem
 
+WIDEST_RANGE = 2e6
+"""Beyond this ratio between the terms of one row, a MIP solver's bound is not believed."""
+
+# A term that can never reach this size changes nothing that the solver could see.
+_INVISIBLE = 1e-10
 _BALANCING_PASSES = 3
 # A row of whole numbers up to this size is left alone, so that a solver sees its structure.
 _PLAIN_ENTRY = 2.0**30
@@ -56,6 +61,15 @@ def centring(groups: IndexArray, sizes: FloatArray, default: FloatArray) -> Floa
     counts = np.bincount(groups, minlength=default.size)
     means = np.bincount(groups, np.log2(sizes), default.size) / np.maximum(counts, 1)
     return np.where(counts > 0, np.exp2(-np.rint(means)), default)
+
+
+def widest_range(matrix: Matrix, reach: FloatArray) -> float:
+    sizes = np.abs(matrix.entry_values())
+    seen = np.repeat(reach, matrix.lengths) * sizes > _INVISIBLE
+    least, most = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
+    np.minimum.at(least, matrix.rows[seen], sizes[seen])
+    np.maximum.at(most, matrix.rows[seen], sizes[seen])
+    return float((most / least).max(initial=1.0))
 
 
 def power_of_two(values: FloatArray) -> FloatArray:

@@ -15,7 +15,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, Matrix
-from lagrelax_plugins.solvers.equilibration import Scales, balanced, natural_scales
+from lagrelax_plugins.solvers.equilibration import (
+    WIDEST_RANGE,
+    Scales,
+    balanced,
+    natural_scales,
+    widest_range,
+)
 from lagrelax_plugins.solvers.loading import load
 from lagrelax_plugins.solvers.native import Call, CallInChild, Listener, Request
 from lagrelax_plugins.solvers.objective import Objective
@@ -25,16 +31,11 @@ Engine: TypeAlias = Literal["glop", "scip", "highs"]
 # "doubtful" is infeasible or unbounded: presolve confuses the two. "failed" shows nothing.
 Ending: TypeAlias = Literal["optimal", "limit", "infeasible", "doubtful", "failed"]
 
-WIDEST_RANGE = 2e6
-"""Beyond this ratio between the terms of one row, a MIP solver's bound is not believed."""
-
 _EMPHASIS_OFF = "EMPHASIS_OFF"
 _LONGEST_LIMIT = 1e8
 _FEASIBILITY = 2e-6
 # In the solver's units. A bound or a side beyond this is dropped, which only relaxes the model.
 _FARTHEST = 1e13
-# A term that can never reach this size changes nothing that the solver could see.
-_INVISIBLE = 1e-10
 # From this many entries, starting a process costs little beside the search.
 _ENTRIES_FOR_CHILD = 100_000
 
@@ -77,7 +78,7 @@ class Model:
         if not self._integer.any():
             self._scales = balanced(self._matrix, self._scales)
         matrix = self._scales.applied_to(self._matrix)
-        self.range = _range_of(matrix, np.maximum(-lower, upper) / self._scales.columns)
+        self.range = widest_range(matrix, np.maximum(-lower, upper) / self._scales.columns)
         by_rows, (height, width) = matrix.transpose(), matrix.shape
         self._proto = proto = model_pb2.ModelProto()
         proto.variables.ids.extend(range(width))
@@ -269,15 +270,6 @@ def _within_reach(limits: FloatArray, endless: float) -> FloatArray:
     """Lower or upper limits, loosened where they lie beyond `_FARTHEST`."""
     loose = np.where(limits * np.sign(endless) > _FARTHEST, endless, limits)
     return np.where(np.isinf(loose), loose, np.clip(loose, -_FARTHEST, _FARTHEST))
-
-
-def _range_of(matrix: Matrix, reach: FloatArray) -> float:
-    sizes = np.abs(matrix.entry_values())
-    seen = np.repeat(reach, matrix.lengths) * sizes > _INVISIBLE
-    least, most = np.full(matrix.shape[0], np.inf), np.zeros(matrix.shape[0])
-    np.minimum.at(least, matrix.rows[seen], sizes[seen])
-    np.maximum.at(most, matrix.rows[seen], sizes[seen])
-    return float((most / least).max(initial=1.0))
 
 
 def _dense(vector: Any, size: int) -> FloatArray:

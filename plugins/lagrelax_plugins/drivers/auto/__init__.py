@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from lagrelax import Driver, Heuristic, Problem, Run, flatten, option
 from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
 from lagrelax_plugins.drivers.auto.finish import ExactSearch
-from lagrelax_plugins.drivers.auto.split_bound import bound_split, methods_for
+from lagrelax_plugins.drivers.auto.split_search import search_split
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
+from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
 from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
+from lagrelax_plugins.shapes import is_split_model
 
 _ROOT_SHARE = 0.2
 # Up to this many nonzeros after fixing, a MIP solver stands a chance.
@@ -48,28 +50,24 @@ class Auto(Driver):
         if problem.is_explicit and not problem.integer.any():
             _say(run, "simplex, as no variable is integer")
             _solve_linear(run)
-        elif problem.is_explicit and not (
-            special or (problem.blocks and problem.blocks[0].matrix.shape[0])
-        ):
+        elif problem.is_explicit and not (special or is_split_model(problem)):
             _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
             # The solver may need longer than the time limit for its first bound.
             run.evaluate(run.multipliers)
             ExactSearch(run, relaxes=False).attempt(math.inf)
-        elif _is_split(problem) and not special:
+        elif is_split_model(problem) or any(block.is_counted for block in problem.blocks):
             _solve_split(run)
         else:
             _relax_and_search(run, special)
 
 
-def _is_split(problem: Problem) -> bool:
-    return problem.is_explicit or any(block.is_counted for block in problem.blocks)
-
-
 def _solve_split(run: Run) -> None:
-    _say(run, f"{', then '.join(methods_for(run))} for the bound, then a search")
+    _say(
+        run,
+        f"{', then '.join(methods_for(run))} for the bound, then heuristics and searches in turns",
+    )
     bound_split(run)
-    if run.problem.is_explicit and run.proceed():
-        ExactSearch(run, relaxes=False).attempt(math.inf)
+    search_split(run)
 
 
 def _solve_linear(run: Run) -> None:

@@ -9,7 +9,7 @@ from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
 from lagrelax_plugins.master.scaling import Scaling
-from lagrelax_plugins.master.shape_ascent import CompiledProblem
+from lagrelax_plugins.master.shape_ascent import CALL_SECONDS, CompiledProblem
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.steps.dual import VolumeRule
 
@@ -69,18 +69,18 @@ class ShapeLoop(OracleLoop):
         value, mean_x = state.value, self.mean.x[compiled.order]
         made = 0
         while made < count and not (made and run.stopped()):
-            steps = compiled.volume.iterate(
+            made += compiled.volume.iterate(
                 state,
                 self._rule,
                 mean_x,
-                iterations=(wanted := min(count - made, 2 * _FIRST_BATCH)),
+                iterations=count - made,
                 constant=run.problem.constant,
                 unit=self._scaling.objective_unit,
                 upper_bound=run.upper_bound,
                 enough=math.inf,
+                seconds=CALL_SECONDS,
             )
-            made += wanted
-            if steps < wanted:
+            if compiled.volume.has_given_up or not made:
                 # A block needs its solver, which only the oracles call.
                 self._compiled, self.batch = None, 1
                 break

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagrelax import Column, Evaluation, FloatArray, IndexArray, Lagrangian, Matrix
+from lagrelax import Column, Evaluation, FloatArray, IndexArray, Lagrangian, Matrix, Point, Share
+from lagrelax_plugins.pricing import columns_of
 
 
 class Columns(NamedTuple):
@@ -64,6 +65,7 @@ class Proposals:
 
 class Groups:
     def __init__(self, lagrangian: Lagrangian) -> None:
+        self._lagrangian = lagrangian
         self.problem = problem = lagrangian.problem
         self.tables = {int(each.blocks[0]): each.variables for each in lagrangian.copies}
         spare = {block for each in lagrangian.copies for block in each.blocks[1:].tolist()}
@@ -134,6 +136,25 @@ class Groups:
             Matrix.from_entries((problem.costs.size, count), variables, places, values),
             [*[None] * proposals.count, *(column for _, column in proposals.implicit)],
         )
+
+    def solution(self, columns: Columns, counts: FloatArray) -> Point:
+        """These numbers of the columns, which are whole outside the box. Each copy takes one."""
+        problem, shares, filled = self.problem, [], dict.fromkeys(self.tables, 0)
+        points = columns_of(columns.points)
+        x = points.dot(counts)
+        for place in np.flatnonzero((counts != 0) & (columns.groups >= 0)).tolist():
+            block, count = int(self.blocks[columns.groups[place]]), int(counts[place])
+            if (column := columns.implicit[place]) is not None:
+                shares.append(Share(block, count, column))
+            elif block in filled or problem.blocks[block].is_counted:
+                point = points.dot(1.0 * (np.arange(counts.size) == place))
+                point = point[problem.blocks[block].variables]
+                if block in filled:
+                    x[self.tables[block][filled[block] : filled[block] + count]] = point
+                    filled[block] += count
+                else:
+                    shares.append(Share(block, count, Column(0.0, [], [], point)))
+        return self._lagrangian.point(x, shares)
 
     def spread(self, x: FloatArray) -> FloatArray:
         """From sums in the first of identical blocks, an equal share for each of them."""

@@ -64,6 +64,13 @@ class Master:
     def pivots(self) -> int:
         return self._program.pivots
 
+    @property
+    def integer(self) -> BoolArray:
+        """Which columns a solution takes in whole numbers."""
+        integer, (places, variables) = self.columns.groups >= 0, self._box_variables(self.columns)
+        integer[places] = self._run.problem.integer[variables]
+        return integer
+
     def add(self, columns: Columns, vertex: Vertex | None = None) -> int:
         """Takes the new columns, or those of them that gain at `vertex`. Returns how many."""
         wanted = np.ones(columns.costs.size, dtype=bool)
@@ -96,6 +103,14 @@ class Master:
             self._program.set_bounds(2 * self._height + changed, lower[changed], upper[changed])
             self._is_primal = False
         self.lower, self.upper = lower, upper
+
+    def first_bounds(self, columns: Columns | None = None) -> tuple[FloatArray, FloatArray]:
+        """The bounds that these columns, or the master's own, have before a dive changes them."""
+        columns, problem = columns or self.columns, self._run.problem
+        lower, upper = np.zeros(columns.costs.size), np.full(columns.costs.size, np.inf)
+        places, variables = self._box_variables(columns)
+        lower[places], upper[places] = problem.lower[variables], problem.upper[variables]
+        return lower, upper
 
     def solve(self) -> Vertex | str:
         """The vertex, or how the solver ended without one."""
@@ -170,11 +185,10 @@ class Master:
         return places, columns.points.rows[columns.points.starts[places]]
 
     def _append(self, columns: Columns) -> None:
-        problem, count, own = self._run.problem, columns.costs.size, columns.activities
-        lower, upper, units = np.zeros(count), np.full(count, np.inf), np.ones(count)
+        own, units = columns.activities, np.ones(columns.costs.size)
+        lower, upper = self.first_bounds(columns)
         places, variables = self._box_variables(columns)
         if places.size:
-            lower[places], upper[places] = problem.lower[variables], problem.upper[variables]
             sizes = np.abs(own.entry_values()) * self._factors[own.rows]
             units[places] = centring(own.entry_columns(), sizes, units)[places]
             self.in_master[variables] = True

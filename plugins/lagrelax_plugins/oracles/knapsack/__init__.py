@@ -1,4 +1,4 @@
-"""The oracle for bounded variables under a single row."""
+"""The oracle for 0/1 variables under a single row."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from lagrelax_plugins.oracles.shapes.recognition import layout_of
 
 @dataclass(frozen=True)
 class Knapsack(OracleFactory):
-    """A knapsack of 0/1, bounded integer or continuous variables."""
+    """Solves a 0/1 knapsack, by dynamic programming or with OR-Tools."""
 
     name = "knapsack"
     follows_rows = True
@@ -26,24 +26,20 @@ class Knapsack(OracleFactory):
     )
 
     def fits(self, problem: Problem, block: Block) -> bool:
-        layout = layout_of(problem, block)
-        return bool(layout and layout.kind == self.name) or _row_of(problem, block) is not None
+        return _row_of(problem, block) is not None
 
     def build(self, problem: Problem, block: Block) -> "ShapeOracle | KnapsackOracle":
-        layout, row = layout_of(problem, block), _row_of(problem, block)
-        plain = None if row is None else KnapsackOracle(row, self.most_cells)
-        if layout is not None and (layout.kind == self.name or plain):
-            return ShapeOracle(problem, block, layout, self.most_cells, plain)
-        if plain is None:
+        if (row := _row_of(problem, block)) is None:
             raise InputError(
-                "the knapsack oracle needs a block of bounded variables with one inequality, "
-                "which are all integer or all continuous"
+                "the knapsack oracle needs a block of 0/1 variables with one inequality, whose "
+                "coefficients are whole numbers or short decimals"
             )
-        return plain
+        plain, layout = KnapsackOracle(row, self.most_cells), layout_of(problem, block)
+        return ShapeOracle(problem, block, layout, self.most_cells, plain) if layout else plain
 
 
 class KnapsackOracle:
-    """For 0/1 variables. OR-Tools searches what the table cannot hold."""
+    """OR-Tools searches what the table cannot hold."""
 
     trusted = True
 

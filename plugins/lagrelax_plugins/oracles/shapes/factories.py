@@ -1,4 +1,4 @@
-"""The oracle of each shape. The knapsack has a folder of its own."""
+"""The oracle of each shape. The 0/1 knapsack has a folder of its own."""
 
 from typing import ClassVar
 
@@ -9,7 +9,8 @@ from lagrelax_plugins.oracles.shapes.recognition import layout_of
 
 class _OfShape(OracleFactory):
     follows_rows = True
-    priority = 60
+    # That of `mip`, so that any plugin that outranks the general oracles outranks these too.
+    priority = 10
     needs: ClassVar[str]
 
     def fits(self, problem: Problem, block: Block) -> bool:
@@ -37,6 +38,13 @@ class Cardinality(_OfShape):
     needs = "bounded variables under one row whose coefficients have the same size"
 
 
+class BoundedKnapsack(_OfShape):
+    """One row over bounded variables, which are all integer or all continuous."""
+
+    name = "bounded-knapsack"
+    needs = "one inequality over bounded integer variables, or one row over continuous ones"
+
+
 class LotSizing(_OfShape):
     """A stock balance over periods, with set-ups, by the method of Wagner and Whitin."""
 
@@ -49,3 +57,6 @@ class StableSet(_OfShape):
 
     name = "stable-set"
     needs = "0/1 variables, and rows that each allow at most one of their variables"
+
+
+SHAPES: list[type[OracleFactory]] = [Switch, Cardinality, BoundedKnapsack, LotSizing, StableSet]

@@ -8,6 +8,7 @@ import numpy as np
 from lagrelax import FloatArray, IndexArray
 from lagrelax_kernels.row_shapes import Knapsack
 from lagrelax_kernels.shapes import Product, Shape, Switch
+from lagrelax_kernels.stable_sets import StableSet
 from lagrelax_plugins.oracles.shapes.system import System
 
 _NONE = np.zeros(0, np.int64)
@@ -28,13 +29,17 @@ class Layout(NamedTuple):
     switched: tuple[System, int, System] | None = None
     """For a switch: its rows, its column, and the rows that are left when it is on."""
 
+    def leaves(self) -> list["Layout"]:
+        return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
+
     def compile(self, most_cells: int) -> Shape:
+        """`most_cells` limits a knapsack's table, and likewise any other search."""
         parts = [part.compile(most_cells) for part in self.parts]
         if self.kernel is Product:
             return Product(parts, *self.arguments)
         if self.kernel is Switch:
             return Switch(parts[0], *self.arguments)
-        return self.kernel(*self.arguments, *[most_cells] * (self.kernel is Knapsack))
+        return self.kernel(*self.arguments, *[most_cells] * (self.kernel in (Knapsack, StableSet)))
 
 
 def box(variables: IndexArray) -> Layout:

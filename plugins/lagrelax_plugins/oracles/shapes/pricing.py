@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from lagrelax import Answer, Block, Budget, FloatArray, Oracle, Problem
-from lagrelax_kernels.shapes import Product
+from lagrelax_kernels.shapes import Product, Shape
 from lagrelax_plugins.oracles.polyhedron import general_oracle
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.recognition import gives_lp_bound
 
 MOST_CELLS = 20_000_000
+_LEAST_CELLS = 300_000
 
 
 class ShapeOracle:
@@ -56,6 +58,11 @@ class ShapeOracle:
         if budget is not None and budget.limit < math.inf:
             return self._general(reduced_costs, lower, upper, budget, time_limit, abandoned)
         return self._alone(reduced_costs, lower, upper, time_limit, abandoned)
+
+    def compile(self, block_count: int) -> Shape:
+        """A call cannot be stopped, so the blocks in it share the effort that one may have."""
+        share = max(MOST_CELLS // block_count, _LEAST_CELLS) if block_count > 1 else self.most_cells
+        return self.layout.compile(min(self.most_cells, share))
 
     def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._alone.rises(prices, lower, upper)
@@ -100,7 +107,7 @@ class Batch:
         self.order = np.concatenate(
             [each.layout.order + start for each, start in zip(oracles, self._starts, strict=False)]
         )
-        self.kernel = Product(each.layout.compile(each.most_cells) for each in oracles)
+        self.kernel = Product(each.compile(len(oracles)) for each in oracles)
         self._integer = np.concatenate([each.integer for each in oracles])[self.order]
         self._bounds: tuple[object, object] = None, None
         # A call that a round has abandoned may still be running.
@@ -114,7 +121,7 @@ class Batch:
         time_limit: float = math.inf,
         abandoned: Callable[[], bool] = bool,
     ) -> Answer:
-        found, x = np.empty((2, self.order.size))
+        (found, x), ends = np.empty((2, self.order.size)), time.monotonic() + time_limit
         with self._lock:
             self.restrict(lower, upper)
             bound = self.kernel.solve(reduced_costs[self.order], found)
@@ -125,8 +132,13 @@ class Batch:
         uses_tolerances = False
         for at in np.flatnonzero(bounds == -math.inf).tolist():
             own = slice(*self._starts[at : at + 2])
-            arguments = reduced_costs[own], lower[own], upper[own], time_limit, abandoned
-            answer = self._oracles[at].settle(*arguments)
+            data, left = (reduced_costs[own], lower[own], upper[own]), ends - time.monotonic()
+            if len(self._oracles) == 1:
+                answer = self._oracles[at].settle(*data, max(left, 0.0), abandoned)
+            elif left > 0 and not abandoned():
+                answer = self._oracles[at](*data, time_limit=left / 2, abandoned=abandoned)
+            else:
+                answer = Answer([], -math.inf)
             if not answer.points:
                 return replace(answer, bound=math.inf if answer.bound == math.inf else -math.inf)
             x[own], bounds[at] = np.asarray(answer.points[0]), answer.bound

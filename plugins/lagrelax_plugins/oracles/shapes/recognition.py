@@ -45,8 +45,11 @@ def switch_of(problem: Problem, block: Block) -> int | None:
 
 def _find_switch(system: System) -> tuple[int, int, System] | None:
     """A 0/1 variable, the value at which it leaves a box of mostly zeros, and that box."""
-    reach = np.bincount(system.columns, np.abs(system.values), system.lower.size)
-    appeal = (system.lengths + reach / (1 + reach.max(initial=0.0))) * system.binary
+    rows, columns, size = system.rows, system.columns, system.lower.size
+    signs, reach = np.sign(system.values), np.bincount(columns, np.abs(system.values), size)
+    # It stands in the most rows; of equals, against the others' sign, or with the largest entry.
+    opposes = np.bincount(columns, signs * np.bincount(rows, signs)[rows] <= 0, size) > 0
+    appeal = (4 * system.lengths + 2 * opposes + reach / (1 + reach.max())) * system.binary
     if appeal.size < 2 or not appeal[column := int(appeal.argmax())] > 0:
         return None
     if 2 * np.count_nonzero(_rows_of(system, column)[system.rows]) < appeal.size:

@@ -10,6 +10,7 @@ from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.shapes.whole_weights import whole_row
 
+_KNAPSACK = "bounded-knapsack"
 _NEARLY_WHOLE = 1e-12
 _LARGEST_WHOLE = 2.0**50
 
@@ -21,7 +22,7 @@ def as_single_row(system: System) -> Layout | None:
     unit, own = abs(float(weights[0])), system.variables
     is_count = bool((np.abs(weights) == unit).all())
     if not system.integer.any():
-        kind, words = ("cardinality", "a limited sum") if is_count else ("knapsack", "a knapsack")
+        kind, words = ("cardinality", "a limited sum") if is_count else (_KNAPSACK, "a knapsack")
         return Layout(kind, f"{words} of real numbers", own, True, Greedy, (weights, *sides))
     reach = np.maximum(system.upper, -system.lower)
     if not system.integer.all() or reach.sum() > _LARGEST_WHOLE:
@@ -44,7 +45,7 @@ def _as_knapsack(system: System, reach: FloatArray) -> Layout | None:
         return None
     words = "a 0/1 knapsack" if system.binary.all() else "a bounded knapsack"
     arguments = *row, system.lower, system.upper
-    return Layout("knapsack", words, system.variables, False, Knapsack, arguments)
+    return Layout(_KNAPSACK, words, system.variables, False, Knapsack, arguments)
 
 
 def _whole_part(side: float) -> float:

@@ -1,5 +1,6 @@
 """The Lagrangian bound of a model in blocks, by the methods that suit its oracles and sizes."""
 
+import math
 from collections import deque
 
 from lagrelax import Run
@@ -7,14 +8,18 @@ from lagrelax_plugins.drivers.column_generation import ColumnGeneration, rounds
 from lagrelax_plugins.drivers.volume import Volume
 from lagrelax_plugins.master.columns.pricing import Generator
 from lagrelax_plugins.master.shape_ascent import has_only_shapes
+from lagrelax_plugins.search.generated import keep_generator
+from lagrelax_plugins.search.quick_nodes import suits_quick_nodes
 
 # A simplex master with more rows takes longer than it gains.
 _MOST_MASTER_ROWS = 700
 _MOST_ROWS_WITH_SLOW_ORACLES = 5000
 _SHARE_OF_TIME = 0.6
 _GAP = 2e-5
+_FEW_ROUNDS = 20
+_SLOW_GAP = 3e-4
 # Volume has levelled off when the latter third of its iterations gains less than this share.
-_LEVEL = 1e-4
+_LEVEL = 5e-4
 _LEAST_ITERATIONS = 300
 _MOST_ITERATIONS = 20_000
 
@@ -28,31 +33,41 @@ def methods_for(run: Run) -> list[str]:
     return ["volume"] + ["column-generation"] * (rows <= _MOST_MASTER_ROWS and not is_weak)
 
 
-def bound_split(run: Run) -> Generator | None:
-    """Returns the column generator, if one was used."""
+def bound_split(run: Run) -> None:
+    """The run gets a bound and a point, and its heuristics any master that was built."""
     methods, seconds = methods_for(run), _SHARE_OF_TIME * run.time_left
     stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds)
-    generator = None
     with run.until_abandoned():
         if methods[0] == "volume":
             _ascend(stage, in_full=len(methods) == 1)
         if methods[-1] == "column-generation":
             start = ColumnGeneration(first_order=0 if len(methods) > 1 else None)
-            generator = start.start(stage, is_near=len(methods) > 1)
-        for vertex in rounds(generator) if generator else ():
-            # The master's value is above the Lagrangian bound, so the rounded bound is final.
-            if run.bound >= vertex.objective and not vertex.stretched.any():
-                break
+            if (generator := start.start(stage, is_near=len(methods) > 1)) is not None:
+                keep_generator(run, generator)
+                _generate(run, stage, generator)
     run.details["relaxation_iterations"] = stage.iterations
     run.take_over(stage)
     if stage.point is not None:
         run.offer(stage.point)
-    return generator
+        run.submit(stage.point)
+
+
+def _generate(run: Run, stage: Run, generator: Generator) -> None:
+    """The last digits are not worth slow oracles, and would not help first-order nodes."""
+    is_slow = any(getattr(each, "uses_tolerances", False) for each in run.lagrangian.oracles)
+    last_round = stage.iterations + _FEW_ROUNDS if suits_quick_nodes(run) else math.inf
+    for vertex in rounds(generator):
+        # The master's value is above the Lagrangian bound, so the rounded bound is then final.
+        is_final = run.bound >= vertex.objective or (is_slow and stage.gap < _SLOW_GAP)
+        if stage.iterations > last_round or (is_final and not vertex.stretched.any()):
+            return
 
 
 def _ascend(stage: Run, *, in_full: bool) -> None:
-    rough = stage.nested("volume", gap=1e-4, feasibility=1e-3, max_iterations=_MOST_ITERATIONS)
-    level, earlier = _LEVEL if in_full else 10 * _LEVEL, deque[tuple[int, float]]()
+    # On identical blocks each step sees one point, and a master gains more.
+    most = _MOST_ITERATIONS if in_full or suits_quick_nodes(stage) else _LEAST_ITERATIONS
+    rough = stage.nested("volume", gap=1e-4, feasibility=1e-3, max_iterations=most)
+    level, earlier = _LEVEL, deque[tuple[int, float]]()
     for _ in Volume().steps(rough):
         earlier.append((rough.iterations, rough.bound))
         while len(earlier) > 1 and 3 * earlier[1][0] <= 2 * rough.iterations:

@@ -1,0 +1,1 @@
+"""lagrelax against HiGHS, SCIP and GCG, on any folder of LP files with their .dec files."""

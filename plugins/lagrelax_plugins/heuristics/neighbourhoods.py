@@ -1,0 +1,112 @@
+"""Frees a few integer variables of a solution, and solves for them and the continuous ones."""
+
+import math
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from lagrelax import Evaluation, FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
+from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.search.fixing import root_rises, whole_of
+from lagrelax_plugins.search.walk import Walk
+from lagrelax_plugins.shapes import is_split_model
+
+_FIRST_SIZE = 25.0
+# If a search of this many variables does not end, it gets more time.
+_LEAST_SIZE = 10
+_HOPS = 4
+# The doubt in any variable, and the added doubt in one whose change costs the bound little.
+_LEAST_DOUBT = 0.03
+_CHEAP_DOUBT = 0.2
+# Little is this share of the gap.
+_CHEAP = 0.2
+# After this many neighbourhoods without a gain, a few variables are forced to change.
+_PATIENCE = 4
+_MOST_KICKED = 4
+
+
+class Neighbourhoods(Heuristic):
+    """Solves anew a few blocks, a window of linked rows, or what the relaxation doubts."""
+
+    name = "neighbourhoods"
+
+    def fits(self, problem: Problem) -> bool:
+        return is_split_model(problem) and bool(problem.integer.any())
+
+    def search(self, run: Run) -> Iterator[FloatArray | None]:
+        if run.point is None or run.best is None:
+            return
+        walk, choices = Walk(run, run.point.x, run.best), _Choices(run, run.point.x, run.best)
+        if run.incumbent is None:
+            yield from walk.step(np.zeros(0, np.int64))
+        sizes = dict.fromkeys((choices.doubted, choices.window, choices.blocks), _FIRST_SIZE)
+        idle = 0
+        for choose in cycle(list(sizes)):
+            x, size = walk.position(), int(sizes[choose])
+            if choose == choices.doubted and not walk.is_small:
+                # A library's presolve makes short work of many more.
+                size = max(size, choices.count_in_doubt(x))
+            if idle >= _PATIENCE and walk.is_small and run.incumbent is not None:
+                free, idle = choices.window(walk.position(kicks=True), size), 0
+                nearest = run.random.permutation(free[: 2 * _MOST_KICKED])
+                yield from walk.step(free, forced=nearest[: run.random.integers(_MOST_KICKED) + 1])
+                continue
+            yield from walk.step(choose(x, size))
+            idle = 0 if walk.has_moved else idle + 1
+            growth = 1.0 if walk.has_moved else 1.2 if walk.was_exact else 0.75
+            growth = growth if walk.is_small else growth**2
+            if size * growth < _LEAST_SIZE:
+                walk.effort *= 2
+            sizes[choose] = min(max(max(size, sizes[choose]) * growth, _LEAST_SIZE), x.size)
+
+
+class _Choices:
+    """Each gives `size` integer variables to free, the most fitting first."""
+
+    def __init__(self, run: Run, guide: FloatArray, prices: Evaluation) -> None:
+        self._run, self._guide, self._bound = run, guide, prices.bound
+        problem, matrix = run.problem, whole_of(run).matrix
+        self._integers = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
+        self._rises = root_rises(run)[:, self._integers]
+        self._links = columns_of(Matrix(matrix.shape[0], matrix.starts, matrix.rows))
+        self._spread = np.sqrt(np.maximum(np.bincount(matrix.rows, minlength=matrix.shape[0]), 1))
+        owners = np.full(problem.costs.size, len(problem.blocks))
+        for position, block in enumerate(problem.blocks):
+            owners[block.variables] = position
+        self._owners = owners[self._integers]
+
+    def count_in_doubt(self, x: FloatArray) -> int:
+        return int(np.count_nonzero(np.abs(x - self._guide)[self._integers] > _LEAST_DOUBT))
+
+    def doubted(self, x: FloatArray, size: int) -> IndexArray:
+        doubt = self._doubt(x)
+        is_all = size >= self.count_in_doubt(x)
+        return self._best(doubt * self._run.random.uniform(0.7 * is_all, 1, doubt.size), size)
+
+    def window(self, x: FloatArray, size: int) -> IndexArray:
+        random, doubt, near = self._run.random, self._doubt(x), np.zeros(x.size)
+        near[self._best(doubt * random.random(doubt.size) ** 8, 1)] = 1.0
+        for _ in range(_HOPS):
+            near += self._links.transpose_dot(self._links.dot(near) / self._spread)
+            near /= near.max() or 1.0
+        nearness = near[self._integers] + 1e-9
+        return self._best(nearness * doubt * random.uniform(0.3, 1, doubt.size), size)
+
+    def blocks(self, x: FloatArray, size: int) -> IndexArray:
+        doubt = self._doubt(x)
+        appeal = np.sqrt(np.bincount(self._owners, doubt))
+        ranks = np.argsort(np.argsort(-appeal * self._run.random.random(appeal.size)))
+        return self._best(doubt / (1 + doubt.max(initial=0.0)) - ranks[self._owners], size)
+
+    def _doubt(self, x: FloatArray) -> FloatArray:
+        """Where the point differs from the fractional one, or a change costs the bound little."""
+        own, gap = self._integers, self._run.upper_bound - self._bound
+        doubt: FloatArray = np.abs(x - self._guide)[own] + _LEAST_DOUBT
+        if self._rises.any() and 0 < gap < math.inf:
+            rises = np.where(x[own] > self._run.problem.lower[own], self._rises[1], self._rises[0])
+            doubt = (doubt + _CHEAP_DOUBT) * np.exp(-np.minimum(rises / (_CHEAP * gap), 20))
+        return doubt
+
+    def _best(self, scores: FloatArray, size: int) -> IndexArray:
+        return self._integers[np.argsort(-scores)[:size]]

@@ -1,0 +1,1 @@
+"""What the heuristics and the exact search on a model in blocks share."""
