@@ -16,6 +16,7 @@ MOVED = {
     "lagrelax.assembly": "lagrelax.lagrangian.assembly",
     "lagrelax.calling": "lagrelax.lagrangian.rounds",
     "lagrelax.checking": "lagrelax.checking.claims",
+    "lagrelax.cli.progress": "lagrelax.result.display",
     "lagrelax.cluster": "lagrelax.lagrangian.cluster.blocks",
     "lagrelax.components": "lagrelax.components.kinds",
     "lagrelax.context": "lagrelax.run.environment",

@@ -12,6 +12,8 @@ cdef class SlicedColumns:
     cdef uint16_t[::1] narrow_codes
     cdef uint32_t[::1] wide_codes
     cdef double[::1] values
+    # No column has two entries, so the columns stay in their order.
+    cdef bint is_flat
 
     cdef void sort_windows(self, Columns source, const int64_t[::1] chosen) noexcept nogil
     cdef void fill_table(self, const double *multipliers, double *table) noexcept nogil

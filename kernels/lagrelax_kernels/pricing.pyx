@@ -61,9 +61,14 @@ cdef class SlicedColumns:
         self.order = np.empty(self.count + 1, dtype=np.int32)
         self.starts = np.zeros(self.slice_count + 1, dtype=np.int64)
         with nogil:
-            self.sort_windows(source, chosen)
+            self.is_flat = self.narrow
+            for at in range(self.count):
+                self.is_flat &= length_of(source, chosen[at]) <= 1
+                self.order[at] = at
+            if not self.is_flat:
+                self.sort_windows(source, chosen)
             for piece in range(self.slice_count):
-                longest = 0
+                longest = self.is_flat
                 for at in range(piece * LANES, min(self.count, (piece + 1) * LANES)):
                     longest = max(longest, length_of(source, chosen[self.order[at]]))
                 self.starts[piece + 1] = self.starts[piece] + LANES * longest
@@ -109,7 +114,16 @@ cdef class SlicedColumns:
         const double *costs,
         double *out,
     ) noexcept nogil:
-        if self.narrow:
+        cdef Py_ssize_t at, end = min(last * LANES, self.count)
+        cdef const uint16_t *codes = &self.narrow_codes[0]
+        cdef const double *values = &self.values[0]
+        if self.is_flat and self.has_values:
+            for at in range(first * LANES, end):
+                out[at] = costs[at] - values[at] * table[codes[at]]
+        elif self.is_flat:
+            for at in range(first * LANES, end):
+                out[at] = costs[at] - table[codes[at]]
+        elif self.narrow:
             (price_narrow_values if self.has_values else price_narrow_signs)(
                 first, last, self.count, &self.starts[0], &self.order[0], &self.narrow_codes[0],
                 &self.values[0], table, costs, out,

@@ -6,7 +6,13 @@ from numpy.typing import NDArray
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.shapes import Product
 
+def move_towards(mean: NDArray[np.float64], x: NDArray[np.float64], weight: float) -> None: ...
+
 class ColourRule:
+    growth: float
+    shrinkage: float
+    margin: float
+    red_limit: int
     factor: float
     def __init__(
         self,
@@ -32,6 +38,7 @@ class VolumeState:
     agreement: float
     improved: bool
     holds_cap: bool
+    boost: float
     def __init__(self, *, cap: float, least_cap: float, period: int) -> None: ...
     def set_rows(
         self,

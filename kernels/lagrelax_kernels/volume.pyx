@@ -35,12 +35,21 @@ cdef enum:
     GROUP = 8  # columns compared at once, since few change between iterations
 
 
+def move_towards(double[::1] mean, const double[::1] x, double weight):
+    """Give `x` this weight in `mean`, in place."""
+    if mean.shape[0] != x.shape[0]:
+        raise ValueError("needs two vectors of one length")
+    if x.shape[0]:
+        with nogil:
+            average_columns(x.shape[0], weight, &x[0], &mean[0])
+
+
 cdef class ColourRule:
     """The step f · (target − best) / ‖v‖², where f follows the colours of the iterations."""
 
     cdef public double factor
-    cdef double least_factor, growth, shrinkage, margin
-    cdef Py_ssize_t red_limit, reds
+    cdef readonly double least_factor, growth, shrinkage, margin
+    cdef readonly Py_ssize_t red_limit, reds
 
     def __init__(self, *, factor, least_factor, growth, shrinkage, margin, red_limit):
         self.factor, self.least_factor, self.margin = factor, least_factor, margin
@@ -76,12 +85,13 @@ cdef class VolumeState:
     cdef readonly double value, cap, squared_norm, agreement
     cdef readonly bint improved
     cdef public bint holds_cap
+    cdef public double boost  # multiplies the cap
 
     def __init__(self, *, cap, least_cap, period):
         if period < 1:
             raise ValueError("the period must be positive")
         self.cap, self.least_cap, self.period = cap, min(cap, least_cap), period
-        self.value_at_review = -np.inf
+        self.value_at_review, self.boost = -np.inf, 1
         self.set_rows(*np.zeros((3, 1)))
 
     def set_rows(self, lower, upper, mean_activity):
@@ -116,7 +126,7 @@ cdef class VolumeState:
 
     cdef double absorb(self, double value, const double *activity, double scale) noexcept nogil:
         cdef double products[3]
-        cdef double distance, weight = self.cap
+        cdef double distance, weight = min(1.0, self.boost * self.cap)
         compare_rows(
             self.count, &self.lower[0], &self.upper[0], &self.centre_view[0], &self.mean_view[0],
             activity, products,
@@ -124,7 +134,7 @@ cdef class VolumeState:
         self.agreement = products[1]
         distance = products[0] - 2 * products[1] + products[2]
         if distance > 0:
-            weight = min(self.cap, max(self.cap / 10, (products[0] - products[1]) / distance))
+            weight = min(weight, max(weight / 10, (products[0] - products[1]) / distance))
         self.improved = value > self.value
         if self.improved:
             self.value = value

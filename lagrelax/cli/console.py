@@ -2,16 +2,14 @@
 
 import ctypes
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from enum import IntEnum
-from typing import TextIO
 
 from lagrelax.errors import InputError
-
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+from lagrelax.support.printing import warn as warn
+from lagrelax.support.printing import write_line
 
 
 class ExitStatus(IntEnum):
@@ -25,15 +23,10 @@ class ExitStatus(IntEnum):
 
 def say(text: str) -> None:
     """Print a result."""
-    error = _write(sys.stdout, text)
+    error = write_line(sys.stdout, text)
     # A reader that has seen enough, such as head, changes neither the work nor the exit status.
     if error is not None and not isinstance(error, BrokenPipeError):
         raise InputError(f"cannot write to standard output: {error.strerror}")
-
-
-def warn(text: str) -> None:
-    """Print what is not a result."""
-    _write(sys.stderr, text)
 
 
 @contextmanager
@@ -52,19 +45,3 @@ def output_reserved() -> Iterator[None]:
 def _flush_c_streams() -> None:
     with suppress(OSError, TypeError, AttributeError):
         ctypes.CDLL(None).fflush(None)
-
-
-def _write(stream: TextIO | None, text: str) -> OSError | None:
-    if stream is None:
-        return None
-    # A name from a file must not reach the terminal as a control sequence.
-    text = _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
-    encoding = stream.encoding or "utf-8"
-    try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-    except OSError as error:
-        # Otherwise Python tries the buffered text again at exit, and complains.
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
-        return error
-    return None

@@ -9,13 +9,13 @@ from typing import Any
 
 from lagrelax.cli.console import ExitStatus, output_reserved, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
-from lagrelax.cli.progress import ProgressDisplay
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
 from lagrelax.components.kinds import Format, OracleFactory
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.reading.format_choice import read
+from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.plotting import require_plotting
 from lagrelax.result.result import Result
 from lagrelax.run.method import choose_method

@@ -1,9 +1,8 @@
 """Problems and results in words, for a person."""
 
-import decimal
-
 from lagrelax.problem.origin import Origin
-from lagrelax.problem.problem import Problem, Sense
+from lagrelax.problem.problem import Problem
+from lagrelax.result.display import safe_digits
 from lagrelax.result.result import Result, Status
 
 _DIGITS = 10
@@ -49,7 +48,9 @@ def describe_result(result: Result) -> str:
     lines = [("status", words)]
     if result.bound is not None:
         better = "costs less" if result.sense == "min" else "is worth more"
-        lines += [("bound", f"{safe_digits(result.bound, result.sense)} (no solution {better})")]
+        lines += [
+            ("bound", f"{safe_digits(result.bound, result.sense, _DIGITS)} (no solution {better})")
+        ]
     elif result.status not in ("infeasible", "unbounded"):
         lines += [("bound", "none was proved")]
     if result.incumbent is not None:
@@ -66,13 +67,6 @@ def describe_result(result: Result) -> str:
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
     lines += [("note", note) for note in result.notes]
     return "\n".join(line(label, text) for label, text in lines)
-
-
-def safe_digits(bound: float, sense: Sense, digits: int = _DIGITS) -> str:
-    """`bound`, rounded away from the optimum so that what is printed is still a bound."""
-    rounding = decimal.ROUND_FLOOR if sense == "min" else decimal.ROUND_CEILING
-    rounded = decimal.Context(prec=digits, rounding=rounding).create_decimal_from_float(bound)
-    return f"{float(rounded):.{digits}g}"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -125,6 +125,9 @@ class Heuristic(Component):
     kind = "heuristic"
     priority: ClassVar[int] = 0
     """Higher ones go first. Above 0, it tells `auto` that relaxation pays on what it fits."""
+    tentative: ClassVar[bool] = False
+    """Whether it yields candidates on the off chance. A rejected one then gets no note."""
+    label: ClassVar[str] = ""
 
     @abstractmethod
     def fits(self, problem: Problem) -> bool:

@@ -14,6 +14,10 @@ from lagrelax.problem.copies import find_copies
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
 
+# Answers are tested one by one until they have had this many numbers in all.
+_EAGER_NUMBERS = 20_000
+_NUMBERS_PER_CALL = 500
+
 
 def assemble(
     problem: Problem,
@@ -59,6 +63,10 @@ def assemble(
                 problem, block, function, name, where, twin if twin < number - 1 else None, trusting
             )
         )
+    size = problem.costs.size + problem.row_lower.size + _NUMBERS_PER_CALL * len(blocks)
+    for each in subproblems if trusting else ():
+        if each.auditor is not None:
+            each.auditor.eager = max(1, _EAGER_NUMBERS // size)
     return Lagrangian(problem, subproblems, pricer, copies)
 
 
@@ -73,7 +81,8 @@ def hides_constraints(
     problem: Problem, registry: Registry, options: OptionValues, oracle: OracleChoice
 ) -> bool:
     """Whether an oracle that `problem` is to get may know constraints that no row states."""
-    choices = [block.oracle for block in problem.blocks] if oracle is None else [oracle]
+    choices = [block.oracle for block in problem.blocks if not block.complete]
+    choices = choices if oracle is None else [oracle]
     distinct = {id(choice): choice for choice in choices}.values()
     return any(is_opaque(choice, registry, options) for choice in distinct)
 
@@ -85,7 +94,9 @@ def with_oracle(
     if not problem.blocks and is_opaque(oracle, registry, options):
         problem = problem.replace(oracle=oracle)
     blocks = tuple(
-        as_opaque(block) if is_opaque(oracle or block.oracle, registry, options) else block
+        as_opaque(block)
+        if not block.complete and is_opaque(oracle or block.oracle, registry, options)
+        else block
         for block in problem.blocks
     )
     return amended(problem, blocks=blocks)

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lagrelax.components.kinds import Pricer
 from lagrelax.lagrangian.subproblem import Subproblem, add_activity
-from lagrelax.problem.feasibility import fitted
+from lagrelax.problem.feasibility import fitted, rows_fault
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem, amended
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
-from lagrelax.support.arrays import FloatArray
+from lagrelax.support.arrays import FloatArray, IndexArray
 
 _MOST_SHARES = 64
 _FEW_BLOCKS = 8
@@ -26,9 +28,13 @@ class Hull:
     pricer: Pricer
     """The products with the relaxed rows."""
 
+    sign: float
+
     def __init__(self, problem: Problem, subproblems: Sequence[Subproblem], pricer: Pricer) -> None:
         self.problem, self.subproblems, self.pricer = problem, subproblems, pricer
         self._rows: tuple[Problem | None, Problem] = None, problem
+        self.returned = WeakKeyDictionary[Column, int]()
+        """The block of each implicit column that an oracle gave and that is still in use."""
 
     def point(self, x: FloatArray, shares: Iterable[Share] = ()) -> Point:
         """The point with these variables and implicit columns. It keeps `x` without a copy."""
@@ -40,15 +46,32 @@ class Hull:
             add_activity(activity, column, weight)
         return Point(x, objective, activity, shares)
 
+    def _sparse_point(self, x: FloatArray, support: IndexArray) -> Point:
+        problem, values = self.problem, x[support]
+        objective = float(problem.costs[support] @ values) + problem.constant
+        return Point(x, objective, problem.matrix._dot_of_few(support, values), (), support)
+
     def feasible(self, point: Point) -> Point | None:
         """The point, perhaps less a solver's dust, if it meets every stated row; or else None."""
-        implicit = None
-        if point.shares:
-            implicit = np.zeros(point.activity.size)
-            for _, weight, column in point.shares:
-                add_activity(implicit, column, weight)
-        x = fitted(self._as_rows(), point.x, implicit)
+        x = fitted(self._as_rows(), point.x, _implicit_activity(point))
         return None if x is None else point if x is point.x else self.point(x, point.shares)
+
+    def broken_row(self, point: Point) -> str:
+        fault = rows_fault(totals(self.problem), point.x, _implicit_activity(point))
+        return fault or "it meets the rows only within a solver's tolerances"
+
+    def column_of(self, block: int, values: Mapping[str, float]) -> Column | None:
+        """The column with these values, if the implicit block's oracle confirms that it is one."""
+        oracle: Any = self.subproblems[block].oracle
+        if not (hasattr(oracle, "column") and hasattr(oracle, "contains")):
+            return None
+        if not oracle.contains(values):
+            return None
+        given: Column = oracle.column(values)
+        payload = values if given.payload is None else given.payload
+        column = replace(given, cost=self.sign * given.cost, payload=payload)
+        self.returned[column] = block
+        return column
 
     def _as_rows(self) -> Problem:
         """Testing many blocks one by one would take longer than finding the point."""
@@ -100,6 +123,15 @@ class Hull:
                 key = f"block{block + 1}.{name}" if is_taken else name
                 values[key] = values.get(key, 0.0) + value
         return values
+
+
+def _implicit_activity(point: Point) -> FloatArray | None:
+    if not point.shares:
+        return None
+    activity = np.zeros(point.activity.size)
+    for _, weight, column in point.shares:
+        add_activity(activity, column, weight)
+    return activity
 
 
 def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from lagrelax.lagrangian.yardstick import Yardstick
 from lagrelax.problem.copies import Copies
 from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.matrix import Matrix
-from lagrelax.problem.oracle import Budget, Column, Oracle
+from lagrelax.problem.oracle import Budget, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem, amended, minimising
 from lagrelax.problem.totals import totals
@@ -58,8 +57,6 @@ class Lagrangian(Hull):
         self._everyone = [*subproblems, *self._batches.subproblems]
         self.caller = Caller(self._everyone)
         self._is_restricted = False
-        self.returned = WeakKeyDictionary[Column, int]()
-        """The block of each implicit column that an oracle gave and that is still in use."""
         self._calls: list[Call] | None = None
         self._implied = cache(partial(implied_bounds, problem))
         in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
@@ -87,8 +84,11 @@ class Lagrangian(Hull):
         return [each for each in sets if each.blocks.size > 1]
 
     def within(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
-        """The Lagrangian of the same problem under tighter variable bounds."""
-        self.require("bounds", "branching")
+        """The Lagrangian of the same problem under tighter variable bounds.
+
+        A block without integer variables ignores them if its oracle takes none.
+        """
+        self.require("branching", "branching")
         restricted = copy.copy(self)
         restricted.problem = amended(
             self.problem, lower=lower, upper=upper, units=self.problem.units
@@ -108,7 +108,10 @@ class Lagrangian(Hull):
         return np.where(multipliers > 0, problem.row_lower, sides) - activity
 
     def accepts(self, ability: str) -> bool:
-        """Whether every oracle takes "bounds", or the only oracle takes a "budget"."""
+        """Whether every oracle takes "bounds", or the only oracle takes a "budget".
+
+        For "branching", only the blocks with integer variables must take bounds.
+        """
         return self._lack(ability) is None
 
     @property
@@ -122,13 +125,19 @@ class Lagrangian(Hull):
             raise InputError(f"{user} needs an oracle that accepts {lack}")
 
     def _lack(self, ability: str) -> str | None:
-        wanted = "variable bounds" if ability == "bounds" else "a budget"
+        wanted = "a budget" if ability == "budget" else "variable bounds"
         if ability == "budget" and len(self.subproblems) > 1:
             return f"{wanted} over all variables, but there are {len(self.subproblems)} blocks"
-        counted = [each.title for each in self.subproblems if each.block.is_counted]
+        asked, integer = self.subproblems, self.problem.integer
+        if ability == "branching":
+            ability = "bounds"
+            asked = [each for each in asked if not each.takes_bounds or each.block.is_counted]
+            if asked and integer.any():
+                asked = [each for each in asked if integer[each.selection].any()]
+        counted = [each.title for each in asked if each.block.is_counted]
         if counted:
             return f"{wanted} on all copies together, but {counted[0]} knows only one copy"
-        lacking = [each.title for each in self.subproblems if not each.accepts(ability)]
+        lacking = [each.title for each in asked if not each.accepts(ability)]
         return f"{wanted}, which {lacking[0]} does not" if lacking else None
 
     def evaluate(
@@ -256,8 +265,7 @@ class Lagrangian(Hull):
         One that ran out of time may have a bound and no point.
         """
         calls = [
-            Call(position, self._bounds_of(each) if self._is_restricted else None)
-            for position, each in enumerate(self.subproblems)
+            Call(position, self._bounds_of(each)) for position, each in enumerate(self.subproblems)
         ]
         return self._solve(
             calls, multipliers, cost_weight, reduced_costs, budget, time_limit, stopped
@@ -276,9 +284,7 @@ class Lagrangian(Hull):
         :param bounds: On the block's variables, for an oracle that accepts them.
         """
         subproblem = self.subproblems[block]
-        if bounds is None and self._is_restricted:
-            bounds = self._bounds_of(subproblem)
-        request = Request(prices, bounds, time_limit=time_limit)
+        request = Request(prices, bounds or self._bounds_of(subproblem), time_limit=time_limit)
         points = self.caller.solve_some(prices, 1.0, {block: request}, bool)[0].points
         self.returned.update(dict.fromkeys(points if subproblem.block.implicit else (), block))
         return points
@@ -301,7 +307,20 @@ class Lagrangian(Hull):
             value = float((costs - columns.transpose_dot(y)) @ point)
         return idle * terms if value < _CLEAR_LOSS * terms else 0.0
 
-    def _bounds_of(self, subproblem: Subproblem) -> Bounds:
+    def confirm(self, best: Evaluation | None, point: Point | None) -> None:
+        """Finish testing the oracles' answers, before a bound and a point are reported."""
+        own = best.answers.solutions if best and isinstance(best.answers, Answers) else {}
+        for at, each in enumerate(self.subproblems):
+            if each.auditor is not None:
+                prices = self._least
+                if best is not None:
+                    is_implicit = each.block.implicit
+                    prices = best.multipliers if is_implicit else best.reduced_costs[each.selection]
+                each.confirm(prices, own.get(at), point.x if point else None)
+
+    def _bounds_of(self, subproblem: Subproblem) -> Bounds | None:
+        if not (self._is_restricted and subproblem.takes_bounds):
+            return None
         return self.problem.lower[subproblem.selection], self.problem.upper[subproblem.selection]
 
     def _schedule(self) -> list[Call]:
@@ -382,8 +401,12 @@ class Lagrangian(Hull):
         return x
 
     def _assemble(self, calls: Sequence[Call], solutions: Sequence[Solution]) -> Point:
-        if not self.problem.blocks and solutions[0].points:
-            return self.point(solutions[0].points[0])
+        first = self._everyone[calls[0].position]
+        is_single = len(calls) == 1 and calls[0].copies is None and not first.block.is_counted
+        is_whole = is_single and isinstance(first.selection, slice)
+        if (is_whole or not self.problem.blocks) and solutions[0].points:
+            x, support = solutions[0].points[0], solutions[0].support
+            return self.point(x) if support is None else self._sparse_point(x, support)
         x = np.zeros(self.problem.costs.size)
         shares = []
         for (position, _, copies), solution in zip(calls, solutions, strict=True):
@@ -395,7 +418,8 @@ class Lagrangian(Hull):
             elif copies is not None:
                 x[copies] = solution.points[0]
             else:
-                x[subproblem.selection] = solution.copies * solution.points[0]
+                point = solution.points[0]
+                x[subproblem.selection] = point if solution.copies == 1 else solution.copies * point
         return self.point(x, shares)
 
 

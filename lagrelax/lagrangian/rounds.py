@@ -58,7 +58,7 @@ class Caller:
         self._twins = {each.twin for each in subproblems} - {None}
         self.crew = Crew()
         self.remote: Remote | None = None
-        self.calls = 0
+        self.calls, self.seconds = 0, 0.0
 
     def solve(
         self,
@@ -89,6 +89,7 @@ class Caller:
             solutions |= self._on_threads(self.crew.pool, round._replace(requests=rest))
         else:
             solutions |= self._in_turn(round._replace(requests=rest))
+        self.seconds += sum(each.seconds for each in solutions.values())
         return [solutions[leader] for leader in leaders]
 
     def _in_turn(self, round: Round) -> dict[int, Solution]:
@@ -99,7 +100,8 @@ class Caller:
             if (spent := time.perf_counter() - began) > POLL_SECONDS:
                 if round.must_give_up():
                     raise Abandoned
-                request = request._replace(time_limit=max(0.0, request.time_limit - spent))
+                if self._subproblems[at].accepts("time_limit") or spent > request.time_limit:
+                    request = request._replace(time_limit=max(0.0, request.time_limit - spent))
             if timed and at != timed[-1] and self._subproblems[at].uses_tolerances:
                 # A solver has a bound when it stops early, but the other blocks need one too.
                 request = request._replace(time_limit=_SHARE_OF_ROUND * request.time_limit)

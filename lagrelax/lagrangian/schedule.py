@@ -82,8 +82,9 @@ def calls_for(
     def bounds_of(own: Any) -> Bounds:
         return frozen(problem.lower[own].copy()), frozen(problem.upper[own].copy())
 
+    bounded = [restricted and each.takes_bounds for each in everyone]
     return [
-        Call(at, bounds_of(everyone[at].selection) if restricted else None, shared.get(at))
+        Call(at, bounds_of(everyone[at].selection) if bounded[at] else None, shared.get(at))
         for at in positions
     ]
 
@@ -111,7 +112,7 @@ class Answers(Sequence[Sequence[Any]]):
     """Each block's points. Those of a block that had no call of its own are cut from `x`."""
 
     def __init__(self, blocks: Sequence[Block], own: dict[int, Solution], x: FloatArray) -> None:
-        self._blocks, self._own, self._x = blocks, own, x
+        self._blocks, self.solutions, self._x = blocks, own, x
 
     def __len__(self) -> int:
         return len(self._blocks)
@@ -124,6 +125,6 @@ class Answers(Sequence[Sequence[Any]]):
         found = range(len(self))[index]
         if isinstance(found, range):
             return [self[each] for each in found]
-        if found in self._own:
-            return self._own[found].points
+        if found in self.solutions:
+            return self.solutions[found].points
         return [self._x[self._blocks[found].variables]]

@@ -3,25 +3,30 @@
 import inspect
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lagrelax.errors import InputError, LagrelaxError, OracleError
-from lagrelax.problem.feasibility import point_fault
+from lagrelax.lagrangian.auditing import CONTRADICTION, Auditor, Claim
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.problem import Block, Problem
-from lagrelax.support.arrays import FloatArray, as_indices, as_vector, frozen, require_within
+from lagrelax.support.arrays import (
+    FloatArray,
+    IndexArray,
+    as_indices,
+    as_vector,
+    frozen,
+    require_within,
+)
 
-# Relative to the terms of a value: looser than rounding, so that a solver's own tolerances pass.
-_CONTRADICTION = 1e-7
-_BOUND_TOLERANCE = 1e-6
-_REMEMBERED_ANSWERS = 64
-_REMEMBERED_NUMBERS = 200_000
+# A longer point is remembered by its nonzeros.
+_LONG = 4096
 _REMEMBERED_PRINTS = 100_000
 _ATTEMPTS = 3
+_CHANGED = "changed_bounds"
 
 
 Bounds: TypeAlias = tuple[FloatArray, FloatArray]
@@ -53,6 +58,10 @@ class Solution(NamedTuple):
     uses_tolerances: bool = False
     copies: int = 1
     """How many copies of the block take the first point. `value` and `bound` are for all."""
+    seconds: float = 0.0
+    """Within the oracle."""
+    support: IndexArray | None = None
+    """Where the only point is not zero, if it is long and sparse."""
 
     def for_count(self, count: tuple[int, int]) -> "Solution":
         """From the solution for one copy: as many as allowed where they gain, and else as few."""
@@ -68,6 +77,8 @@ class Solution(NamedTuple):
 
 class Subproblem:
     """`twin` is the position of an earlier block with the same data, and so the same answers."""
+
+    _is_remote = False
 
     def __init__(
         self,
@@ -91,16 +102,17 @@ class Subproblem:
         self._bounds = frozen(problem.lower[self.selection]), frozen(problem.upper[self.selection])
         self._parameters = _parameters_of(oracle)
         self._trusted = trusting and bool(getattr(oracle, "trusted", False))
-        size = self._row_count + 1 if block.implicit else block.variables.size
-        self._memory = None if self._trusted else _Memory(size, self._fault)
+        self.auditor: Auditor | None = None
+        if not self._trusted:
+            size = self._row_count + 1 if block.implicit else block.variables.size
+            units = problem.units.variables[self.selection]
+            self.auditor = Auditor(block, size, units, self._fault, self._variable)
+        self._is_long = block.variables.size >= _LONG and not self._trusted
+        self.takes_bounds = {"lower", "upper"} <= self._parameters or _CHANGED in self._parameters
         self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
         self.join: Callable[[list[Oracle]], Oracle] | None = None
         if self._trusted and not block.implicit:
             self.join = getattr(oracle, "join", None)
-        self._units = self._row_units = None
-        if not self._trusted:
-            self._units = np.minimum(problem.units.variables[self.selection], 1.0)
-            self._row_units = block.matrix.row_terms(problem.units.variables[self.selection])
         self._latest: list[Any] = []
         self._prints: set[int] = set()
 
@@ -109,31 +121,57 @@ class Subproblem:
         own = {variable: self._names[variable] for variable in self.block.variables.tolist()}
         return vars(self) | {"_names": own}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """On a worker, nobody would test at the end what is still waiting."""
+        vars(self).update(state)
+        self._is_remote = True
+
     def accepts(self, ability: str) -> bool:
-        needed = {"lower", "upper"} if ability == "bounds" else {ability}
-        return needed <= self._parameters
+        return self.takes_bounds if ability == "bounds" else ability in self._parameters
 
     def has_returned(self, point: FloatArray) -> bool:
         """Whether an oracle that hides constraints is known to have returned this very point."""
         return _print_of(point) in self._prints
 
     def solve(self, request: Request) -> Solution:
-        ends = time.perf_counter() + request.time_limit
+        began, seconds = time.perf_counter(), 0.0
+        ends = began + request.time_limit
         for _ in range(_ATTEMPTS):
             answer = self._call(request)
+            seconds = time.perf_counter() - began
+            if not isinstance(answer, Answer):
+                return self._checked([answer], None, request, seconds)
             bound = self._claimed_bound(answer)
             if len(answer.points):
-                solution = self._checked(answer, bound, request)
-                return solution._replace(uses_tolerances=answer.uses_tolerances)
+                solution = self._checked(answer.points, bound, request, seconds)
+                where = None if answer.unbounded is None else self._unbounded(answer.unbounded)
+                return solution._replace(unbounded=where, uses_tolerances=answer.uses_tolerances)
             if bound is None:
                 raise self._fault(
                     "returned no point and no bound; say inf for an empty block, or -inf to give up"
                 )
             left = ends - time.perf_counter()
             if bound == math.inf or left <= 0 or request.abandoned():
-                return Solution([], math.inf, bound, uses_tolerances=answer.uses_tolerances)
+                empty = Solution([], math.inf, bound, seconds=seconds)
+                return empty._replace(uses_tolerances=answer.uses_tolerances)
             request = request._replace(time_limit=left)
-        return self._stand_in(request, -math.inf if bound is None else bound)
+        stand_in = self._stand_in(request, -math.inf if bound is None else bound)
+        return stand_in._replace(seconds=seconds)
+
+    def confirm(self, prices: FloatArray, solution: Solution | None, x: FloatArray | None) -> None:
+        """Finish the tests, before this answer at these prices and the mixture `x` go out."""
+        if (auditor := self.auditor) is None:
+            return
+        claims = []
+        if auditor.has_skipped and solution and solution.points and not solution.gave_up:
+            direction, vectors = self._as_vectors(solution.points, Request(prices))
+            claims = [Claim(direction, vectors, solution.bound, self._bounds, solution.copies == 1)]
+            latest = self._as_vectors(self._latest, Request(prices))[1]
+            claims += [Claim(direction, latest, -math.inf, self._bounds, False)] * bool(latest)
+        auditor.catch_up(*claims)
+        is_single = not (self.block.implicit or self.block.is_counted)
+        if auditor.has_skipped and is_single and x is not None:
+            auditor.require_inside([x[self.selection]], self._bounds)
 
     def _stand_in(self, request: Request, bound: float) -> Solution:
         """The oracle keeps giving up, so its latest points steer the method."""
@@ -157,61 +195,76 @@ class Subproblem:
         direction = np.append(-request.prices, 1.0 if request.budget is None else 0.0)
         return direction, [dense_column(column, self._row_count) for column in points]
 
-    def _checked(self, answer: Answer, bound: float | None, request: Request) -> Solution:
-        points: list[Any] = [
-            self._column(raw) if self.block.implicit else self._point(raw, request)
-            for raw in answer.points
-        ]
-        direction, vectors = self._as_vectors(points, request)
-        values = [float(direction @ vector) for vector in vectors]
-        order = sorted(range(len(points)), key=values.__getitem__)
-        best, value = vectors[order[0]], values[order[0]]
-        if not math.isfinite(value):
+    def _checked(
+        self, raw: Sequence[Any], bound: float | None, request: Request, seconds: float
+    ) -> Solution:
+        points: list[Any]
+        if self._is_long and (sparse := _few_nonzeros(raw, request.prices.size)) is not None:
+            support, direction, points = sparse[0], request.prices, [np.zeros(request.prices.size)]
+            points[0][support], vectors = sparse[1], points
+            values = [float(direction[support] @ points[0][support])]
+        else:
+            points = list(map(self._column if self.block.implicit else self._point, raw))
+            support, (direction, vectors) = None, self._as_vectors(points, request)
+            values = [float(direction @ vector) for vector in vectors]
+        if not math.isfinite(sum(values)) and self.auditor and not self.block.implicit:
+            for point in points:
+                self._require_finite(point)
+        if len(points) > 1:
+            order = sorted(range(len(points)), key=values.__getitem__)
+            points, vectors = [points[at] for at in order], [vectors[at] for at in order]
+            values = [values[order[0]]]
+        if not math.isfinite(value := values[0]):
             # The sum overflowed, which proves nothing; inf would say that the block is empty.
-            return Solution(points, value, -math.inf)
+            return Solution(points, value, -math.inf, seconds=seconds)
         if bound is None:
             bound = value
         elif bound > value:
-            if bound - value > _CONTRADICTION * float(np.abs(direction) @ np.abs(best)):
+            if bound - value > CONTRADICTION * float(np.abs(direction) @ np.abs(vectors[0])):
                 raise self._fault(
                     f"reported the bound {bound:.10g}, above the value {value:.10g} of its own "
                     "point; a bound must hold for every point of the block"
                 )
             bound = value
-        if self._memory is not None and request.remembered:
-            restricted = request.bounds is not None or request.budget is not None
-            self._memory.confront(direction, best, bound, restricted)
-        unbounded = None if answer.unbounded is None else self._unbounded(answer.unbounded)
-        points = [points[index] for index in order]
+        if self.auditor is not None:
+            bounds = request.bounds or self._bounds
+            is_general = request.bounds is None and request.budget is None
+            if request.remembered:
+                self.auditor.eager = math.inf if self._is_remote else self.auditor.eager
+                self.auditor.take(Claim(direction, vectors, bound, bounds, is_general))
+            elif not self.block.implicit:
+                self.auditor.require_inside(vectors, bounds)
         # Under a budget, a point may be a mixture.
         if request.budget is None:
             self._latest = points
             if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
-                self._prints.update(map(_print_of, points))
-        return Solution(points, value, bound, unbounded)
+                self._prints.update(_print_of(each, support) for each in points)
+        return Solution(points, value, bound, None, None, None, False, 1, seconds, support)
 
-    def _call(self, request: Request) -> Answer:
-        arguments: dict[str, Any] = {}
-        if self.accepts("bounds"):
-            arguments["lower"], arguments["upper"] = request.bounds or self._bounds
-        if self.accepts("budget"):
-            arguments["budget"] = request.budget
-        if self.accepts("time_limit"):
-            arguments["time_limit"] = request.time_limit
-        if self.accepts("abandoned"):
-            arguments["abandoned"] = request.abandoned
+    def _call(self, request: Request) -> Any:
         prices = request.prices
         if self.block.implicit:
             prices = self._sign * prices
         elif not self._trusted:
             prices = prices.copy()
+        arguments = self._arguments(request) if self._parameters else {}
         try:
-            returned = self.oracle(prices, **arguments)
+            return self.oracle(prices, **arguments)
         except LagrelaxError:
             raise
         except Exception as error:
             raise self._fault(f"raised {type(error).__name__}: {error}") from error
-        return returned if isinstance(returned, Answer) else Answer([returned])
+
+    def _arguments(self, request: Request) -> dict[str, Any]:
+        names, arguments = self._parameters, dict[str, Any]()
+        if "lower" in names and "upper" in names:
+            arguments["lower"], arguments["upper"] = request.bounds or self._bounds
+        if _CHANGED in names:
+            arguments[_CHANGED] = _changes(self._bounds, request.bounds)
+        for name in ("budget", "time_limit", "abandoned"):
+            if name in names:
+                arguments[name] = getattr(request, name)
+        return arguments
 
     def _claimed_bound(self, answer: Answer) -> float | None:
         if answer.bound is None:
@@ -224,37 +277,32 @@ class Subproblem:
             raise self._fault(f"reported the bound {answer.bound!r}; expected a number or None")
         return self._sign * bound if self.block.implicit and math.isfinite(bound) else bound
 
-    def _point(self, raw: Any, request: Request) -> FloatArray:
-        if self._units is None or self._row_units is None:
+    def _point(self, raw: Any) -> FloatArray:
+        if self._trusted:
             return np.asarray(raw, dtype=np.float64)
-        expected = f"expected a vector of {self.block.variables.size} numbers"
+        size = self.block.variables.size
         try:
-            point = np.array(raw, dtype=np.float64)
+            point = np.array(raw if type(raw) is np.ndarray else _dense(raw, size), np.float64)
+        except InputError as error:
+            raise self._fault(f"returned a bad sparse point: {error}") from None
         except (TypeError, ValueError):
-            raise self._fault(f"returned a {type(raw).__name__}; {expected}") from None
-        if point.shape != self.block.variables.shape:
+            raise self._fault(f"returned a {type(raw).__name__}; {self._expected}") from None
+        if point.shape != (size,):
             returned = "None" if raw is None else f"an array of shape {point.shape}"
-            raise self._fault(f"returned {returned}; {expected}")
+            raise self._fault(f"returned {returned}; {self._expected}")
+        return point
+
+    @property
+    def _expected(self) -> str:
+        return f"expected a vector of {self.block.variables.size} numbers"
+
+    def _require_finite(self, point: FloatArray) -> None:
         if np.isnan(point).any():
             variable = self._variable(int(np.isnan(point).argmax()))
-            raise self._fault(f"returned NaN for variable {variable}; {expected}")
+            raise self._fault(f"returned NaN for variable {variable}; {self._expected}")
         if np.isinf(point).any():
             where = self._unbounded(int(np.isinf(point).argmax()))
             raise OracleError(f"{where}; give the variable finite bounds")
-        lower, upper = request.bounds or self._bounds
-        excess = np.maximum(lower - point, point - upper) / np.maximum(self._units, np.abs(point))
-        if excess.max(initial=0.0) > _BOUND_TOLERANCE:
-            at = int(excess.argmax())
-            raise self._fault(
-                f"returned {point[at]:g} for variable {self._variable(at)}; "
-                f"expected a value from {lower[at]:g} to {upper[at]:g}"
-            )
-        if self._row_units.size and (fault := point_fault(self.block, point, self._row_units)):
-            raise self._fault(
-                f"returned a point that violates a row of its block ({fault}); return only points "
-                "of the block"
-            )
-        return point
 
     def _column(self, raw: Any) -> Column:
         if not isinstance(raw, Column):
@@ -280,45 +328,23 @@ class Subproblem:
         return OracleError(f"{self.title} {what}")
 
 
-class _Memory:
-    """Earlier answers. Each point must respect every bound, whichever came first."""
+def _dense(raw: Any, size: int) -> Any:
+    """A mapping of positions to values, or a SciPy sparse vector, as a dense one."""
+    if isinstance(raw, Mapping):
+        positions, point = as_indices("its positions", list(raw)), np.zeros(size)
+        require_within("it", positions, size)
+        point[positions] = list(raw.values())
+        return point
+    is_sparse_vector = hasattr(raw, "toarray") and math.prod(raw.shape) == max(raw.shape)
+    return raw.toarray().ravel() if is_sparse_vector else raw
 
-    def __init__(self, size: int, fault: Callable[[str], OracleError]) -> None:
-        capacity = min(_REMEMBERED_ANSWERS, max(4, _REMEMBERED_NUMBERS // max(size, 1)))
-        self._directions = np.zeros((capacity, size))
-        self._points = np.zeros((capacity, size))
-        self._bounds = np.zeros(capacity)
-        self._seen = 0
-        self._fault = fault
 
-    def confront(
-        self, direction: FloatArray, point: FloatArray, bound: float, restricted: bool
-    ) -> None:
-        kept = min(self._seen, self._bounds.size)
-        if kept:
-            excess = self._bounds[:kept] - self._directions[:kept] @ point
-            worst = int(excess.argmax())
-            self._require(self._directions[worst], point, self._bounds[worst], "later")
-        if restricted:
-            return
-        if kept:
-            best = int((self._points[:kept] @ direction).argmin())
-            self._require(direction, self._points[best], bound, "earlier")
-        slot = self._seen % self._bounds.size
-        self._directions[slot], self._points[slot], self._bounds[slot] = direction, point, bound
-        self._seen += 1
-
-    def _require(self, direction: FloatArray, point: FloatArray, bound: float, when: str) -> None:
-        value = float(direction @ point)
-        if value >= bound:
-            return
-        scale = abs(bound) + float(np.abs(direction).max()) * float(np.abs(point).sum())
-        if bound - value > _CONTRADICTION * scale:
-            raise self._fault(
-                f"gave {bound:.10g} as the minimum, but a point that it returned {when} has the "
-                f"value {value:.10g} at the same prices; return a minimiser, or an Answer with a "
-                "proven bound"
-            )
+def _changes(own: Bounds, given: Bounds | None) -> dict[int, tuple[float, float]]:
+    if given is None:
+        return {}
+    changed = np.flatnonzero((given[0] != own[0]) | (given[1] != own[1]))
+    pairs = zip(given[0][changed].tolist(), given[1][changed].tolist(), strict=True)
+    return dict(zip(changed.tolist(), pairs, strict=True))
 
 
 def add_activity(total: FloatArray, column: Column, weight: float) -> None:
@@ -336,8 +362,20 @@ def dense_column(column: Column, row_count: int) -> FloatArray:
     return vector
 
 
-def _print_of(point: FloatArray) -> int:
-    return hash((point + 0.0).tobytes())
+def _few_nonzeros(points: Sequence[Any], size: int) -> tuple[IndexArray, FloatArray] | None:
+    """Of a single array. Each further pass over it would cost as much as the oracle may."""
+    point = points[0]
+    is_plain = type(point) is np.ndarray and point.shape == (size,) and point.dtype.kind in "biuf"
+    if len(points) > 1 or not is_plain or 8 * (used := np.flatnonzero(point != 0)).size > size:
+        return None
+    return used, point[used]
+
+
+def _print_of(point: FloatArray, support: IndexArray | None = None) -> int:
+    if point.size < _LONG:
+        return hash((point + 0.0).tobytes())
+    used = np.flatnonzero(point != 0) if support is None else support
+    return hash((used.tobytes(), point[used].tobytes()))
 
 
 def _as_slice(variables: Any) -> Any:

@@ -153,11 +153,21 @@ class Matrix(Immutable):
 
     def take_columns(self, columns: IndexArray) -> "Matrix":
         """The given columns, in that order."""
-        lengths = self.lengths[columns]
-        starts = np.concatenate([[0], np.cumsum(lengths)])
-        entries = np.repeat(self.starts[columns] - starts[:-1], lengths) + np.arange(starts[-1])
+        starts, entries = self._entries_of(columns)
         values = None if self.values is None else self.values[entries]
         return Matrix(self.shape[0], starts, self.rows[entries], values)
+
+    def _dot_of_few(self, columns: IndexArray, x: FloatArray) -> FloatArray:
+        entries, weights = self._entries_of(columns)[1], np.repeat(x, self.lengths[columns])
+        weights = weights if self.values is None else weights * self.values[entries]
+        return _sums(self.rows[entries], weights, self.shape[0])
+
+    def _entries_of(self, columns: IndexArray) -> tuple[IndexArray, IndexArray]:
+        lengths = self.lengths[columns]
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        return starts, np.repeat(self.starts[columns] - starts[:-1], lengths) + np.arange(
+            starts[-1]
+        )
 
     def take_rows(self, rows: IndexArray) -> "Matrix":
         """The given distinct rows, in that order."""

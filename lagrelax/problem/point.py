@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lagrelax.problem.oracle import Column
-from lagrelax.support.arrays import FloatArray
+from lagrelax.support.arrays import FloatArray, IndexArray
 
 
 class Share(NamedTuple):
@@ -29,6 +29,8 @@ class Point:
     activity: FloatArray
     shares: tuple[Share, ...] = ()
     """The point's part in the implicit blocks."""
+    support: IndexArray | None = None
+    """If it is known and small, where `x` is not zero."""
 
 
 @dataclass(frozen=True, eq=False)

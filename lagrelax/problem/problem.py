@@ -86,6 +86,9 @@ class Block(_Rows):
     :param count: How many identical copies the block stands for: a number, or the least and the
         most, as in ``(0, 5)`` for at most five. Its rows and bounds describe one copy, and its
         variables hold the sum over all.
+    :param complete: Says that the rows, the bounds and the integrality describe the block fully,
+        so that the oracle is only a quicker way to solve it. Every heuristic and solver can then
+        work on its rows.
     """
 
     variables: IndexArray
@@ -96,6 +99,7 @@ class Block(_Rows):
     parts: IndexArray | None
     name: str
     count: tuple[int, int] = (1, 1)
+    complete: bool = False
 
     def __init__(
         self,
@@ -109,6 +113,7 @@ class Block(_Rows):
         parts: ArrayLike | None = None,
         name: str = "",
         count: int | tuple[int, int] = 1,
+        complete: bool = False,
     ) -> None:
         members = as_indices("variables", [] if variables is None else variables).astype(np.int64)
         rows = (
@@ -123,9 +128,12 @@ class Block(_Rows):
             require_within("parts", labels, members.size)
         if variables is None and oracle is None:
             raise InputError("an implicit block needs an oracle")
+        if variables is None and complete:
+            raise InputError("an implicit block has no rows, so it cannot be complete")
         super().__init__(rows, row_lower, row_upper, row_names)
         self.variables, self.implicit = frozen(members), variables is None
-        self.oracle, self.opaque = oracle, callable(oracle) and not isinstance(oracle, type)
+        self.oracle, self.complete = oracle, bool(complete)
+        self.opaque = callable(oracle) and not (isinstance(oracle, type) or complete)
         self.parts, self.name, self.count = labels, name, _count_range(count)
         if labels is not None and self.is_counted:
             raise InputError("a block cannot have both parts and a count")
@@ -143,7 +151,8 @@ class Problem(_Rows):
     The rows of `matrix` are the relaxed ones. P is the product of the `blocks` and, for the
     variables in no block, of their bounds. A scalar stands for a whole vector.
 
-    :param matrix: A dense array, a SciPy sparse matrix or a `Matrix`.
+    :param matrix: A dense array, a SciPy sparse matrix or a `Matrix`. A problem whose blocks are
+        all implicit needs neither this nor `costs`.
     :param lower: By default 0, except that a function given as an oracle is left unrestricted.
     :param oracle: Short for one block that holds every variable.
     :param whole_model: True if `matrix` holds all rows of a model, among which `solve` is to
@@ -173,8 +182,8 @@ class Problem(_Rows):
 
     def __init__(
         self,
-        costs: ArrayLike,
-        matrix: Any,
+        costs: ArrayLike = (),
+        matrix: Any = None,
         row_lower: ArrayLike = -np.inf,
         row_upper: ArrayLike = np.inf,
         *,
@@ -193,6 +202,9 @@ class Problem(_Rows):
         caveat: str = "",
         structure: object = None,
     ) -> None:
+        if matrix is None:
+            row_names = row_names if isinstance(row_names, Names | None) else list(row_names)
+            matrix = _no_columns(costs, blocks, row_lower, row_upper, row_names)
         super().__init__(Matrix.of(matrix), row_lower, row_upper, row_names)
         count = self.matrix.shape[1]
         if sense not in ("min", "max"):
@@ -276,6 +288,17 @@ def minimising(problem: Problem) -> Problem:
 
 def as_opaque(block: Block) -> Block:
     return block if block.opaque else block._variant(opaque=True)
+
+
+def _no_columns(costs: ArrayLike, blocks: Sequence[Block], *by_row: Any) -> Matrix:
+    if np.size(costs) or not blocks:
+        raise InputError(
+            "a problem needs a matrix, unless all its columns come from implicit blocks"
+        )
+    heights = [len(each) for each in by_row if hasattr(each, "__len__")]
+    if not heights:
+        raise InputError("without a matrix, give row_lower, row_upper or row_names for each row")
+    return Matrix(heights[0], [0], [])
 
 
 def _count_range(count: Any) -> tuple[int, int]:

@@ -103,6 +103,8 @@ class Result:
     """For an unbounded problem, a direction in which the objective improves without end."""
     lp_multipliers: Mapping[str, float] | None = None
     """Where `proof` is "LP": for every row, those of the blocks too."""
+    oracle_seconds: float | None = None
+    """The time within calls to the oracles, summed over all threads and workers."""
 
     def plot(
         self,

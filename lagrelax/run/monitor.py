@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from lagrelax.errors import InputError
+from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 
@@ -29,7 +30,13 @@ class View(Protocol):
 
 
 class Monitor:
-    def __init__(self, callback: Callable[[Progress], object] | None, output: Path | None) -> None:
+    def __init__(
+        self,
+        callback: Callable[[Progress], object] | None,
+        output: Path | None,
+        display: ProgressDisplay | None = None,
+    ) -> None:
+        self._display = display
         # A pipe cannot be replaced, so it gets the final result only.
         replaceable = output is not None and (output.is_file() or not output.exists())
         self._callback, self._output = callback, output if replaceable else None
@@ -58,13 +65,19 @@ class Monitor:
             return
         self._told_at, due = now, self._events % self._stride == 0
         self._events += 1
-        if due or self._callback is not None:
+        if due or self._callback is not None or self._display is not None:
             progress = self._progress()
+            if self._display is not None:
+                self._display(progress)
             self.asked_to_stop |= self._callback is not None and bool(self._callback(progress))
             if due:
                 self._remember(progress)
         if self._output is not None and now >= self._save_at:
             self._save(self._output, now)
+
+    def close(self) -> None:
+        if self._display is not None and self._progress is not None:
+            self._display.finish(self._progress())
 
     def save_soon(self) -> None:
         """There is a better solution, which should not wait for the next regular save."""

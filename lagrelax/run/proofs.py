@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lagrelax.components.kinds import Driver
+from lagrelax.errors import OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.feasibility import is_improving_ray
 from lagrelax.problem.gap import minimising_gap
@@ -116,10 +117,24 @@ class Proofs:
 
     def yield_to_solution(self) -> None:
         objective = self._solutions.upper_bound
+        self._require_agreement()
         if self.tolerances and self.bound > objective and self.gap_of(objective) > _CONTRADICTION:
             self.note("A solution contradicted a bound that rested on tolerances; it was dropped.")
             self.bound, self.best, self.tolerances = -math.inf, None, frozenset()
         self.bound = min(self.bound, objective)
+
+    def _require_agreement(self) -> None:
+        """A solution of a complete block is verified by its rows, and not by its oracle."""
+        objective, best = self._solutions.upper_bound, self.best
+        if best is None or not best.bound > objective:
+            return
+        size = max(abs(objective), abs(best.bound), self._yardstick.cost_unit)
+        is_clear = best.bound - objective > 10 * _CONTRADICTION * size
+        if is_clear and not best.tolerances and any(b.complete for b in self._problem.blocks):
+            raise OracleError(
+                "a solution that meets every row is better than the oracles' bound, so the oracle "
+                "of a complete block misses points that its rows allow"
+            )
 
     def _record(self, evaluation: Evaluation) -> None:
         if self.outer is not None:
@@ -128,6 +143,7 @@ class Proofs:
             self.in_blocks.take_without_point(evaluation, LP_PROOF)
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
+            self._require_agreement()
             is_surpassed = self.budget is not None or evaluation.bound < self._without_points
             if not is_surpassed or evaluation.bound > self.bound:
                 self.multipliers = evaluation.multipliers

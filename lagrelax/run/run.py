@@ -1,7 +1,7 @@
 """The face of a run. Each of its jobs is done by a class of its own in this folder."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -10,8 +10,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from lagrelax.components.kinds import Driver, Heuristic, StepRule
-from lagrelax.errors import Abandoned, InputError, PluginError
+from lagrelax.errors import Abandoned, InputError, OracleError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.priced_bounds import with_priced_bounds
 from lagrelax.problem.point import Evaluation, Point
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import flatten
@@ -91,6 +92,8 @@ class Run:
     """Its objective, or ``inf``."""
     closing_gap = _HeldBy[float]("_solutions")
     """The gap at which a search may stop: the user's, or else 0."""
+    known_objective = _HeldBy[float]("_solutions")
+    rejection = _HeldBy[Callable[[], str] | None]("_solutions")
     cutoff = _HeldBy[float]("_solutions")
     """What has a bound of at least this holds no solution worth finding."""
     gap = _HeldBy[float]("_stop_test")
@@ -103,6 +106,8 @@ class Run:
         self.settings, self.step_rule = settings, method.step_rule
         self.start, self.details, self.watched = None, {}, False
         self.notes: list[str] = []
+        # The enclosing run that seeks solutions of this same problem.
+        self._keeper: Run | None = None
         self._context, self._driver = context, method.driver
         self._nest = Nest(lagrangian, settings, context, method)
         self._limits, self._solutions = Limits(context, settings), Solutions(lagrangian)
@@ -116,6 +121,15 @@ class Run:
     def random(self) -> "np.random.Generator":
         """The only source of randomness that keeps a run repeatable."""
         return np.random.default_rng(self.settings.seed)
+
+    @property
+    def target(self) -> float:
+        """A value to steer steps by: the best solution's, or the user's unproven figure, or inf."""
+        return (self._keeper or self)._solutions.target(self.bound)
+
+    @cached_property
+    def _has_own_oracles(self) -> bool:
+        return any(block.oracle is not None for block in self.problem.blocks)
 
     def stopped(self) -> bool:
         """Whether time is up or the user has interrupted. Poll it during long work."""
@@ -143,7 +157,18 @@ class Run:
             # An earlier point overstates L, which must not pass for progress.
             evaluation = replace(evaluation, value=min(evaluation.value, self.best.value))
         self._proofs.take_evaluation(evaluation)
+        keeper = self._keeper or (self if self._driver.integer and self._has_own_oracles else None)
+        if keeper is not None:
+            keeper._take(keeper._solutions.take_feasible(evaluation), "an oracle")
         return evaluation
+
+    def _take(self, is_better: bool, finder: str | None = None) -> bool:
+        if is_better:
+            self._proofs.yield_to_solution()
+            self._context.monitor.save_soon()
+            if finder is not None:
+                self.details["found_by"] = finder
+        return is_better
 
     def offer(self, point: Point) -> None:
         """Keep a point of the convex hull of P, if it is the nearest to passing the stop test."""
@@ -151,10 +176,7 @@ class Run:
 
     def submit(self, candidate: Candidate) -> bool:
         """Keep a vector, values by name, or a `Point` if it proves to be a better solution."""
-        if is_better := self._solutions.submit(candidate):
-            self._proofs.yield_to_solution()
-            self._context.monitor.save_soon()
-        return is_better
+        return self._take(self._solutions.submit(candidate))
 
     def prove(self, bound: float, proof: str, tolerances: Iterable[str] = ()) -> None:
         """Take a bound that multipliers alone do not give. `proof` says what it rests on.
@@ -198,17 +220,21 @@ class Run:
 
     def search(self, heuristic: Heuristic) -> Iterator[bool]:
         """Each step gives `heuristic` one turn, and tells whether that found a better solution."""
+        name, is_explained = heuristic.label or heuristic.name, heuristic.tentative
         try:
             for candidate in heuristic.search(self):
                 improved = candidate is not None and self.submit(candidate)
                 if improved:
-                    self.details["found_by"] = heuristic.name
+                    self.details["found_by"] = name
+                elif candidate is not None and self.rejection is not None and not is_explained:
+                    self.note(f"A candidate of {name!r} was rejected, as {self.rejection()}.")
+                    is_explained = True
                 yield improved
-        except (PluginError, MemoryError):
+        except (PluginError, OracleError, Abandoned, MemoryError):
             raise
         except Exception as error:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            raise PluginError(f"heuristic {heuristic.name!r} failed: {cause}") from error
+            raise PluginError(f"heuristic {name!r} failed: {cause}") from error
 
     def nested(
         self,
@@ -229,7 +255,10 @@ class Run:
         inner = Run(*self._nest.inner(method, problem, bounds, settings))
         inner._limits.start_within(self._limits)
         inner.start, inner._stop_test.enough = start, cutoff
+        if problem is None and self._has_own_oracles:
+            inner._keeper = self._keeper or (self if self._driver.integer else None)
         if inner.lagrangian is self.lagrangian:
+            inner.known_objective = self.known_objective
             inner._proofs.outer, inner.start = self._proofs, self.start if start is None else start
         return inner
 
@@ -237,6 +266,15 @@ class Run:
         """A `nested` run with every row relaxed, those of the blocks last. Its bound is kept."""
         inner = self.nested(problem=flatten(totals(self.problem)), **settings)
         inner._proofs.in_blocks = self._proofs
+        return inner
+
+    def bounded(self, bounds: tuple[FloatArray, FloatArray] | None = None) -> "Run":
+        """A `nested` run whose oracles all take variable bounds, through high prices if need be.
+
+        :param bounds: In place of the problem's own, for a heuristic.
+        """
+        inner = self.nested(problem=with_priced_bounds(self.lagrangian, bounds))
+        inner._keeper = self._keeper or (self if self._driver.integer else None)
         return inner
 
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":

@@ -1,13 +1,17 @@
 """The best solution of a run, and what it rules out."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.feasibility import TOLERANCE
 from lagrelax.problem.gap import EXACT_GAP
-from lagrelax.problem.point import Point
-from lagrelax.run.candidates import Candidate, verified
+from lagrelax.problem.point import Evaluation, Point
+from lagrelax.run.candidates import Candidate, Rejected, judged, points_in
 from lagrelax.run.granularity import Granularity
+
+_NEARLY = 1e-3
 
 
 class Solutions:
@@ -15,7 +19,9 @@ class Solutions:
         self._lagrangian = lagrangian
         self.incumbent: Point | None = None
         self.upper_bound = math.inf
-        self.closing_gap = 0.0
+        self.closing_gap, self.known_objective = 0.0, math.inf
+        self.rejection: Callable[[], str] | None = None
+        """Says why the last candidate was not feasible."""
 
     @cached_property
     def granularity(self) -> Granularity:
@@ -30,8 +36,28 @@ class Solutions:
         size = abs(best) if abs(best) > 1e-7 * unit else unit / 2
         return min(self.granularity.below(best), best - share * size)
 
+    def target(self, bound: float) -> float:
+        known = self.known_objective
+        # A figure that the bound has all but reached may be too low, and would hold it back.
+        if bound > known - _NEARLY * abs(known - self._lagrangian.problem.constant):
+            known = math.inf
+        return min(known, self.upper_bound)
+
+    def take_feasible(self, evaluation: Evaluation) -> bool:
+        """Whether the oracles' own points held a better solution."""
+        problem, before, rejection = self._lagrangian.problem, self.upper_bound, self.rejection
+        for point in points_in(self._lagrangian, evaluation):
+            is_better = point.objective < self.upper_bound
+            if is_better and problem.max_violation(point.activity) <= TOLERANCE:
+                self.submit(point)
+        self.rejection = rejection
+        return self.upper_bound < before
+
     def submit(self, candidate: Candidate) -> bool:
-        point = verified(self._lagrangian, candidate, self.upper_bound)
+        try:
+            point, self.rejection = judged(self._lagrangian, candidate, self.upper_bound), None
+        except Rejected as rejected:
+            point, self.rejection = None, rejected.args[0]
         if point is not None:
             self.incumbent, self.upper_bound = point, point.objective
         return point is not None

@@ -25,6 +25,7 @@ class Job:
     context: Context
     setup: dict[str, Any]
     closing_gap: float
+    known_objective: float | None = None
 
     def spread(
         self, lagrangian: Lagrangian, scheduler: object, settings: Settings
@@ -51,6 +52,8 @@ class Job:
         driver, context = self.method.driver, self.context
         run = Run(lagrangian, settings, context, self.method)
         run.closing_gap = self.closing_gap
+        if watched and self.known_objective is not None:
+            run.known_objective = lagrangian.sign * float(self.known_objective)
         report = partial(result_of, run, problem, driver, self.setup, context)
         if note:
             run.note(note)

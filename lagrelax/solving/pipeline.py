@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from lagrelax.components.kinds import Driver, Heuristic, StepRule
@@ -12,14 +13,18 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
 from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.row_choice import pick_rows
+from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 from lagrelax.run.environment import Context
+from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
 from lagrelax.solving.launching import Job
-from lagrelax.solving.plan import planned_method, planned_settings, planned_start, setup_record
+from lagrelax.solving.plan import planned_method, planned_settings, setup_record
 from lagrelax.solving.reformulated import Stages
+from lagrelax.solving.starts import Start, planned_start
 from lagrelax.solving.working_rows import lazy_rows_of, solve_on_working_rows
+from lagrelax.support.arrays import as_vector
 from lagrelax.support.files import require_writable
 
 
@@ -29,7 +34,7 @@ def solve(
     *,
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
-    heuristics: Sequence[Heuristic] = (),
+    heuristics: Sequence[Heuristic | Callable[..., object]] = (),
     relax: str | Sequence[str] = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
@@ -39,24 +44,29 @@ def solve(
     threads: int = 1,
     scheduler: object = None,
     seed: int = 0,
-    start: Result | str | os.PathLike[str] | None = None,
+    start: Start = None,
+    known_objective: float | None = None,
     output: str | os.PathLike[str] | None = None,
     callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
     **options: object,
 ) -> Result:
     """Solve `problem`. Ctrl-C ends the run with the best result so far.
 
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
-    :param heuristics: To run beside the installed ones.
+    :param heuristics: Heuristics or plain functions, to run beside the installed ones.
     :param relax: Patterns for the names of the rows to relax; the others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
     :param feasibility: The relative violation to stop at; by default the method's own.
     :param scheduler: Solves the blocks on Dask: an address, "local" or a ``distributed.Client``.
-    :param start: A result, or its file, whose multipliers and solution to begin with.
+    :param start: Multipliers or a solution to begin with, as an array or by name; or a result or
+        its file, which has both.
+    :param known_objective: The objective of some solution. It steers the steps, and proves nothing.
     :param output: Where to save the result, during the run and at its end.
     :param callback: Gets a `Progress` in each iteration, and stops the run by returning true.
+    :param verbose: Shows the progress line on standard error.
     :param options: Those that ``lagrelax plugins`` lists for the method and its parts.
     """
     # Read the request.
@@ -69,7 +79,9 @@ def solve(
     earlier, path = planned_start(problem, start), None if output is None else Path(output)
     if path is not None:
         require_writable(path, [problem.origin.path if problem.origin else None, blocks])
-    context = Context(registry, values, settings.threads, heuristics, Monitor(callback, path))
+    monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None)
+    given = [heuristics] if callable(heuristics) else heuristics
+    context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
 
     # Choose the rows to relax, and split the others into blocks.
     patterns = [relax] if isinstance(relax, str) else list(relax)
@@ -88,10 +100,11 @@ def solve(
     # Assign the oracles.
     problem = with_oracle(problem, registry, values, oracle)
     setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
-    job = Job(parts, context, setup, closing_gap=0.0 if gap is None else settings.gap)
+    known = None if known_objective is None else as_vector("known_objective", known_objective, 1)[0]
+    job = Job(parts, context, setup, 0.0 if gap is None else settings.gap, known)
 
     # Run, and report.
-    with context.running():
+    with context.running(), closing(monitor):
         if (reformulation := reformulation_of(problem, registry, values, oracle)) is not None:
             result = Stages(problem, settings, job, reformulation).solve(earlier)
         elif scheduler is None and (lazy := lazy_rows_of(problem, settings)) is not None:

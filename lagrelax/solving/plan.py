@@ -1,14 +1,11 @@
 """What `solve` was asked for: checked, and with every default filled in."""
 
 import dataclasses
-import os
 from typing import Any
 
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import Registry
-from lagrelax.errors import InputError
 from lagrelax.problem.problem import OracleChoice, Problem
-from lagrelax.result.result import Result
 from lagrelax.run.method import Method, choose_method
 from lagrelax.run.settings import Settings
 
@@ -33,15 +30,6 @@ def planned_settings(method: Method, **given: Any) -> Settings:
     }
     unset = {key: value for key, value in defaults.items() if given[key] is None}
     return Settings(**{**given, **unset})
-
-
-def planned_start(problem: Problem, start: Result | str | os.PathLike[str] | None) -> Result | None:
-    earlier = start if isinstance(start, Result | None) else Result.load(start)
-    if earlier is not None and earlier.sense != problem.sense:
-        raise InputError(
-            f"the result to start from has the sense {earlier.sense}, unlike the problem"
-        )
-    return earlier
 
 
 def setup_record(

@@ -30,7 +30,7 @@ class Stages:
         self._reformulation, self._context = reformulation, job.context
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._limits = Limits(job.context, settings)
-        self._runs = self._oracle_calls = 0
+        self._runs, self._oracle_calls, self._oracle_seconds = 0, 0, 0.0
         self._bound = -self._sign * math.inf
         self._multipliers: Mapping[str, float] = {}
         self._relaxed: Relaxed | None = None
@@ -88,6 +88,7 @@ class Stages:
             incumbent=None,
             iterations=self._limits.iterations,
             oracle_calls=self._oracle_calls,
+            oracle_seconds=self._oracle_seconds,
             read_seconds=problem.origin.seconds if problem.origin else None,
             solve_seconds=self._context.elapsed,
             notes=(problem.caveat,) if problem.caveat else (),
@@ -108,6 +109,7 @@ class Stages:
         self._runs += 1
         self._limits.iterations += result.iterations
         self._oracle_calls += result.oracle_calls
+        self._oracle_seconds += result.oracle_seconds or 0.0
         self._last_details = result.details
         return result
 

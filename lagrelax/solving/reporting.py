@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from lagrelax.components.kinds import Driver
 from lagrelax.problem.names import NamedVector, Names
 from lagrelax.problem.point import Point, Share
@@ -17,9 +15,8 @@ from lagrelax.run.environment import Context
 from lagrelax.run.monitor import finite
 from lagrelax.run.proofs import LP_PROOF
 from lagrelax.run.run import Run
+from lagrelax.solving.advice import advice_on
 from lagrelax.solving.resuming import seal_of
-
-_MOST_ROWS_NAMED = 5
 
 
 def progress_of(run: Run, driver: Driver, context: Context) -> Progress:
@@ -43,6 +40,7 @@ def result_of(
     status: Status,
 ) -> Result:
     lagrangian = run.lagrangian
+    lagrangian.confirm(run.best, run.point)
     sign, has_bound = lagrangian.sign, math.isfinite(run.bound)
 
     def named(point: Point) -> NamedVector:
@@ -59,7 +57,7 @@ def result_of(
     tolerances = _tolerances_of(run)
     claim = "That no solution exists" if status == "infeasible" else "The bound"
     warnings = [f"{claim} rests on {EXPLANATIONS.get(each, each)}." for each in tolerances]
-    advice = _doubt_of_feasibility(run, status) or _advice(run, driver, status)
+    advice = advice_on(run, driver, status)
     return Result(
         method=driver.name,
         status=status,
@@ -87,6 +85,7 @@ def result_of(
         cost_unit=lagrangian.yardstick.cost_unit,
         ray=None if run.ray is None else NamedVector(problem.variable_names, run.ray + 0.0),
         lp_multipliers=_lp_multipliers(run, problem),
+        oracle_seconds=lagrangian.caller.seconds,
     )
 
 
@@ -124,33 +123,3 @@ def _tolerances_of(run: Run) -> tuple[str, ...]:
         if not run.lagrangian.rounding.needs_zeroing(run.multipliers, float(has_costs)):
             names.remove(REDUCED_COSTS)
     return tuple(sorted(names))
-
-
-def _doubt_of_feasibility(run: Run, status: Status) -> str:
-    """Without a budget, an implicit block can show no more than that it has not helped so far."""
-    ended_open = status in ("stalled", "time_limit", "iteration_limit") and run.incumbent is None
-    if not ended_open or run.lagrangian.can_refute or run.point is None:
-        return ""
-    if run.violation <= max(run.settings.feasibility, 0.05):
-        return ""
-    problem, activity = run.problem, run.point.activity
-    misses = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-    pressure = np.where(misses > 0, misses * (np.abs(run.multipliers) + 1e-300), 0.0)
-    rows = np.argsort(-pressure, kind="stable")[:_MOST_ROWS_NAMED]
-    names = ", ".join(
-        problem.row_names[row] for row in rows if pressure[row] > pressure.max() / 100
-    )
-    return (
-        f"No mixture of the oracles' points has met all rows (worst: {names}), so the problem may "
-        "be infeasible. To prove that, each implicit block's oracle needs the parameter 'budget'."
-    )
-
-
-def _advice(run: Run, driver: Driver, status: Status) -> str:
-    if status not in ("stalled", "time_limit", "iteration_limit") or driver.integer:
-        return ""
-    if run.bound == -math.inf and run.unbounded and not driver.exact:
-        return f"No finite bound was proved: {run.unbounded}. Bound it, or try --method simplex."
-    others = ["bundle" if run.problem.blocks else "penalty", "simplex" * run.problem.is_explicit]
-    flags = " or ".join(f"--method {other}" for other in others if other not in ("", driver.name))
-    return f"The method did not converge; try {flags or 'a wider --gap'}."

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from lagrelax.problem.problem import Problem
 from lagrelax.problem.totals import totals
 from lagrelax.result.result import Incumbent, Result
 from lagrelax.result.tolerances import SOLVER
-from lagrelax.run.candidates import rebuilt
 from lagrelax.run.run import Run
 from lagrelax.support.arrays import FloatArray
 
@@ -45,10 +45,13 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
                 if implicit and not start.incumbent.columns
                 else _with_copies(run, known, start.incumbent)
             )
-        except InputError:
-            accepted = False
-        if not accepted:
-            run.note("The solution of the start is not feasible here, and was left out.")
+        except InputError as error:
+            accepted, run.rejection = False, partial(str, error)
+        if not accepted and run.rejection is not None:
+            run.note(
+                "The solution of the start is not feasible here, and was left out: "
+                f"{run.rejection()}."
+            )
     # A search cannot be replayed, so its bound carries over only to the very same problem.
     sealed = seeks_solutions and start.seal is not None and start.bound is not None
     # A result without a cost unit is from a release that gave SCIP its models unscaled.
@@ -63,7 +66,7 @@ def _with_copies(run: Run, x: FloatArray, incumbent: Incumbent) -> Point:
         if not 0 <= used.block < len(problem.blocks):
             continue
         if problem.blocks[used.block].implicit:
-            if (column := rebuilt(run.lagrangian, used.block, dict(used.x))) is not None:
+            if (column := run.lagrangian.column_of(used.block, dict(used.x))) is not None:
                 shares.append(Share(used.block, used.count, column))
         else:
             point = problem.variable_names.split(used.x)[0][problem.blocks[used.block].variables]

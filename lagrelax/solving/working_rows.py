@@ -153,5 +153,6 @@ class _WholeView:
             gap=gap,
             iterations=own.iterations + self.iterations,
             oracle_calls=own.oracle_calls + (self.earlier.oracle_calls if self.earlier else 0),
+            oracle_seconds=sum(each.oracle_seconds or 0.0 for each in (own, self.earlier) if each),
             details={**own.details, "working_rows": self.rows.size},
         )

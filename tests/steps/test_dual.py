@@ -14,12 +14,19 @@ GREEN, YELLOW = RED._replace(improved=True), RED._replace(improved=True, agreeme
 
 
 def test_polyak_aims_at_its_target_or_the_upper_bound():
-    assert Polyak().start(0.01)(RED) == pytest.approx((110 - 90) / 25)
-    assert Polyak().start(0.01)(RED._replace(upper_bound=102)) == pytest.approx((102 - 90) / 25)
+    assert Polyak(margin=0.1).start(0.01)(RED) == pytest.approx((110 - 90) / 25)
+    assert Polyak(margin=0.1).start(0.01)(RED._replace(upper_bound=102)) == pytest.approx(
+        (102 - 90) / 25
+    )
 
 
 def test_the_volume_rule_follows_the_colours():
-    rule, first = VolumeRule().start(0.01), 0.1 * 5 / 25
+    rule, first = (
+        VolumeRule(
+            haste=1,
+        ).start(0.01),
+        0.1 * 5 / 25,
+    )
     assert rule(YELLOW) == pytest.approx(first)
     assert rule(GREEN) == pytest.approx(1.1 * first)
     assert [rule(RED) for _ in range(20)][-2:] == pytest.approx([1.1 * first, 0.66 * 1.1 * first])

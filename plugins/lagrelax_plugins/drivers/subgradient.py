@@ -3,13 +3,22 @@
 import math
 from dataclasses import dataclass
 
-from lagrelax import Driver, DualStepRule, Run, option
+import numpy as np
+
+from lagrelax import Driver, DualStepRule, FloatArray, Run, option
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper, has_diverged
 from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.means import Mean
 from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.steps.gains import Gains
 
 # A direction that all but cancels would call for an endless step.
 _LEAST_SHARE_LEFT = 1e-6
+# The direction remembers about this many steps, times the root of their number.
+_MEMORY = 0.48
+_LONGEST_MEMORY = 14.0
+_PERIOD = 64
+_MOST_STRETCH = 2.8
 
 
 @dataclass(frozen=True)
@@ -22,40 +31,84 @@ class Subgradient(Driver):
     step_rules = (DualStepRule, "polyak")
     patience = 2000
 
-    deflect: bool = option(True, "cancel the part of a subgradient that undoes the last step")
+    deflect: bool = option(True, "add a share of the last direction to each subgradient")
 
     def solve(self, run: Run) -> None:
-        scaling, lagrangian = Scaling(run), run.lagrangian
+        scaling = Scaling(run)
         if run.status or not scaling.scales.size:
             return
-        box, stepper = FiniteBox(run, scaling), Stepper(run, scaling)
-        certifier, evaluation = Certifier(run, first_attempt=50), scaling.first
-        # The direction is `mass` times the residual of `source`.
-        direction, source, mass = 0 * scaling.scales, evaluation.point, 0.0
-        best, mean, total_weight = -math.inf, source, 0.0
+        mean = Mean(run.lagrangian, scaling.first.point, depth=2)
+        try:
+            self._ascend(run, scaling, mean)
+        finally:
+            run.offer(mean.point)
+
+    def _ascend(self, run: Run, scaling: Scaling, mean: Mean) -> None:
+        box, stepper, scales = FiniteBox(run, scaling), Stepper(run, scaling), scaling.scales
+        certifier, deflection = Certifier(run, first_attempt=50), _Deflection(run, scaling)
+        evaluation = leader = scaling.first
+        # The direction is `mass` times the residual of the first mean.
+        direction, mass = 0 * scales, 0.0
+        best, total_weight = -math.inf, 0.0
         while run.proceed():
             value, point = box.complete(evaluation)
-            multipliers = evaluation.multipliers
-            subgradient = lagrangian.residual(multipliers, point.activity) * scaling.scales
-            agreement, carried = float(direction @ subgradient), 0.0
-            if self.deflect and agreement < 0:
-                carried = -agreement / float(direction @ direction)
-                if -carried * agreement > (1 - _LEAST_SHARE_LEFT) * (subgradient @ subgradient):
-                    carried = 0.0
-            direction, mass = subgradient + carried * direction, 1 + carried * mass
-            source = lagrangian.blend(source, point, 1 / mass) if carried else point
             improved, best = value > best, max(value, best)
+            leader, carried = evaluation if improved else leader, deflection.share(best)
+            if deflection.has_overshot:
+                evaluation, (value, point) = leader, box.complete(leader)
+            multipliers = evaluation.multipliers
+            subgradient = run.lagrangian.residual(multipliers, point.activity) * scales
+            agreement = float(direction @ subgradient)
+            direction, carried = deflection.apply(
+                subgradient, direction, carried * self.deflect, multipliers
+            )
+            mass = 1 + carried * mass
             size = stepper.size(value, best, improved, agreement, float(direction @ direction))
             # Weights in proportion to the steps make the residuals telescope; the last factor
             # lets the early points fade.
             weight = size * mass * run.iterations**3
             total_weight += weight
-            mean = lagrangian.blend(mean, source, weight / total_weight) if weight else point
-            run.offer(mean)
-            prices = multipliers / scaling.scales + size * direction
+            mean.blend(point, 1 / mass, weight / total_weight if weight else 1.0)
+            prices = multipliers / scales + size * direction
+            if mean.is_due or not size:
+                run.offer(offered := mean.point)
+                best = -math.inf if box.widen(offered) else best
             if has_diverged(prices, scaling):
+                certifier.refute(leader.multipliers)
                 break
-            evaluation = run.evaluate(prices * scaling.scales)
+            evaluation = run.evaluate(prices * scales)
             certifier.attend(evaluation, run.violation <= run.settings.feasibility)
-            if box.widen(mean):
-                best = -math.inf
+
+
+class _Deflection:
+    """None while each step gains. Then the memory grows, the more so while the steps creep."""
+
+    def __init__(self, run: Run, scaling: Scaling) -> None:
+        self._scaling, self._gains, self._stretch = scaling, Gains(_PERIOD, run.settings.gap), 1.0
+        problem = run.problem
+        self._may_fall, self._may_rise = map(np.isfinite, (problem.row_upper, problem.row_lower))
+
+    @property
+    def has_overshot(self) -> bool:
+        return self._gains.settled_steps == 1
+
+    def share(self, best: float) -> float:
+        gains = self._gains
+        gains.record(best, 0.0)
+        if gains.is_creeping(self._scaling.objective_scale(best)):
+            self._stretch = min(math.sqrt(2) * self._stretch, _MOST_STRETCH)
+        if gains.settled_steps < 2:
+            return 0.0
+        memory = self._stretch * (1.2 + _MEMORY * math.sqrt(gains.settled_steps - 1))
+        return 1 - 1 / min(memory, _LONGEST_MEMORY)
+
+    def apply(
+        self, subgradient: FloatArray, last: FloatArray, share: float, multipliers: FloatArray
+    ) -> tuple[FloatArray, float]:
+        """The direction, less what the multipliers' signs block, and the share that it carries."""
+        direction = subgradient + share * last
+        direction *= (multipliers != 0) | np.where(direction > 0, self._may_rise, self._may_fall)
+        squared_norm = subgradient @ subgradient
+        if not squared_norm or direction @ direction <= _LEAST_SHARE_LEFT * squared_norm:
+            return subgradient, 0.0
+        return direction, share

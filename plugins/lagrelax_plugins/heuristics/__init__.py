@@ -8,7 +8,9 @@ from lagrelax_plugins.heuristics.location import Location
 from lagrelax_plugins.heuristics.master_diving import ColumnMip, MasterDiving
 from lagrelax_plugins.heuristics.max_cut import CutFlips
 from lagrelax_plugins.heuristics.moves import Moves
+from lagrelax_plugins.heuristics.named_columns import NamedColumns
 from lagrelax_plugins.heuristics.neighbourhoods import Neighbourhoods
+from lagrelax_plugins.heuristics.oracle_diving import OracleDiving
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
 from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
 from lagrelax_plugins.heuristics.tour import Tour
@@ -25,7 +27,9 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         Tour,
         Moves,
         SwitchDiving,
+        NamedColumns,
         MasterDiving,
+        OracleDiving,
         Neighbourhoods,
         ColumnMip,
         RestrictedMip,

@@ -38,6 +38,7 @@ class MasterDiving(Heuristic):
     """Takes the columns that are nearest to whole numbers, prices again, and repeats."""
 
     name = "master-diving"
+    tentative = True
 
     discrepancies: int = option(3, "how often a dive may pass over its first choice", at_least=0)
     depth: int = option(2, "up to which depth it may do so", at_least=0)
@@ -73,8 +74,9 @@ class _Dive:
                 return
             # An empty column only fills up the count.
             real = (master.columns.groups >= 0) & (master.columns.activities.lengths > 0)
-            steps = np.maximum(np.rint(weights - lower), 1)
-            merit = np.where(real & ~is_whole, -np.abs(weights - lower - steps), -np.inf)
+            untaken = weights - np.where(real, lower, 0.0)
+            steps = np.maximum(np.rint(untaken), 1)
+            merit = np.where(real & ~is_whole, -np.abs(untaken - steps), -np.inf)
             merit += self.noise * self._run.random.random(merit.size) ** 4
             merit[tabu] = -np.inf
             if merit.max() == -np.inf:
@@ -147,6 +149,7 @@ class ColumnMip(Heuristic):
     """Chooses among all columns that have been generated, with a MIP solver."""
 
     name = "column-mip"
+    tentative = True
 
     def fits(self, problem: Problem) -> bool:
         return has_whole_columns(problem)

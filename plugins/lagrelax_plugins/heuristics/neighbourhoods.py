@@ -24,12 +24,14 @@ _CHEAP = 0.2
 # After this many neighbourhoods without a gain, a few variables are forced to change.
 _PATIENCE = 4
 _MOST_KICKED = 4
+_LEAP_PERIOD = 6
 
 
 class Neighbourhoods(Heuristic):
     """Solves anew a few blocks, a window of linked rows, or what the relaxation doubts."""
 
     name = "neighbourhoods"
+    tentative = True
 
     def fits(self, problem: Problem) -> bool:
         return is_split_model(problem) and bool(problem.integer.any())
@@ -42,8 +44,12 @@ class Neighbourhoods(Heuristic):
             yield from walk.step(np.zeros(0, np.int64))
         sizes = dict.fromkeys((choices.doubted, choices.window, choices.blocks), _FIRST_SIZE)
         idle = 0
-        for choose in cycle(list(sizes)):
+        for turn, choose in enumerate(cycle(list(sizes)), start=1):
             x, size = walk.position(), int(sizes[choose])
+            if run.incumbent is None and turn % _LEAP_PERIOD == 0:
+                # Small steps are not mending the rows, so whole blocks are freed.
+                yield from walk.step(choices.helpful_blocks(x, walk.misses, turn), leaps=True)
+                continue
             if choose == choices.doubted and not walk.is_small:
                 # A library's presolve makes short work of many more.
                 size = max(size, choices.count_in_doubt(x))
@@ -98,6 +104,16 @@ class _Choices:
         appeal = np.sqrt(np.bincount(self._owners, doubt))
         ranks = np.argsort(np.argsort(-appeal * self._run.random.random(appeal.size)))
         return self._best(doubt / (1 + doubt.max(initial=0.0)) - ranks[self._owners], size)
+
+    def helpful_blocks(self, x: FloatArray, misses: FloatArray, count: int) -> IndexArray:
+        """Those that can do most for the missed rows, and whose values are in doubt."""
+        problem, own = self._run.problem, self._integers
+        pull = problem.matrix.transpose_dot(np.sign(misses))[own]
+        helps = np.where(pull > 0, x[own] < problem.upper[own], x[own] > problem.lower[own])
+        appeal = np.bincount(self._owners, helps * (pull != 0) * self._doubt(x))
+        appeal = appeal + 1e-3 * np.bincount(self._owners, self._doubt(x))
+        chosen = np.argsort(-appeal * self._run.random.uniform(0.3, 1, appeal.size))[:count]
+        return own[np.isin(self._owners, chosen)]
 
     def _doubt(self, x: FloatArray) -> FloatArray:
         """Where the point differs from the fractional one, or a change costs the bound little."""

@@ -20,6 +20,7 @@ class RestrictedMip(Heuristic):
     """Fixes what reduced costs and the fractional point agree on, and solves the rest."""
 
     name = "restricted-mip"
+    tentative = True
 
     nodes: int = option(200, "the most nodes for one restricted problem", at_least=1)
     rounds: int = option(6, "the most restricted problems, each larger than the last", at_least=0)

@@ -24,6 +24,7 @@ class SwitchDiving(Heuristic):
     """Turns on the likeliest switches a few at a time, with first-order steps in between."""
 
     name = "switch-diving"
+    tentative = True
 
     def fits(self, problem: Problem) -> bool:
         return is_split_model(problem) and switches_of(problem).size > 1

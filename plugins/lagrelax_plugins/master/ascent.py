@@ -77,7 +77,7 @@ class Stepper:
             improved,
             agreement,
             squared_norm,
-            self._run.upper_bound,
+            self._run.target,
             self._scaling.objective_scale(best),
             self._multiplier_scale,
         )

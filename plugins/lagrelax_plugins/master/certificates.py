@@ -1,6 +1,7 @@
 """Turns a first-order method's multipliers into a finite bound or a proof of infeasibility."""
 
 import math
+from collections import deque
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Matrix, Run
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 
 _CORRECTIONS = 12
+_WITNESSES = 16
 _LARGEST_DENSE = 20_000
 # Beyond so many products of entries, forming and factorising the normal equations may not pay.
 _MOST_PRODUCTS = 3_000_000
@@ -42,11 +44,14 @@ class Certifier:
         self._falls = np.isinf(problem.lower[self._open])
         self._next_routine = first_attempt
         self._next_extra = 0
+        self._activities = deque[FloatArray](maxlen=_WITNESSES)
         self._earlier = np.zeros(problem.matrix.shape[0])
 
     def attend(self, evaluation: Evaluation, nearly_optimal: bool) -> None:
         run, multipliers = self._run, evaluation.multipliers
         routine = run.iterations >= self._next_routine
+        if run.problem.blocks and not evaluation.unbounded:
+            self._activities.append(evaluation.point.activity)
         extra = nearly_optimal and run.iterations >= self._next_extra
         if evaluation.unbounded and self._open.size and (routine or extra):
             self._next_extra = run.iterations + 1 + run.iterations // 8
@@ -89,13 +94,11 @@ class Certifier:
     def refute(self, direction: FloatArray) -> bool:
         run = self._run
         ray = run.lagrangian.project(direction)
+        # Only a ray that every known point violates can separate, and a round is dear.
+        known = [*self._activities, *([run.point.activity] if run.point else [])]
+        if any(ray @ run.lagrangian.residual(ray, each) <= 0 for each in known):
+            return False
         if self._open.size:
-            # Only a ray that the best point violates can separate.
-            if (
-                run.point is not None
-                and ray @ run.lagrangian.residual(ray, run.point.activity) <= 0
-            ):
-                return False
             ray = self._repaired(ray, np.zeros_like(run.problem.costs), self._weights)
         return run.refute(ray)
 

@@ -23,7 +23,7 @@ def lp_multipliers(run: Run) -> FloatArray | None:
     """
     problem = run.problem
     if problem.structure is not None or any(
-        each.implicit or each.opaque for each in problem.blocks
+        each.implicit or each.opaque or each.complete for each in problem.blocks
     ):
         return None
     if not problem.integer.any() or not any(block.matrix.rows.size for block in problem.blocks):

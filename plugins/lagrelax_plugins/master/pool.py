@@ -17,6 +17,7 @@ from lagrelax_plugins.pricing import columns_of
 _COLUMNS_PER_BASIC = 4
 _SPARE_COLUMNS = 50
 _STAY = 10
+_ROWS_PER_GROUP, _FEW_ROWS = 12, 60
 _FORGOTTEN_AFTER = 60
 
 
@@ -27,6 +28,17 @@ def resting_point(problem: Problem) -> FloatArray:
     favoured = np.where(problem.costs[empty] < 0, problem.upper[empty], problem.lower[empty])
     x[empty] = np.where(np.isfinite(favoured), favoured, x[empty])
     return x
+
+
+def has_large_blocks(problem: Problem) -> bool:
+    """Whether a master, which learns one cut for each group in a round, would learn too slowly."""
+    blocks = problem.blocks
+    if not any(callable(each.oracle) for each in blocks) or problem.structure is not None:
+        return False
+    if any(each.implicit or each.is_counted for each in blocks):
+        return False
+    groups = sum(1 if each.parts is None else int(each.parts.max()) + 1 for each in blocks)
+    return problem.matrix.shape[0] > _ROWS_PER_GROUP * groups + _FEW_ROWS
 
 
 class ColumnPool:
@@ -51,7 +63,7 @@ class ColumnPool:
             self._group_count += labels.size
         self._tables = {int(each.blocks[0]): each.variables for each in run.lagrangian.copies}
         self._implicit = [at for at, block in enumerate(problem.blocks) if block.implicit]
-        self._explicit_groups = np.unique(self._group_of[self._group_of >= 0])
+        self._explicit_groups = np.flatnonzero(np.bincount(self._group_of + 1, minlength=1)[1:])
         # Oracles that can be joined give one point each.
         self._talkative = [
             at
@@ -142,10 +154,14 @@ class ColumnPool:
 
     def point(self, weights: FloatArray) -> Point:
         """The point of these weights, after making each group's sum exactly 1."""
-        own = weights[self._box.size :]
-        x, shares = self._combination(own / self._sum_by_group(own)[self.groups[self._box.size :]])
+        x, shares = self._combination(self.normalised(weights)[self._box.size :])
         x[self._box] = weights[: self._box.size]
         return self._run.lagrangian.point(x, shares)
+
+    def normalised(self, weights: FloatArray) -> FloatArray:
+        own = weights[self._box.size :]
+        own = own / self._sum_by_group(own)[self.groups[self._box.size :]]
+        return np.append(weights[: self._box.size], own)
 
     def _sum_by_group(self, own: FloatArray) -> FloatArray:
         sums = np.bincount(self.groups[self._box.size :], own, minlength=self._group_count)
@@ -184,7 +200,8 @@ class ColumnPool:
         """Add a column for each of `groups`: the explicit ones from `x`, then the `shares`."""
         known = set(self._keys) if only_new else set()
         implicit = self._implicit_groups(shares)
-        support = np.flatnonzero((x != 0) & (self._group_of >= 0))
+        support = np.flatnonzero(x != 0)
+        support = support[self._group_of[support] >= 0]
         owners, values = self._group_of[support], x[support]
         prints = np.bincount(owners, values * self._fingerprint[support], self._group_count)
         keys = zip(groups.tolist(), prints[groups].tolist(), strict=True)

@@ -4,9 +4,11 @@ import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
 from lagrelax_plugins.master.lp_start import lp_multipliers
+from lagrelax_plugins.master.shape_ascent import has_only_shapes
 from lagrelax_plugins.pricing import columns_of
 
 _EQUILIBRATION_PASSES = 4
+_SAMPLE = 20_000
 
 
 class Scaling:
@@ -14,7 +16,8 @@ class Scaling:
 
     def __init__(self, run: Run, price_share: float = 1.0) -> None:
         problem = run.problem
-        self.scales = _row_scales(problem.matrix)
+        is_plain = not problem.blocks or has_only_shapes(run.lagrangian)
+        self.scales = _row_scales(problem.matrix) if is_plain else _scales_by_swing(problem)
         self.matrix = scaled_rows(problem.matrix, self.scales)
         self.row_lower = problem.row_lower * self.scales
         self.row_upper = problem.row_upper * self.scales
@@ -61,6 +64,25 @@ def _row_scales(matrix: Matrix) -> FloatArray:
     return scales
 
 
+def _scales_by_swing(problem: Problem) -> FloatArray:
+    """An oracle moves variables across their whole range, so each row's largest such move is 1.
+
+    A row that holds only implicit columns is measured by its side.
+    """
+    matrix, swings = problem.matrix, np.zeros(problem.row_lower.size)
+    if matrix.only_signs and problem.integer.all():
+        swings[matrix.rows] = 1.0
+    else:
+        ranges = np.minimum(problem.upper - problem.lower, problem.units.reach)
+        moves = np.abs(matrix.entry_values()) * np.repeat(ranges, matrix.lengths)
+        np.maximum.at(swings, matrix.rows, moves)
+    sides = np.abs([problem.row_lower, problem.row_upper])
+    swings = np.where(swings > 0, swings, sides.max(axis=0, where=sides < np.inf, initial=0.0))
+    if not (known := swings > 0).all():
+        swings[~known] = np.exp(np.log(swings[known]).mean()) if known.any() else 1.0
+    return 1 / swings
+
+
 def scaled_rows(matrix: Matrix, scales: FloatArray) -> Matrix:
     if (scales == 1).all():
         return matrix
@@ -87,7 +109,7 @@ def _price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
     ratios = np.abs(problem.costs[priced]) / matrix.column_norms[priced]
     if not ratios.size:
         ratios = np.abs(problem.costs[problem.costs != 0])
-    return float(np.median(ratios)) if ratios.size else 0.0
+    return float(np.median(ratios[:: 1 + ratios.size // _SAMPLE])) if ratios.size else 0.0
 
 
 def _activity_unit(problem: Problem, scales: FloatArray) -> float:

@@ -53,6 +53,12 @@ class Walk:
         self.effort = 1.0
         self.has_moved, self.was_exact, self.is_small = False, True, True
 
+    @property
+    def misses(self) -> FloatArray:
+        """Each relaxed row's shortfall, or its excess with a minus sign."""
+        shortfalls, excesses = self._x[self._size :].reshape(2, -1)
+        return np.asarray(shortfalls - excesses)
+
     def position(self, *, kicks: bool = False) -> FloatArray:
         """It jumps to any new solution, and before a kick also if it has strayed."""
         run = self._run
@@ -66,9 +72,9 @@ class Walk:
         return self._x[: self._size]
 
     def step(
-        self, free: IndexArray, forced: IndexArray | None = None
+        self, free: IndexArray, forced: IndexArray | None = None, *, leaps: bool = False
     ) -> Iterator[FloatArray | None]:
-        """With `forced`, those variables must change, even at a loss."""
+        """With `forced`, those variables must change, even at a loss. A leap gets a solver."""
         run, x = self._run, self._x[: self._size]
         is_fixed = run.problem.integer.copy()
         is_fixed[free] = False
@@ -87,6 +93,7 @@ class Walk:
         if rest is None:
             yield None
             return
+        rest.is_small &= not leaps
         seconds, self.is_small = _LARGE_SECONDS, rest.is_small
         if rest.is_small and self._cost < math.inf:
             seconds = _SMALL_SECONDS * max(1, rest.height / _FEW_ROWS) ** 2

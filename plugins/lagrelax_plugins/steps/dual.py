@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from lagrelax import DualStep, DualStepRule, option
 from lagrelax_kernels.volume import ColourRule
+from lagrelax_plugins.steps.targets import HastyColours, MovingTarget
 
 # Of the lead that the gap tolerance leaves.
 _LEAST_FACTOR = 1e-4
@@ -18,24 +19,12 @@ class Polyak(DualStepRule):
     name = "polyak"
 
     factor: float = option(1.0, "the factor f", above=0, at_most=2)
-    margin: float = option(0.1, "the target's first lead over the best value, relatively", above=0)
-    wait: int = option(100, "steps without a gain after which the lead shrinks", at_least=1)
+    margin: float = option(0.3, "the target's first lead over the best value, relatively", above=0)
+    wait: int = option(100, "the most steps without a gain before the lead shrinks", at_least=1)
 
     def start(self, gap: float) -> Callable[[DualStep], float]:
-        margin, idle = self.margin, 0
-
-        def step_size(step: DualStep) -> float:
-            nonlocal margin, idle
-            # A method that retries from its best multipliers has no bad steps to recover from.
-            idle = 0 if step.improved else idle + (5 if step.value >= step.best else 1)
-            if step.improved and step.agreement >= 0:
-                margin = min(1.0, 1.1 * margin)
-            elif idle >= self.wait:
-                margin, idle = max(0.7 * margin, 0.01 * gap, 1e-12), 0
-            lead = min(margin * step.objective_scale, max(0.0, step.upper_bound - step.best))
-            return self.factor * (step.best + lead - step.value) / step.squared_norm
-
-        return step_size
+        target = MovingTarget(self.margin, self.wait, gap)
+        return lambda step: self.factor * (target.of(step) - step.value) / step.squared_norm
 
 
 @dataclass(frozen=True)
@@ -49,6 +38,7 @@ class VolumeRule(DualStepRule):
     growth: float = option(1.1, "multiplies f at a green iteration", at_least=1)
     shrinkage: float = option(0.66, "multiplies f after a run of red ones", above=0, at_most=1)
     reds: int = option(20, "the length of that run", at_least=1)
+    haste: int = option(3, "through oracles, f first changes this many times as fast", at_least=1)
 
     def kernel(self, gap: float) -> ColourRule:
         return ColourRule(
@@ -63,6 +53,8 @@ class VolumeRule(DualStepRule):
 
     def start(self, gap: float) -> Callable[[DualStep], float]:
         rule = self.kernel(gap)
+        if self.haste > 1:
+            return HastyColours(rule, self.haste, gap).size
         return lambda step: rule.step(
             step.improved,
             step.agreement,

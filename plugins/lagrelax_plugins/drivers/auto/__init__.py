@@ -55,10 +55,15 @@ class Auto(Driver):
             # The solver may need longer than the time limit for its first bound.
             run.evaluate(run.multipliers)
             ExactSearch(run, relaxes=False).attempt(math.inf)
-        elif is_split_model(problem) or any(block.is_counted for block in problem.blocks):
+        elif is_split_model(problem) or _has_users_blocks(problem):
             _solve_split(run)
         else:
             _relax_and_search(run, special)
+
+
+def _has_users_blocks(problem: Problem) -> bool:
+    is_counted = any(block.is_counted for block in problem.blocks)
+    return is_counted or (problem.structure is None and not problem.is_explicit)
 
 
 def _solve_split(run: Run) -> None:

@@ -29,8 +29,12 @@ _ON_THE_TREE = _Plan({}, 6.0, 0.4, 0.3)
 _ON_THE_SOLVER = _Plan({"neighbourhoods": 3.0}, 0.2, 3.0, 0.7)
 # A node on a master costs a whole dive, and identical blocks are hard for the solver too.
 _ON_DIVES = _Plan({"master-diving": 10.0, "neighbourhoods": 0.5}, 0.4, 0.8, 2.0)
+_ON_ORACLES = _Plan(
+    {"named-columns": 20.0, "master-diving": 3.0, "oracle-diving": 3.0}, 1.0, 0.1, 1.0
+)
 # The favourite keeps the lead for this many turns, whatever the other has reached.
 _TRIAL_TURNS = 70
+_PATIENCE = 150
 # Heuristics go first, for one turn in this many nonzeros and within these limits.
 _ENTRIES_PER_TURN = 400
 _HEAD_START = 4, 25
@@ -43,6 +47,8 @@ def search_split(run: Run) -> None:
     plan, is_whole = _ON_THE_SOLVER, has_whole_columns(run.problem)
     if suits_quick_nodes(run):
         plan = _ON_THE_TREE if is_whole or assigner_of(run) else plan
+    elif any(block.implicit or block.opaque for block in run.problem.blocks):
+        plan = _ON_ORACLES
     elif is_whole:
         plan = _ON_DIVES
     with closing(Sharing(run)) as sharing:
@@ -73,6 +79,9 @@ class _Contest:
             if run.problem.is_explicit and not any(each.is_exact for each in sharing.means):
                 # Both have ended within their tolerances, and left a gap.
                 ExactSearch(run).attempt(math.inf)
+                return
+            if not any(each.is_exact for each in sharing.means) and sharing.is_stale(_PATIENCE):
+                run.note("The heuristics have stopped gaining, and no exact search is left.")
                 return
             tree.weight, solver.weight = plan.tree, plan.solver
             if self._finish.was_tried and not self._finish.is_running:

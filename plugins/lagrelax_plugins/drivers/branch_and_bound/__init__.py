@@ -33,13 +33,13 @@ class BranchAndBound(Driver):
         base = run
         if method in ("simplex", "tableau") and run.problem.blocks:
             base = run.nested(problem=flatten(run.problem))
-        base.lagrangian.require("bounds", f"the method {self.name!r}")
+        base.lagrangian.require("branching", f"the method {self.name!r}")
         # A first-order method's last digits are not worth the whole search.
         seconds = run.time_left * (1.0 if method in ("simplex", "tableau") else _ROOT_SHARE)
         root = base.delegate(method, max_iterations=_ROOT_ITERATIONS, time_limit=seconds)
         run.prove(root.bound, "search", root.tolerances)
         if root.point is not None and root.status != "infeasible":
-            run.offer(run.lagrangian.point(root.point.x))
+            run.offer(run.lagrangian.point(root.point.x, root.point.shares))
         portfolio = Portfolio(run)
         for _ in range(_HEURISTIC_TURNS * self.root_heuristics):
             if not portfolio.exhausted and run.proceed():

@@ -33,6 +33,7 @@ class Brancher:
         other = (matrix.entry_values() != 1) | ~binary[matrix.entry_columns()]
         self._is_choice = (np.bincount(matrix.rows, other, count) == 0) & (problem.row_upper == 1)
         self._is_choice &= problem.row_lower == 1
+        self._is_choice &= not any(block.implicit for block in problem.blocks)
         self._by_rows = matrix.transpose()
 
     def learn(self, branch: Branch, gain: float) -> None:

@@ -75,7 +75,7 @@ class Tree:
             upper[variables] = np.minimum(upper[variables], most)
         if (lower > upper).any():
             return []
-        if (lower == upper).all():
+        if (lower == upper).all() and not any(b.implicit for b in self._base.problem.blocks):
             run.submit(self._expand_point(lower))
             return []
         bound, start = node.bound, node.start

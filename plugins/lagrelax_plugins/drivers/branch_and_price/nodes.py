@@ -1,4 +1,4 @@
-"""Two ways to bound a node: a few first-order steps in a kernel, or column generation."""
+"""Ways to bound a node: a few first-order steps, or column generation."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,6 +10,7 @@ from lagrelax_plugins.search.fixing import Bounds, fix_in_blocks
 from lagrelax_plugins.search.quick_nodes import quick_nodes_of
 
 _LIMITS: dict[str, Any] = {"gap": 1e-9, "feasibility": 1e-9, "max_iterations": 300}
+_STEPS = 60
 
 
 class Bounded(NamedTuple):
@@ -43,6 +44,24 @@ class FirstOrderNodes:
         return Bounded(found.bound, found.multipliers, x, bounds, found.tolerances, feasible)
 
 
+class OracleNodes:
+    """Steps of volume through oracles whose blocks are too large for a master."""
+
+    noise = FirstOrderNodes.noise
+
+    def __init__(self, base: Run) -> None:
+        self._base = base
+
+    def solve(self, bounds: Bounds, start: FloatArray, cutoff: float) -> Bounded:
+        node = self._base.delegate(
+            "volume", bounds=bounds, start=start, cutoff=cutoff, gap=1e-6, max_iterations=_STEPS
+        )
+        if node.bound < cutoff:
+            bounds = fix_in_blocks(node.lagrangian, node.best, cutoff)
+        x = node.point.x if node.point else None
+        return Bounded(node.bound, node.multipliers, x, bounds, node.tolerances)
+
+
 class MasterNodes:
     """`rounded` gives the least objective that a solution can have above a bound."""
 
@@ -67,6 +86,9 @@ class MasterNodes:
         feasible = None if node.best is None else _if_feasible(node, node.best)
         copies = node.lagrangian.copies
         return Bounded(node.bound, node.multipliers, x, bounds, node.tolerances, feasible, copies)
+
+
+Nodes = FirstOrderNodes | OracleNodes | MasterNodes
 
 
 def _if_feasible(run: Run, evaluation: Evaluation) -> FloatArray | None:

@@ -2,18 +2,22 @@
 
 import math
 from collections import deque
+from typing import Any
 
 from lagrelax import Run
 from lagrelax_plugins.drivers.column_generation import ColumnGeneration, rounds
 from lagrelax_plugins.drivers.volume import Volume
 from lagrelax_plugins.master.columns.pricing import Generator
+from lagrelax_plugins.master.pool import has_large_blocks
 from lagrelax_plugins.master.shape_ascent import has_only_shapes
 from lagrelax_plugins.search.generated import keep_generator
 from lagrelax_plugins.search.quick_nodes import suits_quick_nodes
+from lagrelax_plugins.shapes import has_whole_columns
 
 # A simplex master with more rows takes longer than it gains.
 _MOST_MASTER_ROWS = 700
 _MOST_ROWS_WITH_SLOW_ORACLES = 5000
+_BUNDLE: dict[str, Any] = {"gap": 2e-4, "feasibility": 1e-2}
 _SHARE_OF_TIME = 0.6
 _GAP = 2e-5
 _FEW_ROUNDS = 20
@@ -26,11 +30,24 @@ _MOST_ITERATIONS = 20_000
 
 def methods_for(run: Run) -> list[str]:
     rows, oracles = run.problem.matrix.shape[0], run.lagrangian.oracles
+    if not has_only_shapes(run.lagrangian) and _has_quick_oracles(run):
+        if has_large_blocks(run.problem) or rows > _MOST_MASTER_ROWS:
+            return ["volume"]
+        return ["bundle"] + ["column-generation"] * has_whole_columns(run.problem)
     if not has_only_shapes(run.lagrangian):
         return ["column-generation" if rows <= _MOST_ROWS_WITH_SLOW_ORACLES else "volume"]
     # Where the blocks give only the LP's bound, the master is as hard as that LP.
     is_weak = all(getattr(each, "gives_lp_bound", True) for each in oracles)
     return ["volume"] + ["column-generation"] * (rows <= _MOST_MASTER_ROWS and not is_weak)
+
+
+def _has_quick_oracles(run: Run) -> bool:
+    """Whether the user's own functions price the blocks, each of which is there once."""
+    blocks = run.problem.blocks
+    if any(each.implicit or each.is_counted for each in blocks):
+        return False
+    is_slow = any(getattr(each, "uses_tolerances", False) for each in run.lagrangian.oracles)
+    return not is_slow and any(callable(each.oracle) for each in blocks)
 
 
 def bound_split(run: Run) -> None:
@@ -40,6 +57,8 @@ def bound_split(run: Run) -> None:
     with run.until_abandoned():
         if methods[0] == "volume":
             _ascend(stage, in_full=len(methods) == 1)
+        if methods[0] == "bundle":
+            _carry_over(stage, stage.delegate("bundle", **_BUNDLE, time_limit=seconds / 2))
         if methods[-1] == "column-generation":
             start = ColumnGeneration(first_order=0 if len(methods) > 1 else None)
             if (generator := start.start(stage, is_near=len(methods) > 1)) is not None:
@@ -76,8 +95,12 @@ def _ascend(stage: Run, *, in_full: bool) -> None:
         size = abs(rough.bound - rough.problem.constant)
         if rough.iterations >= _LEAST_ITERATIONS and gain <= level * size:
             break
-    stage.iterations += rough.iterations
     stage.take_over(rough)
+    _carry_over(stage, rough)
+
+
+def _carry_over(stage: Run, rough: Run) -> None:
+    stage.iterations += rough.iterations
     stage.start = rough.multipliers
     if rough.point is not None:
         stage.offer(rough.point)

@@ -8,11 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax import FloatArray, Point, Run
+from lagrelax import FloatArray, Point, Problem, Run
 from lagrelax_plugins.drivers.branch_and_bound.branching import Branch
 from lagrelax_plugins.drivers.branch_and_price.branching import BlockBrancher
 from lagrelax_plugins.drivers.branch_and_price.harvest import Harvest
-from lagrelax_plugins.drivers.branch_and_price.nodes import Bounded, FirstOrderNodes, MasterNodes
+from lagrelax_plugins.drivers.branch_and_price.nodes import (
+    Bounded,
+    FirstOrderNodes,
+    MasterNodes,
+    Nodes,
+    OracleNodes,
+)
+from lagrelax_plugins.drivers.branch_and_price.root import methods_for
 from lagrelax_plugins.drivers.branch_and_price.saving import SavedBounds
 from lagrelax_plugins.drivers.branch_and_price.written_out import WrittenOut
 from lagrelax_plugins.reduction import whole_bounds
@@ -49,10 +56,9 @@ class _Node(NamedTuple):
 
 def tree_for(run: Run) -> "PriceTree | None":
     """None, with a note, where no variable bound reaches some block."""
-    blocks = run.problem.blocks
+    problem, blocks = run.problem, run.problem.blocks
     if any(block.implicit for block in blocks):
-        run.note("There was no branching, as an implicit block takes no variable bounds.")
-        return None
+        return _on_other_variables(run)
     origin = run
     translate: Callable[[FloatArray], FloatArray | Point] = np.asarray
     if any(block.is_counted for block in blocks):
@@ -61,10 +67,29 @@ def tree_for(run: Run) -> "PriceTree | None":
             run.note("There was no branching, as the copies of a block could not be written out.")
             return None
         origin, translate = run.nested(problem=written.problem), written.solution
-    if not origin.lagrangian.accepts("bounds"):
-        run.note("There was no branching, as an oracle lacks the parameters 'lower' and 'upper'.")
-        return None
+    if not origin.lagrangian.accepts("branching"):
+        ranges = (problem.upper - problem.lower)[problem.integer]
+        if not ranges.size or (ranges > 1).any():
+            run.note(
+                "There was no branching, as an oracle lacks the parameters 'lower' and 'upper'."
+            )
+            return None
+        origin = origin.bounded()
     return PriceTree(run, origin, translate)
+
+
+def _on_other_variables(run: Run) -> "PriceTree | None":
+    if run.problem.integer.any() and run.lagrangian.accepts("branching"):
+        return PriceTree(run, run, np.asarray)
+    run.note("There was no branching, as an implicit block takes no variable bounds.")
+    return None
+
+
+def _as_far_as_known(problem: Problem) -> Problem:
+    """Implicit columns may add anything to any row."""
+    if any(block.implicit for block in problem.blocks):
+        return problem.replace(row_lower=-np.inf, row_upper=np.inf)
+    return problem
 
 
 class PriceTree:
@@ -93,15 +118,20 @@ class PriceTree:
             if self._current is None:
                 return
             work += _NODE_OVERHEAD + self._base.problem.costs.size
-            if work > _TURN or self._solver is self._exact or run.stopped():
+            if work > _TURN or type(self._solver) is not FirstOrderNodes or run.stopped():
                 work = 0
                 yield
 
     def _begin(self, base: Run, core: Core | None) -> None:
         self._base, self._core, self._exact = base, core, MasterNodes(base, self._run.rounded)
-        self._solver = FirstOrderNodes(base) if suits_quick_nodes(base) else self._exact
+        self._solver: Nodes = FirstOrderNodes(base) if suits_quick_nodes(base) else self._exact
+        if self._solver is self._exact and methods_for(base) == ["volume"]:
+            self._solver = OracleNodes(base)
         self._brancher = BlockBrancher(base.problem, self._solver.noise)
-        self._system, self._root = system_of(base.problem), whole_bounds(base.problem)
+        self._system, self._root = (
+            system_of(_as_far_as_known(base.problem)),
+            whole_bounds(base.problem),
+        )
         self._open: list[tuple[float, int, _Node]] = []
         # The least bound of a leaf that could be neither closed nor split.
         self._unsettled, self._nodes = math.inf, 0
@@ -161,9 +191,7 @@ class PriceTree:
             for branch in (branches or [None])
         ]
 
-    def _bounded(
-        self, solver: FirstOrderNodes | MasterNodes, bounds: Bounds, start: FloatArray
-    ) -> Bounded:
+    def _bounded(self, solver: Nodes, bounds: Bounds, start: FloatArray) -> Bounded:
         found = solver.solve(bounds, start, self._run.cutoff)
         self._tolerances |= found.tolerances
         if found.bound < self._run.cutoff:
@@ -185,7 +213,7 @@ class PriceTree:
     def _settle_leaf(self, node: _Node, bounds: Bounds) -> None:
         """Only continuous variables are left, and they need an exact answer."""
         base = self._base
-        if (bounds[0] == bounds[1]).all():
+        if (bounds[0] == bounds[1]).all() and not any(b.implicit for b in base.problem.blocks):
             self._harvest.submit(self._expand(bounds[0]))
             return
         if base.problem.is_explicit:

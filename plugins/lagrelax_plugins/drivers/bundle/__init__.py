@@ -6,20 +6,19 @@ maximiser. The centre moves there if the Lagrangian rose by a fair share of what
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 from lagrelax import Driver, Run, option
-from lagrelax_plugins.drivers.bundle.master import solve_master
+from lagrelax_plugins.drivers.bundle.master import Master
 from lagrelax_plugins.master.ascent import has_diverged
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.pool import ColumnPool
 from lagrelax_plugins.master.scaling import Scaling
-from lagrelax_plugins.solvers.waiting import wait_for
 
 # The master of an unbounded problem runs away. Beyond this, products could overflow.
 _RUNAWAY = 1e100
 _SERIOUS_SHARE = 0.1
 _GOOD_SHARE = 0.5
+_YOUNG, _FEW = 30, 3
 _NULL_STEPS_BEFORE_SHRINKING = 8
 
 
@@ -41,13 +40,11 @@ class Bundle(Driver):
         proximity = _Proximity(self.proximity * scaling.price_unit / scaling.activity_unit)
         centre, first = scaling.start, scaling.first
         value = -math.inf if first.unbounded else first.value
-        serious_steps = 0
+        master, weights, serious_steps = Master(run, scaling, pool), pool.first_weights, 0
         while not has_diverged(centre, scaling) and run.proceed():
             accuracy = max(1e-3 * min(run.settings.gap, run.settings.feasibility), 1e-12)
             tolerance = accuracy * scaling.objective_scale(value if value > -math.inf else 0.0)
-            master = partial(solve_master, run, scaling, pool, centre, proximity.step, tolerance)
-            # One factorisation of a large master can outlast the time limit.
-            if (answer := wait_for(master, run.stopped)) is None:
+            if (answer := master.solve(centre, value, proximity.step, tolerance, weights)) is None:
                 break
             weights, trial = answer
             weights = weights.clip(-_RUNAWAY, _RUNAWAY)
@@ -65,7 +62,7 @@ class Bundle(Driver):
             certifier.attend(evaluation, run.violation <= run.settings.feasibility)
             # An interior point leaves a trace of weight on every column.
             weights[(pool.groups >= 0) & (weights < 1e-7)] = 0.0
-            pool.extend(evaluation, pool.thin(weights))
+            weights = pool.extend(evaluation, pool.thin(weights))
         run.details.update(serious_steps=serious_steps, cuts=pool.size)
 
 
@@ -75,13 +72,18 @@ class _Proximity:
     def __init__(self, step: float) -> None:
         self.step = step
         self._limits = 1e-6 * step, 1e12 * step
-        self._null_steps = 0
+        self._null_steps = self._rounds = 0
 
     def learn(self, share: float) -> None:
+        self._rounds += 1
         self._null_steps = 0 if share >= _SERIOUS_SHARE else self._null_steps + 1
+        # In the first rounds, a step of the wrong length is likelier than a model that lacks cuts.
+        is_young = self._rounds < _YOUNG
         if share >= _GOOD_SHARE:
-            self.step *= 16.0 if share > 0.999 else 2.0
-        elif self._null_steps >= _NULL_STEPS_BEFORE_SHRINKING and share < -1:
+            self.step *= 16.0 if share > 0.999 else 4.0 if share > 0.9 else 2.0
+        elif self._null_steps >= (_FEW if is_young else _NULL_STEPS_BEFORE_SHRINKING) and share < (
+            0 if is_young else -1
+        ):
             self.step /= 2
             self._null_steps = 0
         self.step = min(max(self.step, self._limits[0]), self._limits[1])

@@ -1,11 +1,61 @@
 """States the bundle method's master problem in the weights of the pool's columns."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Run
+from lagrelax_kernels.proximal import ProximalMaster
 from lagrelax_plugins.master.interior_point import ElasticProgram, minimise
 from lagrelax_plugins.master.pool import ColumnPool
 from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.solvers.waiting import wait_for
+
+# Of the gain that the model predicts.
+_ERROR_SHARE = 0.1
+# In entries visited, at about the cost of the interior-point method.
+_LEAST_WORK, _MOST_WORK = 10_000_000, 50_000_000
+_MOST_SWEEPS = 2000
+
+
+class Master:
+    """Coordinate descent from the last weights is far quicker, where it converges."""
+
+    def __init__(self, run: Run, scaling: Scaling, pool: ColumnPool) -> None:
+        self._run, self._scaling, self._pool = run, scaling, pool
+        box = pool.groups < 0
+        self._may_descend = bool(np.isfinite((pool.upper - pool.lower)[box]).all())
+        self._failures = self._pause = 0
+
+    def solve(
+        self, centre: FloatArray, value: float, step: float, tolerance: float, weights: FloatArray
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """The weights and the multipliers, or None if the run has had to stop."""
+        run, scaling, pool, matrix = self._run, self._scaling, self._pool, self._pool.matrix
+        self._pause -= 1
+        if self._may_descend and self._pause < 0 and value > -math.inf:
+            columns = matrix.starts, matrix.rows, matrix.entry_values()
+            bounds, sides = (pool.lower, pool.upper), (scaling.row_lower, scaling.row_upper)
+            descent = ProximalMaster(
+                columns,
+                pool.costs,
+                bounds,
+                pool.groups,
+                sides,
+                centre,
+                step,
+                pool.normalised(weights),
+            )
+            work = min(_LEAST_WORK + centre.size**2 * min(matrix.shape), _MOST_WORK)
+            sweeps = min(1 + work // (matrix.rows.size + matrix.shape[1]), _MOST_SWEEPS)
+            if descent.descend(value - run.problem.constant, _ERROR_SHARE, tolerance, sweeps):
+                self._failures = 0
+                return descent.weights, descent.multipliers
+            self._pause, self._failures = 2**self._failures - 1, self._failures + 1
+        # One factorisation of a large master can outlast the time limit.
+        exact = partial(solve_master, run, scaling, pool, centre, step, tolerance)
+        return wait_for(exact, run.stopped)
 
 
 def solve_master(

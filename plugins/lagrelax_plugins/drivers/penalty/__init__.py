@@ -12,7 +12,11 @@ from lagrelax_plugins.drivers.penalty.control import Control, measure
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster
 from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.master.pool import has_large_blocks
 from lagrelax_plugins.master.scaling import Scaling
+
+# Of volume, which brings the multipliers near before a pool of few columns can.
+_FIRST_STEPS = 300
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Penalty(Driver):
     adapt: bool = option(True, "move α so that the violation and the dual error fall together")
 
     def solve(self, run: Run) -> None:
+        if run.start is None and has_large_blocks(run.problem):
+            steps = min(_FIRST_STEPS, run.settings.max_iterations or _FIRST_STEPS)
+            rough = run.delegate("volume", gap=run.settings.gap, max_iterations=steps)
+            run.start, run.details["first_order_iterations"] = rough.multipliers, rough.iterations
         scaling = Scaling(run)
         if run.status or not run.problem.matrix.shape[0]:
             return

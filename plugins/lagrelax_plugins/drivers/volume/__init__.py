@@ -21,6 +21,7 @@ from lagrelax_plugins.steps.dual import VolumeRule
 
 # A new point moves a residual by about its weight, so the cap must fall well below the tolerance.
 _LEAST_CAP = 0.2
+_FIRST_CAP = 0.1
 # At the cheapest prices themselves, so many columns may tie that no step from there gains.
 _PRICE_SHARE = 0.9
 
@@ -36,7 +37,10 @@ class Volume(Driver):
     patience = 4000
 
     cap: float | None = option(
-        None, "the first cap on a new point's weight; usually 0.1", above=0, at_most=1
+        None,
+        "the first cap on a new point's weight; by default it falls to 0.1",
+        above=0,
+        at_most=1,
     )
     period: int = option(160, "the cap halves when this many iterations gain under 1%", at_least=1)
     paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
@@ -54,11 +58,12 @@ class Volume(Driver):
         box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
         value, point = box.complete(scaling.first)
         least_cap = max(_LEAST_CAP * run.settings.feasibility, 1e-6)
-        cap = self.cap or _first_cap(run)
-        state = VolumeState(cap=cap, least_cap=least_cap, period=self.period)
+        state = VolumeState(cap=self.cap or _FIRST_CAP, least_cap=least_cap, period=self.period)
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
+        if type(loop) is OracleLoop:
+            loop.is_boosted = self.cap is None
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
             run.offer(loop.mean)
@@ -72,6 +77,10 @@ class Volume(Driver):
             if self.paper_stop and _passes_paper_test(run, loop.mean):
                 run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
                 break
+        if run.status is None and has_diverged(state.centre, scaling):
+            certifier.refute(loop.centre.multipliers)
+        if isinstance(loop, OracleLoop):
+            loop.finish()
         run.details.update(cap=state.cap)
 
 
@@ -81,17 +90,6 @@ def _loop_for(run: Run, scaling: Scaling) -> type[BoxLoop | OracleLoop]:
     if not run.problem.blocks:
         return BoxLoop
     return ShapeLoop if has_only_shapes(run.lagrangian) else OracleLoop
-
-
-def _first_cap(run: Run) -> float:
-    """An implicit block suggests no starting prices, so the multipliers have far to go.
-
-    A short mean drowns the slight, steady residuals that lead there, and a tight gap then closes
-    early. Elsewhere a longer mean mostly costs iterations.
-    """
-    if any(block.implicit for block in run.problem.blocks):
-        return min(0.1, max(0.02, 20 * run.settings.gap))
-    return 0.1
 
 
 def _passes_paper_test(run: Run, point: Point) -> bool:

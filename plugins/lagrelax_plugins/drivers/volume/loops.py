@@ -8,10 +8,12 @@ from lagrelax import IndexArray, Point, Run
 from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
+from lagrelax_plugins.master.means import Mean
 from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.master.shape_ascent import CALL_SECONDS, CompiledProblem
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.steps.dual import VolumeRule
+from lagrelax_plugins.steps.gains import Gains
 
 _NEW_PER_ROW = 1
 _STAY = 2
@@ -34,6 +36,13 @@ class OracleLoop:
         self._run, self._scaling, self._box, self._state = run, scaling, box, state
         self._stepper = Stepper(run, scaling)
         self.mean, self.centre, self.latest = point, scaling.first, scaling.first
+        self._running: Mean | None = None
+        self._gains = Gains(1, run.settings.gap)
+        self.is_boosted = False
+
+    def finish(self) -> None:
+        if self._running is not None:
+            self._run.offer(self._running.point)
 
     def advance(self, count: int) -> None:
         state, scales = self._state, self._scaling.scales
@@ -43,8 +52,17 @@ class OracleLoop:
         )
         evaluation = self.latest = self._run.evaluate(state.trial * scales)
         value, point = self._box.complete(evaluation)
-        weight = state.observe(value, point.activity * scales, self._scaling.objective_scale(best))
-        self.mean = self._run.lagrangian.blend(self.mean, point, weight)
+        scale = self._scaling.objective_scale(best)
+        if self.is_boosted:
+            # At first the mean is short, as the multipliers have far to go in few calls.
+            self._gains.record(best, 0.0)
+            state.boost = max(1.0, 16.5 / (1 + 0.3 * self._gains.settled_steps) ** 0.44)
+            scale *= min(1.0, 1000 * self._run.settings.gap)
+        weight = state.observe(value, point.activity * scales, scale)
+        self._running = self._running or Mean(self._run.lagrangian, self.mean)
+        self._running.blend(point, weight)
+        if self._running.is_due or not state.squared_norm:
+            self.mean = self._running.point
         if state.improved:
             self.centre = evaluation
 

@@ -45,7 +45,7 @@ class Residual(Generator):
         columns, groups = self.master.columns, self.groups
         least, most = self.master.first_bounds()
         lower, in_groups = np.append(lower, least[lower.size :]), columns.groups >= 0
-        taken = lower * in_groups
+        taken = np.where(in_groups, lower, 0.0)
         self._activity = columns_of(columns.activities).dot(taken)
         self._cost, self.value = float(columns.costs @ taken), -math.inf
         used = np.bincount(columns.groups + 1, taken, groups.blocks.size + 1)[1:]

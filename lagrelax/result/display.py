@@ -1,12 +1,12 @@
 """Progress on standard error: one live line in a terminal, and periodic lines elsewhere."""
 
+import decimal
 import sys
 from typing import Any
 
-from lagrelax.cli.console import warn
-from lagrelax.cli.summary import safe_digits
 from lagrelax.problem.problem import Sense
 from lagrelax.result.progress import Progress
+from lagrelax.support.printing import warn
 
 _FIRST_SECONDS = {True: 0.3, False: 1.0}
 _LIVE_SECONDS = 0.1
@@ -31,6 +31,11 @@ class ProgressDisplay:
         else:
             self._due = progress.seconds + min(max(1.0, progress.seconds / 5), _LONGEST_PAUSE)
             warn(self._text(progress))
+
+    def finish(self, last: Progress) -> None:
+        """Leave this line standing, however short the run was."""
+        self.close()
+        warn(self._text(last))
 
     def close(self) -> None:
         if self._live is not None:
@@ -60,3 +65,10 @@ class ProgressDisplay:
             for name, (value, digits) in figures.items()
         )
         return f"{progress.seconds:6.1f} s  bound {bound}  " + "  ".join(cells)
+
+
+def safe_digits(bound: float, sense: Sense, digits: int = 10) -> str:
+    """`bound`, rounded away from the optimum so that what is printed is still a bound."""
+    rounding = decimal.ROUND_FLOOR if sense == "min" else decimal.ROUND_CEILING
+    rounded = decimal.Context(prec=digits, rounding=rounding).create_decimal_from_float(bound)
+    return f"{float(rounded):.{digits}g}"

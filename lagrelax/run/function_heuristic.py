@@ -1,0 +1,68 @@
+"""A plain function as a heuristic. Its parameters' names say what it gets."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lagrelax.components.kinds import Heuristic
+from lagrelax.errors import InputError
+from lagrelax.problem.problem import Problem
+
+_NAMES = ("x", "fractional", "multipliers", "reduced_costs", "incumbent", "random")
+# The multipliers are disturbed by between these powers of ten of their size.
+_NOISE = -3.0, -0.7
+
+
+def as_heuristic(choice: Any) -> Any:
+    """Anything but a function is returned as it is."""
+    if not callable(choice) or isinstance(choice, type | Heuristic):
+        return choice
+    title = getattr(choice, "__name__", type(choice).__name__)
+    wanted = _parameters(choice, title)
+
+    class Function(Heuristic):
+        """Calls a function with the oracles' points near the best multipliers."""
+
+        name = "function"
+
+        def fits(self, problem: Problem) -> bool:
+            return True
+
+        def search(self, run: Any) -> Iterator[Any]:
+            evaluation = run.best
+            while evaluation is not None:
+                given = _arguments(run, evaluation)
+                found = choice(*(given[each]() for each in wanted))
+                yield from found if inspect.isgenerator(found) else [found]
+                y, share = run.multipliers, 10 ** run.random.uniform(*_NOISE)
+                evaluation = run.evaluate(y * (1 + share * run.random.normal(size=y.size)))
+
+    Function.label = title
+    return Function()
+
+
+def _parameters(function: Callable[..., Any], title: str) -> list[str]:
+    """The first parameter may have any name, and then gets `x`."""
+    names = []
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name in _NAMES or (place == 0 and each.default is each.empty):
+            names.append(each.name if each.name in _NAMES else "x")
+        elif each.default is each.empty and each.kind is each.POSITIONAL_OR_KEYWORD:
+            raise InputError(
+                f"heuristic {title!r} has the parameter {each.name!r}; choose from "
+                f"{', '.join(_NAMES)}"
+            )
+    return names
+
+
+def _arguments(run: Any, evaluation: Any) -> dict[str, Callable[[], Any]]:
+    return {
+        "x": lambda: np.array(evaluation.point.x),
+        "fractional": lambda: np.array((run.point or evaluation.point).x),
+        "multipliers": lambda: run.lagrangian.sign * evaluation.multipliers,
+        "reduced_costs": lambda: np.array(evaluation.reduced_costs),
+        "incumbent": lambda: run.incumbent and np.array(run.incumbent.x),
+        "random": lambda: run.random,
+    }

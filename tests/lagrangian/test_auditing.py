@@ -1,0 +1,55 @@
+"""Answers that are tested late are still tested, and sparse ones mean the same as dense ones."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import lagrelax
+from lagrelax import OracleError
+from own_programs import median
+
+
+def with_oracle(points, change):
+    problem, calls = median(points)[0], itertools.count()
+    exact = problem.blocks[0].oracle
+    return problem.replace(oracle=lambda prices: change(exact(prices), next(calls)))
+
+
+@pytest.mark.parametrize("points", [20, 70])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x: sparse.csr_array(x[None]),
+        lambda x: sparse.csc_matrix(x[:, None]),
+        lambda x: dict.fromkeys(np.flatnonzero(x).tolist(), 1),
+        lambda x: x.astype(bool),
+    ],
+)
+def test_each_form_of_a_point_gives_the_same_run(points, form):
+    runs = [
+        lagrelax.solve(with_oracle(points, change), "subgradient", max_iterations=40)
+        for change in (lambda x, _: x.tolist(), lambda x, _: form(x))
+    ]
+    assert runs[1].bound == pytest.approx(runs[0].bound, rel=1e-9)
+    assert np.allclose(*(np.asarray(each.relaxed.x) for each in runs))
+
+
+def test_a_sparse_point_with_a_bad_position_is_refused():
+    with pytest.raises(OracleError, match=r"bad sparse point.* 9999"):
+        lagrelax.solve(with_oracle(5, lambda *_: {9999: 1}), "volume")
+
+
+@pytest.mark.parametrize(
+    ("points", "spoil", "message"),
+    [
+        (20, lambda x: 0 * x, "as the minimum"),
+        (170, lambda x: 0 * x, "as the minimum"),
+        (20, lambda x: 2 * x, "expected a value from 0 to 1"),
+    ],
+)
+def test_one_late_wrong_answer_does_not_reach_the_result(points, spoil, message):
+    problem = with_oracle(points, lambda x, call: spoil(x) if call == 35 else x)
+    with pytest.raises(OracleError, match=message):
+        lagrelax.solve(problem, "subgradient", max_iterations=45, gap=1e-6)
