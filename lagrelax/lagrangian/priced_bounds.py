@@ -29,9 +29,10 @@ def with_priced_bounds(lagrangian: Lagrangian, bounds: Bounds | None) -> Problem
         problem = amended(problem, lower=bounds[0], upper=bounds[1], units=problem.units)
     signs = usual_signs(problem)
     for block in problem.blocks if bounds is not None else ():
-        # A heuristic may risk a poor answer, where the oracle copes with negative prices at all.
-        signs[0][block.variables] |= signs[0][block.variables].any()
-        signs[1][block.variables] |= signs[1][block.variables].any()
+        own = block.variables
+        if signs[0][own].any() and not problem.integer[own].all():
+            # Only its own price can hold the switch of an amount. A heuristic may risk the answer.
+            signs[0][own] |= problem.integer[own] & (problem.matrix.lengths[own] == 0)
     for position, block in enumerate(problem.blocks):
         if block.implicit:
             raise InputError("an implicit block has no variables to bound")

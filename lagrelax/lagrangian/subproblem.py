@@ -1,16 +1,17 @@
 """Calls one block's oracle, and holds its answers to the contract."""
 
-import inspect
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lagrelax.errors import InputError, LagrelaxError, OracleError
+from lagrelax.lagrangian.abilities import Bounds as Bounds
+from lagrelax.lagrangian.abilities import changes, parameters_of
 from lagrelax.lagrangian.auditing import CONTRADICTION, Auditor, Claim
+from lagrelax.lagrangian.sparse_points import LONG, as_dense, few_nonzeros, print_of
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import (
@@ -22,14 +23,9 @@ from lagrelax.support.arrays import (
     require_within,
 )
 
-# A longer point is remembered by its nonzeros.
-_LONG = 4096
 _REMEMBERED_PRINTS = 100_000
 _ATTEMPTS = 3
 _CHANGED = "changed_bounds"
-
-
-Bounds: TypeAlias = tuple[FloatArray, FloatArray]
 
 
 class Request(NamedTuple):
@@ -100,14 +96,14 @@ class Subproblem:
         self._row_count = problem.matrix.shape[0]
         self._names = problem.variable_names
         self._bounds = frozen(problem.lower[self.selection]), frozen(problem.upper[self.selection])
-        self._parameters = _parameters_of(oracle)
+        self._parameters = parameters_of(oracle)
         self._trusted = trusting and bool(getattr(oracle, "trusted", False))
         self.auditor: Auditor | None = None
         if not self._trusted:
             size = self._row_count + 1 if block.implicit else block.variables.size
             units = problem.units.variables[self.selection]
             self.auditor = Auditor(block, size, units, self._fault, self._variable)
-        self._is_long = block.variables.size >= _LONG and not self._trusted
+        self._is_long = block.variables.size >= LONG and not self._trusted
         self.takes_bounds = {"lower", "upper"} <= self._parameters or _CHANGED in self._parameters
         self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
         self.join: Callable[[list[Oracle]], Oracle] | None = None
@@ -131,7 +127,7 @@ class Subproblem:
 
     def has_returned(self, point: FloatArray) -> bool:
         """Whether an oracle that hides constraints is known to have returned this very point."""
-        return _print_of(point) in self._prints
+        return print_of(point) in self._prints
 
     def solve(self, request: Request) -> Solution:
         began, seconds = time.perf_counter(), 0.0
@@ -199,7 +195,7 @@ class Subproblem:
         self, raw: Sequence[Any], bound: float | None, request: Request, seconds: float
     ) -> Solution:
         points: list[Any]
-        if self._is_long and (sparse := _few_nonzeros(raw, request.prices.size)) is not None:
+        if self._is_long and (sparse := few_nonzeros(raw, request.prices.size)) is not None:
             support, direction, points = sparse[0], request.prices, [np.zeros(request.prices.size)]
             points[0][support], vectors = sparse[1], points
             values = [float(direction[support] @ points[0][support])]
@@ -238,7 +234,7 @@ class Subproblem:
         if request.budget is None:
             self._latest = points
             if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
-                self._prints.update(_print_of(each, support) for each in points)
+                self._prints.update(print_of(each, support) for each in points)
         return Solution(points, value, bound, None, None, None, False, 1, seconds, support)
 
     def _call(self, request: Request) -> Any:
@@ -260,7 +256,7 @@ class Subproblem:
         if "lower" in names and "upper" in names:
             arguments["lower"], arguments["upper"] = request.bounds or self._bounds
         if _CHANGED in names:
-            arguments[_CHANGED] = _changes(self._bounds, request.bounds)
+            arguments[_CHANGED] = changes(self._bounds, request.bounds)
         for name in ("budget", "time_limit", "abandoned"):
             if name in names:
                 arguments[name] = getattr(request, name)
@@ -282,7 +278,7 @@ class Subproblem:
             return np.asarray(raw, dtype=np.float64)
         size = self.block.variables.size
         try:
-            point = np.array(raw if type(raw) is np.ndarray else _dense(raw, size), np.float64)
+            point = np.array(raw if type(raw) is np.ndarray else as_dense(raw, size), np.float64)
         except InputError as error:
             raise self._fault(f"returned a bad sparse point: {error}") from None
         except (TypeError, ValueError):
@@ -328,25 +324,6 @@ class Subproblem:
         return OracleError(f"{self.title} {what}")
 
 
-def _dense(raw: Any, size: int) -> Any:
-    """A mapping of positions to values, or a SciPy sparse vector, as a dense one."""
-    if isinstance(raw, Mapping):
-        positions, point = as_indices("its positions", list(raw)), np.zeros(size)
-        require_within("it", positions, size)
-        point[positions] = list(raw.values())
-        return point
-    is_sparse_vector = hasattr(raw, "toarray") and math.prod(raw.shape) == max(raw.shape)
-    return raw.toarray().ravel() if is_sparse_vector else raw
-
-
-def _changes(own: Bounds, given: Bounds | None) -> dict[int, tuple[float, float]]:
-    if given is None:
-        return {}
-    changed = np.flatnonzero((given[0] != own[0]) | (given[1] != own[1]))
-    pairs = zip(given[0][changed].tolist(), given[1][changed].tolist(), strict=True)
-    return dict(zip(changed.tolist(), pairs, strict=True))
-
-
 def add_activity(total: FloatArray, column: Column, weight: float) -> None:
     activity = weight * np.asarray(column.activity, dtype=np.float64)
     if column.rows is None:
@@ -362,42 +339,8 @@ def dense_column(column: Column, row_count: int) -> FloatArray:
     return vector
 
 
-def _few_nonzeros(points: Sequence[Any], size: int) -> tuple[IndexArray, FloatArray] | None:
-    """Of a single array. Each further pass over it would cost as much as the oracle may."""
-    point = points[0]
-    is_plain = type(point) is np.ndarray and point.shape == (size,) and point.dtype.kind in "biuf"
-    if len(points) > 1 or not is_plain or 8 * (used := np.flatnonzero(point != 0)).size > size:
-        return None
-    return used, point[used]
-
-
-def _print_of(point: FloatArray, support: IndexArray | None = None) -> int:
-    if point.size < _LONG:
-        return hash((point + 0.0).tobytes())
-    used = np.flatnonzero(point != 0) if support is None else support
-    return hash((used.tobytes(), point[used].tobytes()))
-
-
 def _as_slice(variables: Any) -> Any:
     """Consecutive variables as a slice, which selects without copying."""
     if variables.size and (np.diff(variables) == 1).all():
         return slice(int(variables[0]), int(variables[-1]) + 1)
     return variables
-
-
-def _parameters_of(oracle: Oracle) -> frozenset[str]:
-    try:
-        is_plain_object = inspect.isfunction(vars(type(oracle)).get("__call__")) and not (
-            hasattr(oracle, "__wrapped__") or hasattr(oracle, "__signature__")
-        )
-        if is_plain_object:
-            return _parameters_of_method(type(oracle).__call__)
-        return frozenset(list(inspect.signature(oracle).parameters)[1:])
-    except (TypeError, ValueError):
-        return frozenset()
-
-
-@lru_cache(maxsize=32)
-def _parameters_of_method(method: Oracle) -> frozenset[str]:
-    """Thousands of blocks may have oracles of one class."""
-    return frozenset(list(inspect.signature(method).parameters)[2:])

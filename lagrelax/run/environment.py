@@ -31,7 +31,7 @@ class Context:
         self._started = time.perf_counter()
         self.registry, self.options, self.monitor = registry, options, monitor
         self._threads, self._crew = threads, Crew(threads)
-        self._given_heuristics = heuristics
+        self.given_heuristics = heuristics
         self.signal: Signals | None = None
 
     @property
@@ -48,7 +48,7 @@ class Context:
         return {"signal": self.signal.name} if self.signal else {}
 
     def heuristics(self, problem: Problem) -> list[Heuristic]:
-        choices = [*self._given_heuristics, *self.registry.classes(Heuristic)]
+        choices = [*self.given_heuristics, *self.registry.classes(Heuristic)]
         created: list[Heuristic] = [
             self.registry.create(Heuristic, each, self.options) for each in choices
         ]

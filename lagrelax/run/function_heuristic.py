@@ -20,7 +20,8 @@ def as_heuristic(choice: Any) -> Any:
     if not callable(choice) or isinstance(choice, type | Heuristic):
         return choice
     title = getattr(choice, "__name__", type(choice).__name__)
-    wanted = _parameters(choice, title)
+    signature = inspect.signature(choice)
+    wanted = _parameters(signature, title)
 
     class Function(Heuristic):
         """Calls a function with the oracles' points near the best multipliers."""
@@ -34,7 +35,9 @@ def as_heuristic(choice: Any) -> Any:
             evaluation = run.best
             while evaluation is not None:
                 given = _arguments(run, evaluation)
-                found = choice(*(given[each]() for each in wanted))
+                call = signature.bind_partial()
+                call.arguments.update({name: given[kind]() for name, kind in wanted.items()})
+                found = choice(*call.args, **call.kwargs)
                 yield from found if inspect.isgenerator(found) else [found]
                 y, share = run.multipliers, 10 ** run.random.uniform(*_NOISE)
                 evaluation = run.evaluate(y * (1 + share * run.random.normal(size=y.size)))
@@ -43,13 +46,15 @@ def as_heuristic(choice: Any) -> Any:
     return Function()
 
 
-def _parameters(function: Callable[..., Any], title: str) -> list[str]:
+def _parameters(signature: inspect.Signature, title: str) -> dict[str, str]:
     """The first parameter may have any name, and then gets `x`."""
-    names = []
-    for place, each in enumerate(inspect.signature(function).parameters.values()):
+    names = {}
+    for place, each in enumerate(signature.parameters.values()):
+        if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            continue
         if each.name in _NAMES or (place == 0 and each.default is each.empty):
-            names.append(each.name if each.name in _NAMES else "x")
-        elif each.default is each.empty and each.kind is each.POSITIONAL_OR_KEYWORD:
+            names[each.name] = each.name if each.name in _NAMES else "x"
+        elif each.default is each.empty:
             raise InputError(
                 f"heuristic {title!r} has the parameter {each.name!r}; choose from "
                 f"{', '.join(_NAMES)}"

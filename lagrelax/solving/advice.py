@@ -32,8 +32,7 @@ def _remedy(run: Run, status: Status) -> str:
         means.insert(0, "the parameters 'lower' and 'upper' for the oracle")
     elif any(block.implicit and not block.is_counted for block in problem.blocks):
         means.insert(0, "Block(..., count=K) if a solution takes several columns of a block")
-    last = f" The last candidate was rejected, as {run.rejection()}." if run.rejection else ""
-    return f"What may help is {', '.join(means[:-1])}, or {means[-1]}.{last}"
+    return f"What may help is {', '.join(means[:-1])}, or {means[-1]}."
 
 
 def _doubt_of_feasibility(run: Run, status: Status) -> str:

@@ -53,8 +53,10 @@ class Job:
         run = Run(lagrangian, settings, context, self.method)
         run.closing_gap = self.closing_gap
         if watched and self.known_objective is not None:
-            run.known_objective = lagrangian.sign * float(self.known_objective)
+            run.known_objective = lagrangian.sign * self.known_objective
         report = partial(result_of, run, problem, driver, self.setup, context)
+        if context.given_heuristics and not driver.integer:
+            run.note(f"The heuristics were not used, as {driver.name} seeks no solutions.")
         if note:
             run.note(note)
         with run.until_abandoned():

@@ -20,11 +20,10 @@ from lagrelax.run.environment import Context
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
 from lagrelax.solving.launching import Job
-from lagrelax.solving.plan import planned_method, planned_settings, setup_record
+from lagrelax.solving.plan import planned_method, planned_objective, planned_settings, setup_record
 from lagrelax.solving.reformulated import Stages
 from lagrelax.solving.starts import Start, planned_start
 from lagrelax.solving.working_rows import lazy_rows_of, solve_on_working_rows
-from lagrelax.support.arrays import as_vector
 from lagrelax.support.files import require_writable
 
 
@@ -100,8 +99,13 @@ def solve(
     # Assign the oracles.
     problem = with_oracle(problem, registry, values, oracle)
     setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
-    known = None if known_objective is None else as_vector("known_objective", known_objective, 1)[0]
-    job = Job(parts, context, setup, 0.0 if gap is None else settings.gap, known)
+    job = Job(
+        parts,
+        context,
+        setup,
+        0.0 if gap is None else settings.gap,
+        planned_objective(known_objective),
+    )
 
     # Run, and report.
     with context.running(), closing(monitor):

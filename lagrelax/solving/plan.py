@@ -1,10 +1,13 @@
 """What `solve` was asked for: checked, and with every default filled in."""
 
 import dataclasses
+import math
+from numbers import Real
 from typing import Any
 
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import Registry
+from lagrelax.errors import InputError
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.run.method import Method, choose_method
 from lagrelax.run.settings import Settings
@@ -30,6 +33,12 @@ def planned_settings(method: Method, **given: Any) -> Settings:
     }
     unset = {key: value for key, value in defaults.items() if given[key] is None}
     return Settings(**{**given, **unset})
+
+
+def planned_objective(known: object) -> float | None:
+    if known is not None and not (isinstance(known, Real) and math.isfinite(known)):
+        raise InputError(f"known_objective must be a finite number, not {known!r}")
+    return None if known is None else float(known)
 
 
 def setup_record(

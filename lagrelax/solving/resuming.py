@@ -49,8 +49,8 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
             accepted, run.rejection = False, partial(str, error)
         if not accepted and run.rejection is not None:
             run.note(
-                "The solution of the start is not feasible here, and was left out: "
-                f"{run.rejection()}."
+                "The solution of the start is not feasible here, as far as can be told, and was "
+                f"left out: {run.rejection()}."
             )
     # A search cannot be replayed, so its bound carries over only to the very same problem.
     sealed = seeks_solutions and start.seal is not None and start.bound is not None
@@ -66,8 +66,10 @@ def _with_copies(run: Run, x: FloatArray, incumbent: Incumbent) -> Point:
         if not 0 <= used.block < len(problem.blocks):
             continue
         if problem.blocks[used.block].implicit:
-            if (column := run.lagrangian.column_of(used.block, dict(used.x))) is not None:
-                shares.append(Share(used.block, used.count, column))
+            if (column := run.lagrangian.column_of(used.block, dict(used.x))) is None:
+                title = run.lagrangian.subproblems[used.block].title
+                raise InputError(f"{title} has no methods 'column' and 'contains' that confirm it")
+            shares.append(Share(used.block, used.count, column))
         else:
             point = problem.variable_names.split(used.x)[0][problem.blocks[used.block].variables]
             shares.append(Share(used.block, used.count, Column(0.0, [], [], point)))

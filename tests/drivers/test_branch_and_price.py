@@ -231,3 +231,15 @@ def test_a_paused_search_goes_on_and_keeps_to_its_cutoff():
         found = [problem.costs @ x for x in search.solutions()]
         assert search.bound == pytest.approx(min(best, cutoff), abs=1e-3)
         assert cutoff < best or found[0] == pytest.approx(best)
+
+
+@pytest.mark.parametrize("count", [3, 600, 3000, (0, 10**6)])
+@pytest.mark.parametrize("method", ["auto", "branch-and-price"])
+def test_a_generous_count_still_gives_the_best_solution(count, method):
+    """No point that pricing returns is part of a solution."""
+    block = Block([0, 1], matrix=[[2, 3]], row_upper=7, count=count)
+    problem = Problem([4, 5], [[3, 5]], 11, 11, integer=True, blocks=[block])
+    result = lagrelax.solve(problem, method, max_iterations=80)
+    assert result.incumbent.objective == 13
+    assert (result.status == "optimal") == (count == 3)
+    assert lagrelax.check(problem, result).ok

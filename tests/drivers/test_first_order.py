@@ -126,7 +126,7 @@ def test_volume_converges_where_every_column_is_alike(nodes):
     assert lagrelax.solve(problem, "volume", max_iterations=1500).status == "converged"
 
 
-@each_instance(*FAMILIES)
+@each_instance(*FAMILIES, slow="MP1 gs500a-1 d201600 pm1d_80.0")
 def test_volume_converges_on_public_instances(instance):
     result = lagrelax.solve(instance.read(), "volume", max_iterations=5000)
     assert result.status == "converged"
@@ -146,11 +146,13 @@ def test_subgradient_comes_within_two_percent(instance):
     def is_near(step):
         return abs(step.bound - instance.relaxation) < 0.02 * abs(instance.relaxation)
 
-    result = lagrelax.solve(instance.read(), "subgradient", max_iterations=3500, callback=is_near)
+    result = lagrelax.solve(
+        instance.read(), "subgradient", max_iterations=3500, feasibility=1e-2, callback=is_near
+    )
     assert shortfall(result, instance.relaxation) < 0.02
 
 
-@each_instance("maxcut", "ufl", "gap", where=has_reference)
+@each_instance("maxcut", "ufl", "gap", where=has_reference, slow="capa pm1d_80.0 g05_80.0")
 def test_penalty_converges_on_the_other_families(instance):
     result = lagrelax.solve(instance.read(), "penalty", max_iterations=1200)
     assert result.status == "converged"

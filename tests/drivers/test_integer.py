@@ -213,7 +213,10 @@ def test_auto_proves_public_optima(instance):
 
 @pytest.mark.parametrize("cost_factor", [1e-6, 1e6])
 @each_instance(
-    "spp", "scp", where=lambda instance: is_quick(instance) and instance.path.suffix == ".txt"
+    "spp",
+    "scp",
+    where=lambda instance: is_quick(instance) and instance.path.suffix == ".txt",
+    slow="scpa1",
 )
 def test_auto_at_any_scale_and_order(instance, cost_factor):
     result = lagrelax.solve(shuffled(instance.read(), cost_factor), time_limit=float("inf"))

@@ -154,11 +154,12 @@ def test_without_a_solution_the_result_says_what_would_help():
     assert "complete=True" in result.notes[-1]
 
 
-def test_a_complete_block_whose_oracle_knows_more_is_found_out():
+@pytest.mark.parametrize("rows", [{"matrix": [[1, 1]], "row_upper": 1}, {}])
+def test_a_complete_block_whose_oracle_knows_more_is_found_out(rows):
     def never_the_first(prices):
         return np.array([0.0, prices[1] < 0])
 
-    block = Block([0, 1], never_the_first, matrix=[[1, 1]], row_upper=1, complete=True)
+    block = Block([0, 1], never_the_first, **rows, complete=True)
     problem = Problem([1, 5], [[1, 1]], 1, lower=0, upper=1, integer=True, blocks=[block])
     with pytest.raises(lagrelax.OracleError, match="complete"):
         lagrelax.solve(problem, start={"x1": 1})

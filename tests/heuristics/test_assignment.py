@@ -57,5 +57,7 @@ def test_scale_and_forbidden_pairs_do_not_matter(instance, cost_factor, weight_f
     costs = cost_factor * np.vstack([shape.costs, np.full(shape.costs.shape[1], 1e9)])
     weights = weight_factor * np.vstack([shape.weights, shape.weights[0]])
     capacities = weight_factor * np.append(shape.capacities, shape.weights.sum())
-    found = search_with("assignment", generalized_assignment(costs, weights, capacities), turns=8)
+    found = search_with(
+        "assignment", generalized_assignment(costs, weights, capacities), iterations=30, turns=8
+    )
     assert found.objective <= 1.003 * cost_factor * instance.best_known

@@ -25,7 +25,7 @@ def test_small_graphs_match_enumeration_and_end_at_once(seed):
     assert heaviest.turns == lightest.turns == 1
 
 
-@each_instance("maxcut", where=lambda instance: instance.best_known is not None)
+@each_instance("maxcut", where=lambda instance: instance.best_known is not None, slow="g05_80.0")
 def test_public_instances(instance):
     problem = instance.read()
     found = search_with("max-cut", problem, iterations=30, turns=5)

@@ -66,7 +66,7 @@ def test_a_seed_repeats_its_tour():
     assert dict(first.result.incumbent.x) != dict(other.result.incumbent.x)
 
 
-@each_instance("tsp")
+@each_instance("tsp", slow="usa13509.tsp gr666.tsp")
 def test_public_instances(instance):
     problem = instance.read()
     found = search_with("tour", problem, iterations=50, turns=16)

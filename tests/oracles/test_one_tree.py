@@ -118,7 +118,7 @@ def test_volume_nears_the_held_karp_bound(instance):
     assert lagrelax.check(problem, result).ok
 
 
-@each_instance("tsp", where=lambda instance: instance.relaxation is None)
+@each_instance("tsp", where=lambda instance: instance.relaxation is None, slow="usa13509.tsp")
 def test_large_instances_near_their_optimal_tours(instance):
     result = lagrelax.solve(instance.read(), method="volume", max_iterations=500)
     assert shortfall(result, instance.best_known) < 0.015

@@ -163,7 +163,7 @@ def test_public_block_models_are_at_least_as_tight_as_the_lp(instance):
 
 
 @pytest.mark.parametrize("method", ["penalty", "volume", "subgradient", "bundle"])
-@each_instance("netlib", "miplib", "infeasible")
+@each_instance("netlib", "miplib", "infeasible", slow="fit1p.mps 80bau3b.mps bnl2.mps 25fv47.mps")
 def test_no_method_claims_too_much_on_general_models(instance, method):
     problem = instance.read()
     result = lagrelax.solve(problem, method, max_iterations=3 if method == "bundle" else 25)

@@ -51,7 +51,7 @@ def test_a_plain_function_is_a_heuristic():
     problem, _ = median(seed=3)
     costs = problem.costs.reshape(30, 31)[:, :-1]
 
-    def nearest_open(x, random):
+    def nearest_open(x, unused=1, *, random):
         assert isinstance(random, np.random.Generator)
         table = x.reshape(30, 31)
         table[:, :-1] = 0
@@ -79,6 +79,17 @@ def test_a_rejected_candidate_gets_a_note():
     )
     notes = lagrelax.solve(problem, heuristics=nothing, max_iterations=60).notes
     assert sum("'nothing' was rejected, as row r1 is 0" in note for note in notes) == 1
+
+
+def test_what_a_method_cannot_use_is_said():
+    assert "not used" in lagrelax.solve(cover(), "volume", heuristics=[abs]).notes[0]
+    with pytest.raises(InputError, match="known_objective must be a finite number"):
+        lagrelax.solve(cover(), "volume", known_objective=np.inf)
+    problem = Problem(
+        row_lower=[1], blocks=[Block(None, lambda _: lagrelax.Column(1, [1], payload="a"))]
+    )
+    notes = lagrelax.solve(problem, start=lagrelax.solve(problem)).notes
+    assert any("no methods 'column' and 'contains'" in note for note in notes)
 
 
 def test_a_heuristic_with_an_unknown_parameter_is_refused():

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from lagrelax import FloatArray, Heuristic, IndexArray, Point, Problem, Run
+from lagrelax import FloatArray, Heuristic, IndexArray, OracleError, Point, Problem, Run
 from lagrelax_plugins.drivers.volume import Volume
 from lagrelax_plugins.reduction import whole_bounds
 from lagrelax_plugins.search.fixing import Bounds, propagated, system_of
@@ -38,10 +38,13 @@ class OracleDiving(Heuristic):
         if run.point is None or run.best is None:
             return
         dive = _Dive(run, run.point.x)
-        while True:
-            yield from dive.descend()
-            yield None
-            dive.noise = _NOISE
+        try:
+            while True:
+                yield from dive.descend()
+                yield None
+                dive.noise = _NOISE
+        except OracleError as error:
+            run.note(f"The dive through the oracles was given up, as {error}.")
 
 
 class _Dive:

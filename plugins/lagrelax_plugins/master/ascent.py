@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from lagrelax import DualStep, DualStepRule, Evaluation, FloatArray, PluginError, Point, Run
+from lagrelax import (
+    DualStep,
+    DualStepRule,
+    Evaluation,
+    FloatArray,
+    PluginError,
+    Point,
+    Run,
+)
 from lagrelax_plugins.master.scaling import Scaling
 
 
@@ -58,11 +66,12 @@ class FiniteBox:
 
 
 class Stepper:
-    def __init__(self, run: Run, scaling: Scaling) -> None:
-        assert isinstance(run.step_rule, DualStepRule)
+    def __init__(self, run: Run, scaling: Scaling, rule: object = None) -> None:
+        rule = rule or run.step_rule
+        assert isinstance(rule, DualStepRule)
         self._run, self._scaling = run, scaling
-        self._name = run.step_rule.name
-        self._rule = run.step_rule.start(run.settings.gap)
+        self._name = rule.name
+        self._rule = rule.start(run.settings.gap)
         self._multiplier_scale = scaling.price_unit * math.sqrt(scaling.scales.size)
 
     def size(

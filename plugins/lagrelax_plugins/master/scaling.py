@@ -16,7 +16,8 @@ class Scaling:
 
     def __init__(self, run: Run, price_share: float = 1.0) -> None:
         problem = run.problem
-        is_plain = not problem.blocks or has_only_shapes(run.lagrangian)
+        is_plain = not problem.blocks or problem.structure is not None
+        is_plain = is_plain or has_only_shapes(run.lagrangian)
         self.scales = _row_scales(problem.matrix) if is_plain else _scales_by_swing(problem)
         self.matrix = scaled_rows(problem.matrix, self.scales)
         self.row_lower = problem.row_lower * self.scales

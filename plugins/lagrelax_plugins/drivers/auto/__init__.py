@@ -50,7 +50,9 @@ class Auto(Driver):
         if problem.is_explicit and not problem.integer.any():
             _say(run, "simplex, as no variable is integer")
             _solve_linear(run)
-        elif problem.is_explicit and not (special or is_split_model(problem)):
+        elif problem.is_explicit and not (
+            special or is_split_model(problem) or _has_users_blocks(problem)
+        ):
             _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
             # The solver may need longer than the time limit for its first bound.
             run.evaluate(run.multipliers)
@@ -63,7 +65,8 @@ class Auto(Driver):
 
 def _has_users_blocks(problem: Problem) -> bool:
     is_counted = any(block.is_counted for block in problem.blocks)
-    return is_counted or (problem.structure is None and not problem.is_explicit)
+    is_own = not problem.is_explicit or any(block.complete for block in problem.blocks)
+    return is_counted or (is_own and problem.structure is None)
 
 
 def _solve_split(run: Run) -> None:

@@ -35,6 +35,8 @@ _ON_ORACLES = _Plan(
 # The favourite keeps the lead for this many turns, whatever the other has reached.
 _TRIAL_TURNS = 70
 _PATIENCE = 150
+# With so few relaxed rows, a tree is small whatever the blocks are.
+_FEW_ROWS = 10
 # Heuristics go first, for one turn in this many nonzeros and within these limits.
 _ENTRIES_PER_TURN = 400
 _HEAD_START = 4, 25
@@ -50,7 +52,7 @@ def search_split(run: Run) -> None:
     elif any(block.implicit or block.opaque for block in run.problem.blocks):
         plan = _ON_ORACLES
     elif is_whole:
-        plan = _ON_DIVES
+        plan = _ON_DIVES if run.problem.row_lower.size > _FEW_ROWS else _ON_THE_TREE
     with closing(Sharing(run)) as sharing:
         sharing.add_heuristics(plan.heuristics)
         turns = min(max(sharing.entries / _ENTRIES_PER_TURN, _HEAD_START[0]), _HEAD_START[1])

@@ -59,14 +59,18 @@ def tree_for(run: Run) -> "PriceTree | None":
     problem, blocks = run.problem, run.problem.blocks
     if any(block.implicit for block in blocks):
         return _on_other_variables(run)
-    origin = run
+    origin, proves = run, True
     translate: Callable[[FloatArray], FloatArray | Point] = np.asarray
     if any(block.is_counted for block in blocks):
         written = WrittenOut(run)
         if written.problem is None:
-            run.note("There was no branching, as the copies of a block could not be written out.")
+            run.note(
+                "There was no branching, as a block has too many copies to write out, or optional "
+                "ones that lack stated rows and finite bounds."
+            )
             return None
         origin, translate = run.nested(problem=written.problem), written.solution
+        proves = written.is_whole
     if not origin.lagrangian.accepts("branching"):
         ranges = (problem.upper - problem.lower)[problem.integer]
         if not ranges.size or (ranges > 1).any():
@@ -75,7 +79,7 @@ def tree_for(run: Run) -> "PriceTree | None":
             )
             return None
         origin = origin.bounded()
-    return PriceTree(run, origin, translate)
+    return PriceTree(run, origin, translate, proves=proves)
 
 
 def _on_other_variables(run: Run) -> "PriceTree | None":
@@ -93,11 +97,20 @@ def _as_far_as_known(problem: Problem) -> Problem:
 
 
 class PriceTree:
-    """It searches `origin`, whose points `translate` turns into candidates for `run`."""
+    """It searches `origin`, whose points `translate` turns into candidates for `run`.
+
+    Unless it `proves`, `origin` holds only some of the solutions.
+    """
 
     def __init__(
-        self, run: Run, origin: Run, translate: Callable[[FloatArray], FloatArray | Point]
+        self,
+        run: Run,
+        origin: Run,
+        translate: Callable[[FloatArray], FloatArray | Point],
+        *,
+        proves: bool = True,
     ) -> None:
+        self.proves = proves
         self._run, self._origin, self._harvest = run, origin, Harvest(run, origin, translate)
         self._tolerances, self.bound = run.tolerances, run.bound
         self._reduced_for, self._order, self._all_nodes = math.inf, count(), 0
@@ -112,8 +125,9 @@ class PriceTree:
             self._schedule(self._children(node) if node and node.bound < run.cutoff else [])
             waiting = [each[0] for each in self._open[:1]]
             waiting += [] if self._current is None else [self._current.bound]
-            self.bound = min(self._unsettled, run.cutoff, *waiting)
-            run.prove(self.bound, "search", self._tolerances)
+            if self.proves:
+                self.bound = min(self._unsettled, run.cutoff, *waiting)
+                run.prove(self.bound, "search", self._tolerances)
             run.details["nodes"] = self._all_nodes
             if self._current is None:
                 return

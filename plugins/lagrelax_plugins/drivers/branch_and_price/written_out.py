@@ -9,11 +9,16 @@ from lagrelax import Block, Column, FloatArray, IndexArray, Matrix, Point, Probl
 from lagrelax_plugins.oracles.shapes.system import System
 
 _MOST_VARIABLES = 200_000
-_MOST_COPIES = 2000
+_MOST_COPIES = 100
+_SPARE_COPIES = 12
 
 
 class WrittenOut:
-    """`problem` is None if there would be too many copies, or they cannot be made optional."""
+    """`problem` is None if there would be too many copies, or they cannot be made optional.
+
+    Of many copies that may stay empty, only a few are written. `is_whole` is then false, and a
+    search finds solutions but proves nothing.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, source = run, run.problem
@@ -22,8 +27,11 @@ class WrittenOut:
         self._sources: list[IndexArray] = [source.box_variables]
         self._bounds = [np.array([source.lower, source.upper])[:, source.box_variables]]
         self._copies: list[tuple[int, IndexArray]] = []
-        sizes = [block.count[1] * block.variables.size for block in source.blocks]
-        if sum(sizes) > _MOST_VARIABLES or any(b.count[1] > _MOST_COPIES for b in source.blocks):
+        self._counts = [_copies_to_write(run, at) for at in range(len(source.blocks))]
+        pairs = list(zip(self._counts, source.blocks, strict=True))
+        self.is_whole = all(count == block.count[1] for count, block in pairs)
+        size = sum(count * block.variables.size for count, block in pairs)
+        if size > _MOST_VARIABLES or max(self._counts) > _MOST_COPIES:
             return
         blocks = [self._copies_of(position) for position in range(len(source.blocks))]
         if any(each is None for each in blocks):
@@ -49,6 +57,9 @@ class WrittenOut:
             size = source.blocks[position].variables.size
             if own.size == size or x[own[-1]]:
                 used[position, x[own[:size]].tobytes()] += 1
+        for position, (count, block) in enumerate(zip(self._counts, source.blocks, strict=True)):
+            if count < block.count[0]:
+                used[position, np.zeros(block.variables.size).tobytes()] += block.count[0] - count
         shares = [
             Share(position, count, Column(0.0, [], [], np.frombuffer(point)))
             for (position, point), count in used.items()
@@ -61,11 +72,8 @@ class WrittenOut:
         block = source.blocks[position]
         own = block.variables
         plain = block.matrix, block.row_lower, block.row_upper, source.lower[own], source.upper[own]
-        holds_zero = all(
-            (low <= 0).all() and (high >= 0).all() for low, high in (plain[1:3], plain[3:])
-        )
-        optional = plain if holds_zero and not block.opaque else _switched(source, block)
-        for copy in range(block.count[1]):
+        optional = plain if _holds_zero(source, block) else _switched(source, block)
+        for copy in range(self._counts[position]):
             if (data := plain if copy < block.count[0] else optional) is None:
                 return None
             matrix, row_lower, row_upper, *bounds = data
@@ -82,6 +90,21 @@ class WrittenOut:
             }
             blocks.append(Block(variables, block.oracle if data is plain else None, **rows))
         return blocks
+
+
+def _holds_zero(problem: Problem, block: Block) -> bool:
+    own = block.variables
+    pairs = (block.row_lower, block.row_upper), (problem.lower[own], problem.upper[own])
+    return not block.opaque and all((low <= 0).all() and (high >= 0).all() for low, high in pairs)
+
+
+def _copies_to_write(run: Run, position: int) -> int:
+    least, most = (block := run.problem.blocks[position]).count
+    if most <= _MOST_COPIES:
+        return most
+    shares = run.incumbent.shares if run.incumbent else ()
+    used = sum(n for at, n, column in shares if at == position and np.any(column.payload))
+    return max(int(used) + _SPARE_COPIES, 0 if _holds_zero(run.problem, block) else least)
 
 
 def _switched(

@@ -12,7 +12,7 @@ import numpy as np
 
 from lagrelax import Driver, DualStepRule, Evaluation, Point, Run, option
 from lagrelax_kernels.volume import VolumeState
-from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop, ShapeLoop
+from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop, ShapeLoop, has_dear_calls
 from lagrelax_plugins.master.ascent import FiniteBox, has_diverged
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.scaling import Scaling
@@ -21,7 +21,6 @@ from lagrelax_plugins.steps.dual import VolumeRule
 
 # A new point moves a residual by about its weight, so the cap must fall well below the tolerance.
 _LEAST_CAP = 0.2
-_FIRST_CAP = 0.1
 # At the cheapest prices themselves, so many columns may tie that no step from there gains.
 _PRICE_SHARE = 0.9
 
@@ -58,12 +57,14 @@ class Volume(Driver):
         box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
         value, point = box.complete(scaling.first)
         least_cap = max(_LEAST_CAP * run.settings.feasibility, 1e-6)
-        state = VolumeState(cap=self.cap or _FIRST_CAP, least_cap=least_cap, period=self.period)
+        state = VolumeState(
+            cap=self.cap or _first_cap(run), least_cap=least_cap, period=self.period
+        )
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
         if type(loop) is OracleLoop:
-            loop.is_boosted = self.cap is None
+            loop.is_boosted = self.cap is None and has_dear_calls(run)
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
             run.offer(loop.mean)
@@ -90,6 +91,17 @@ def _loop_for(run: Run, scaling: Scaling) -> type[BoxLoop | OracleLoop]:
     if not run.problem.blocks:
         return BoxLoop
     return ShapeLoop if has_only_shapes(run.lagrangian) else OracleLoop
+
+
+def _first_cap(run: Run) -> float:
+    """An implicit block suggests no starting prices, so the multipliers have far to go.
+
+    A short mean drowns the slight, steady residuals that lead there, and a tight gap then closes
+    early. Elsewhere a longer mean mostly costs iterations.
+    """
+    if any(block.implicit for block in run.problem.blocks) and not has_dear_calls(run):
+        return min(0.1, max(0.02, 20 * run.settings.gap))
+    return 0.1
 
 
 def _passes_paper_test(run: Run, point: Point) -> bool:

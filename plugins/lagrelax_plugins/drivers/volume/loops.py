@@ -1,6 +1,7 @@
 """Three ways to iterate: through the oracles, or in a kernel on shapes or on a box."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,11 @@ _MOST_WORK = 200_000_000
 _MOST_SHAPE_WORK = 8_000_000
 
 
+def has_dear_calls(run: Run) -> bool:
+    """A family's oracles are kernels, and patience gives them the better bound."""
+    return run.problem.structure is None
+
+
 class OracleLoop:
     batch = 1
 
@@ -34,7 +40,10 @@ class OracleLoop:
         self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
     ) -> None:
         self._run, self._scaling, self._box, self._state = run, scaling, box, state
-        self._stepper = Stepper(run, scaling)
+        rule = run.step_rule
+        if isinstance(rule, VolumeRule) and not has_dear_calls(run):
+            rule = replace(rule, haste=1)
+        self._stepper = Stepper(run, scaling, rule)
         self.mean, self.centre, self.latest = point, scaling.first, scaling.first
         self._running: Mean | None = None
         self._gains = Gains(1, run.settings.gap)
