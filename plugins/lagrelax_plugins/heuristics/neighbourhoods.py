@@ -24,7 +24,8 @@ _CHEAP = 0.2
 # After this many neighbourhoods without a gain, a few variables are forced to change.
 _PATIENCE = 4
 _MOST_KICKED = 4
-_LEAP_PERIOD = 6
+_FEW_MISSES = 4
+_GENEROUS = 0.004
 
 
 class Neighbourhoods(Heuristic):
@@ -42,13 +43,19 @@ class Neighbourhoods(Heuristic):
         walk, choices = Walk(run, run.point.x, run.best), _Choices(run, run.point.x, run.best)
         if run.incumbent is None:
             yield from walk.step(np.zeros(0, np.int64))
+        if run.incumbent is None and not walk.is_small:
+            # Each step is slow here, so a dearer rounding is likelier to pay than a repair.
+            walk = Walk(run, run.point.x, run.best, _GENEROUS)
+            yield from walk.step(np.zeros(0, np.int64))
         sizes = dict.fromkeys((choices.doubted, choices.window, choices.blocks), _FIRST_SIZE)
-        idle = 0
+        idle = leaps = 0
         for turn, choose in enumerate(cycle(list(sizes)), start=1):
             x, size = walk.position(), int(sizes[choose])
-            if run.incumbent is None and turn % _LEAP_PERIOD == 0:
-                # Small steps are not mending the rows, so whole blocks are freed.
-                yield from walk.step(choices.helpful_blocks(x, walk.misses, turn), leaps=True)
+            is_near = walk.is_small and np.count_nonzero(walk.misses) <= _FEW_MISSES
+            if run.incumbent is None and is_near and turn % 2:
+                # The last rows need the very blocks that stand in them.
+                leaps += 1
+                yield from walk.step(choices.helpful_blocks(x, walk.misses, 2 + leaps), leaps=True)
                 continue
             if choose == choices.doubted and not walk.is_small:
                 # A library's presolve makes short work of many more.

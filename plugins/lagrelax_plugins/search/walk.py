@@ -32,7 +32,9 @@ _THRESHOLD = 0.3
 class Walk:
     """Each relaxed row has two more variables here: its shortfall and its excess."""
 
-    def __init__(self, run: Run, guide: FloatArray, prices: Evaluation) -> None:
+    def __init__(
+        self, run: Run, guide: FloatArray, prices: Evaluation, threshold: float = _THRESHOLD
+    ) -> None:
         whole, height = strengthened(run), run.problem.matrix.shape[0]
         self._run, self._size = run, whole.costs.size
         rows, signs = np.tile(np.arange(height), 2), np.repeat([1.0, -1.0], height)
@@ -47,7 +49,7 @@ class Walk:
         self._most = _MOST_GROWTH * self._costs
         self._x, self._cost = np.zeros(self._costs.size), math.inf
         if run.incumbent is None:
-            self._x[: self._size] = _rounded(run, guide, prices.reduced_costs)
+            self._x[: self._size] = _rounded(run, guide, prices.reduced_costs, threshold)
         self._best, self._bounds = math.inf, whole_bounds(run.problem)
         self._held, self._steps_held = rows[:0], 0
         self.effort = 1.0
@@ -122,12 +124,12 @@ def _row_prices(run: Run, multipliers: FloatArray) -> FloatArray:
     return prices
 
 
-def _rounded(run: Run, x: FloatArray, slopes: FloatArray) -> FloatArray:
+def _rounded(run: Run, x: FloatArray, slopes: FloatArray, threshold: float) -> FloatArray:
     """Each block's point that is nearest to `x`. Identical blocks round up one after another."""
-    problem, thresholds = run.problem, np.full(x.size, _THRESHOLD)
+    problem, thresholds = run.problem, np.full(x.size, threshold)
     for copies in run.lagrangian.copies:
         count = copies.blocks.size
-        thresholds[copies.variables] = (np.arange(count)[:, None] + _THRESHOLD) / count
+        thresholds[copies.variables] = (np.arange(count)[:, None] + threshold) / count
     wanted = np.clip(np.floor(x + 1 - thresholds), *whole_bounds(problem))
     binary = np.flatnonzero(problem.integer & (problem.upper == problem.lower + 1))
     pull, excess = np.zeros(x.size), (x - thresholds)[binary] - problem.lower[binary]

@@ -20,8 +20,6 @@ from lagrelax_plugins.solvers.highs_search import HighsSearch
 _TURN_SECONDS = 0.05
 # The solver cannot pause within its first LP. This is rows times entries for each second left.
 _WORK_PER_SECOND = 2e8
-# With a solution to start from, the run's own heuristics do better than these.
-_SPARED = ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 
 
 class SolverFinish:
@@ -41,14 +39,13 @@ class SolverFinish:
                 yield
         whole, best = whole_of(run), run.incumbent
         run.note(f"HiGHS joined in, on {reduction.free.size:,} of {whole.costs.size:,} variables.")
-        options = {f"mip_heuristic_run_{name}": best is None for name in _SPARED}
         search = HighsSearch(
             reduction.problem,
             run.time_left,
             start=None if best is None else best.x[reduction.free],
             cutoff=run.cutoff,
             mip_rel_gap=0.5 * run.closing_gap * (whole.constant == 0),
-            **options,
+            mip_heuristic_run_feasibility_jump=best is None,
         )
         self.was_tried = self.is_running = True
         with closing(search):

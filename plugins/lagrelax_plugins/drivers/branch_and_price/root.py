@@ -19,11 +19,14 @@ _MOST_MASTER_ROWS = 700
 _MOST_ROWS_WITH_SLOW_ORACLES = 5000
 _BUNDLE: dict[str, Any] = {"gap": 2e-4, "feasibility": 1e-2}
 _SHARE_OF_TIME = 0.6
+_MOST_OF_TIME = 0.95
 _GAP = 2e-5
 _FEW_ROUNDS = 20
 _SLOW_GAP = 3e-4
 # Volume has levelled off when the latter third of its iterations gains less than this share.
 _LEVEL = 5e-4
+# It goes on beyond its share of the time while it gains more than this.
+_STEEP = 5e-3
 _LEAST_ITERATIONS = 300
 _MOST_ITERATIONS = 20_000
 
@@ -53,10 +56,11 @@ def _has_quick_oracles(run: Run) -> bool:
 def bound_split(run: Run) -> None:
     """The run gets a bound and a point, and its heuristics any master that was built."""
     methods, seconds = methods_for(run), _SHARE_OF_TIME * run.time_left
-    stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds)
+    overtime = (_MOST_OF_TIME - _SHARE_OF_TIME) * run.time_left if methods == ["volume"] else 0.0
+    stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds + overtime)
     with run.until_abandoned():
         if methods[0] == "volume":
-            _ascend(stage, in_full=len(methods) == 1)
+            _ascend(stage, overtime, in_full=len(methods) == 1)
         if methods[0] == "bundle":
             _carry_over(stage, stage.delegate("bundle", **_BUNDLE, time_limit=seconds / 2))
         if methods[-1] == "column-generation":
@@ -82,18 +86,20 @@ def _generate(run: Run, stage: Run, generator: Generator) -> None:
             return
 
 
-def _ascend(stage: Run, *, in_full: bool) -> None:
+def _ascend(stage: Run, overtime: float, *, in_full: bool) -> None:
     # On identical blocks each step sees one point, and a master gains more.
     most = _MOST_ITERATIONS if in_full or suits_quick_nodes(stage) else _LEAST_ITERATIONS
     rough = stage.nested("volume", gap=1e-4, feasibility=1e-3, max_iterations=most)
-    level, earlier = _LEVEL, deque[tuple[int, float]]()
+    earlier = deque[tuple[int, float]]()
     for _ in Volume().steps(rough):
         earlier.append((rough.iterations, rough.bound))
         while len(earlier) > 1 and 3 * earlier[1][0] <= 2 * rough.iterations:
             earlier.popleft()
         gain = rough.bound - earlier[0][1]
         size = abs(rough.bound - rough.problem.constant)
-        if rough.iterations >= _LEAST_ITERATIONS and gain <= level * size:
+        if rough.iterations >= _LEAST_ITERATIONS and gain <= _LEVEL * size:
+            break
+        if rough.time_left < overtime and gain <= _STEEP * size:
             break
     stage.take_over(rough)
     _carry_over(stage, rough)
