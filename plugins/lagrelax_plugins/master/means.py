@@ -10,6 +10,7 @@ from lagrelax_kernels.volume import move_towards
 # With more variables, a copy of the mean costs as much as a round's products.
 _MANY_VARIABLES = 5000
 _MOST_STEPS_BETWEEN_COPIES = 16
+_STEPS_PER_STRIDE = 50
 _MOST_SHARES = 64
 
 
@@ -37,7 +38,8 @@ class Mean:
         """Whether it is time to copy and offer the point."""
         is_cheap = self._lagrangian.problem.costs.size < _MANY_VARIABLES
         is_cheap = is_cheap and len(self._shares) < _MOST_SHARES // 4
-        return is_cheap or self._steps % _MOST_STEPS_BETWEEN_COPIES == 0
+        stride = 1 + self._steps // _STEPS_PER_STRIDE if is_cheap else _MOST_STEPS_BETWEEN_COPIES
+        return self._steps % min(stride, _MOST_STEPS_BETWEEN_COPIES) == 0
 
     def blend(self, new: Point, *weights: float) -> None:
         """One weight for each depth."""

@@ -65,9 +65,11 @@ class Volume(Driver):
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
         if type(loop) is OracleLoop:
             loop.is_boosted = self.cap is None and has_dear_calls(run)
+        offered = None
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
-            run.offer(loop.mean)
+            if loop.mean is not offered or type(loop) is not OracleLoop:
+                run.offer(offered := loop.mean)
             yield loop.latest
             # While the bound still gains, a lower cap buys feasibility only, at the price of a
             # staler direction.
