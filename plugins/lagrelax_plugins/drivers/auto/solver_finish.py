@@ -20,6 +20,8 @@ from lagrelax_plugins.solvers.highs_search import HighsSearch
 _TURN_SECONDS = 0.05
 # The solver cannot pause within its first LP. This is rows times entries for each second left.
 _WORK_PER_SECOND = 2e8
+# With more entries, the run's own heuristics do better than these of the solver.
+_SUBMODELS, _FEW_ENTRIES = ("rens", "rins", "root_reduced_cost"), 10_000
 
 
 class SolverFinish:
@@ -39,6 +41,7 @@ class SolverFinish:
                 yield
         whole, best = whole_of(run), run.incumbent
         run.note(f"HiGHS joined in, on {reduction.free.size:,} of {whole.costs.size:,} variables.")
+        is_small = whole.matrix.rows.size <= _FEW_ENTRIES
         search = HighsSearch(
             reduction.problem,
             run.time_left,
@@ -46,6 +49,7 @@ class SolverFinish:
             cutoff=run.cutoff,
             mip_rel_gap=0.5 * run.closing_gap * (whole.constant == 0),
             mip_heuristic_run_feasibility_jump=best is None,
+            **{f"mip_heuristic_run_{name}": best is None or is_small for name in _SUBMODELS},
         )
         self.was_tried = self.is_running = True
         with closing(search):

@@ -26,7 +26,7 @@ class _Plan(NamedTuple):
 
 _ON_THE_TREE = _Plan({}, 6.0, 0.4, 0.3)
 # Where amounts are continuous, a solver's cuts gain more than branching on our bound does.
-_ON_THE_SOLVER = _Plan({"neighbourhoods": 3.0}, 0.2, 3.0, 0.7)
+_ON_THE_SOLVER = _Plan({"neighbourhoods": 3.0}, 0.2, 3.0, 0.5)
 # A node on a master costs a whole dive, and identical blocks are hard for the solver too.
 _ON_DIVES = _Plan({"master-diving": 10.0, "neighbourhoods": 0.5}, 0.4, 0.8, 2.0)
 _ON_ORACLES = _Plan(
@@ -34,6 +34,8 @@ _ON_ORACLES = _Plan(
 )
 # The favourite keeps the lead for this many turns, whatever the other has reached.
 _TRIAL_TURNS = 70
+# Within such a gap much is fixed, and the solver may finish during its trial.
+_NARROW_GAP, _SPRINT = 5e-3, 20.0
 _PATIENCE = 150
 # With so few relaxed rows, a tree is small whatever the blocks are.
 _FEW_ROWS = 10
@@ -88,6 +90,8 @@ class _Contest:
             tree.weight, solver.weight = plan.tree, plan.solver
             if self._finish.was_tried and not self._finish.is_running:
                 tree.weight = max(plan.tree, 1.0)
+            elif favourite is solver and solver.used < _TRIAL_TURNS and run.gap < _NARROW_GAP:
+                solver.weight *= _SPRINT
             elif favourite.used > _TRIAL_TURNS and self._tree is not None:
                 leader = tree if self._tree.bound >= self._finish.bound else solver
                 if leader is other:

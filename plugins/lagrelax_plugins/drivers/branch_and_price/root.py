@@ -25,7 +25,7 @@ _FEW_ROUNDS = 20
 _SLOW_GAP = 3e-4
 # Volume has levelled off when the latter third of its iterations gains less than this share.
 _LEVEL = 5e-4
-# It goes on beyond its share of the time while it gains more than this.
+# The stage goes on beyond its share of the time while it gains more than this.
 _STEEP = 5e-3
 _LEAST_ITERATIONS = 300
 _MOST_ITERATIONS = 20_000
@@ -56,7 +56,9 @@ def _has_quick_oracles(run: Run) -> bool:
 def bound_split(run: Run) -> None:
     """The run gets a bound and a point, and its heuristics any master that was built."""
     methods, seconds = methods_for(run), _SHARE_OF_TIME * run.time_left
-    overtime = (_MOST_OF_TIME - _SHARE_OF_TIME) * run.time_left if methods == ["volume"] else 0.0
+    overtime = 0.0
+    if methods == ["volume"] or (len(methods) == 1 and run.problem.is_explicit):
+        overtime = (_MOST_OF_TIME - _SHARE_OF_TIME) * run.time_left
     stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds + overtime)
     with run.until_abandoned():
         if methods[0] == "volume":
@@ -67,7 +69,7 @@ def bound_split(run: Run) -> None:
             start = ColumnGeneration(first_order=0 if len(methods) > 1 else None)
             if (generator := start.start(stage, is_near=len(methods) > 1)) is not None:
                 keep_generator(run, generator)
-                _generate(run, stage, generator)
+                _generate(run, stage, generator, overtime)
     run.details["relaxation_iterations"] = stage.iterations
     run.take_over(stage)
     if stage.point is not None:
@@ -75,11 +77,18 @@ def bound_split(run: Run) -> None:
         run.submit(stage.point)
 
 
-def _generate(run: Run, stage: Run, generator: Generator) -> None:
+def _generate(run: Run, stage: Run, generator: Generator, overtime: float) -> None:
     """The last digits are not worth slow oracles, and would not help first-order nodes."""
     is_slow = any(getattr(each, "uses_tolerances", False) for each in run.lagrangian.oracles)
     last_round = stage.iterations + _FEW_ROUNDS if suits_quick_nodes(run) else math.inf
+    bounds = []
     for vertex in rounds(generator):
+        bounds.append(stage.bound)
+        gain = stage.bound - bounds[2 * len(bounds) // 3]
+        if stage.time_left < overtime and not gain > _STEEP * abs(
+            stage.bound - run.problem.constant
+        ):
+            return
         # The master's value is above the Lagrangian bound, so the rounded bound is then final.
         is_final = run.bound >= vertex.objective or (is_slow and stage.gap < _SLOW_GAP)
         if stage.iterations > last_round or (is_final and not vertex.stretched.any()):
