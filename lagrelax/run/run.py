@@ -127,6 +127,10 @@ class Run:
         """A value to steer steps by: the best solution's, or the user's unproven figure, or inf."""
         return (self._keeper or self)._solutions.target(self.bound)
 
+    @property
+    def _seeker(self) -> "Run | None":
+        return self._keeper or (self if self._driver.integer else None)
+
     @cached_property
     def _has_own_oracles(self) -> bool:
         return any(block.oracle is not None for block in self.problem.blocks)
@@ -157,8 +161,7 @@ class Run:
             # An earlier point overstates L, which must not pass for progress.
             evaluation = replace(evaluation, value=min(evaluation.value, self.best.value))
         self._proofs.take_evaluation(evaluation)
-        keeper = self._keeper or (self if self._driver.integer and self._has_own_oracles else None)
-        if keeper is not None:
+        if (self._keeper or self._has_own_oracles) and (keeper := self._seeker) is not None:
             keeper._take(keeper._solutions.take_feasible(evaluation), "an oracle")
         return evaluation
 
@@ -256,7 +259,7 @@ class Run:
         inner._limits.start_within(self._limits)
         inner.start, inner._stop_test.enough = start, cutoff
         if problem is None and self._has_own_oracles:
-            inner._keeper = self._keeper or (self if self._driver.integer else None)
+            inner._keeper = self._seeker
         if inner.lagrangian is self.lagrangian:
             inner.known_objective = self.known_objective
             inner._proofs.outer, inner.start = self._proofs, self.start if start is None else start
@@ -274,7 +277,7 @@ class Run:
         :param bounds: In place of the problem's own, for a heuristic.
         """
         inner = self.nested(problem=with_priced_bounds(self.lagrangian, bounds))
-        inner._keeper = self._keeper or (self if self._driver.integer else None)
+        inner._keeper = self._seeker
         return inner
 
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":

@@ -18,8 +18,9 @@ from lagrelax_plugins.master.scaling import Scaling
 _RUNAWAY = 1e100
 _SERIOUS_SHARE = 0.1
 _GOOD_SHARE = 0.5
-_YOUNG, _FEW = 30, 3
-_NULL_STEPS_BEFORE_SHRINKING = 8
+_EARLY_ROUNDS = 30
+# The step shrinks after so many null steps, if the last one gained less than this share.
+_EARLY_LIMITS, _LATER_LIMITS = (3, 0.0), (8, -1.0)
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,10 @@ class _Proximity:
         self._rounds += 1
         self._null_steps = 0 if share >= _SERIOUS_SHARE else self._null_steps + 1
         # In the first rounds, a step of the wrong length is likelier than a model that lacks cuts.
-        is_young = self._rounds < _YOUNG
+        patience, bad_share = _EARLY_LIMITS if self._rounds < _EARLY_ROUNDS else _LATER_LIMITS
         if share >= _GOOD_SHARE:
             self.step *= 16.0 if share > 0.999 else 4.0 if share > 0.9 else 2.0
-        elif self._null_steps >= (_FEW if is_young else _NULL_STEPS_BEFORE_SHRINKING) and share < (
-            0 if is_young else -1
-        ):
+        elif self._null_steps >= patience and share < bad_share:
             self.step /= 2
             self._null_steps = 0
         self.step = min(max(self.step, self._limits[0]), self._limits[1])
