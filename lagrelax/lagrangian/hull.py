@@ -19,7 +19,7 @@ from lagrelax.problem.totals import totals
 from lagrelax.support.arrays import FloatArray, IndexArray
 
 _MOST_SHARES = 64
-_FEW_BLOCKS = 8
+_FEW_BLOCKS = _FEW_SHARES = 8
 
 
 class Hull:
@@ -41,9 +41,9 @@ class Hull:
         shares = tuple(shares)
         objective = float(self.problem.costs @ x) + self.problem.constant
         activity = self.pricer.activity(x)
-        for _, weight, column in shares:
-            objective += weight * column.cost
-            add_activity(activity, column, weight)
+        if shares:
+            objective += sum(weight * column.cost for _, weight, column in shares)
+            activity += _activity_of(shares, activity.size)
         return Point(x, objective, activity, shares)
 
     def _sparse_point(self, x: FloatArray, support: IndexArray) -> Point:
@@ -103,9 +103,7 @@ class Hull:
         blocks = {share.block for share in shares if self.subproblems[share.block].block.implicit}
         for block in sorted(blocks):
             members = [share for share in shares if share.block == block and share.weight > 0]
-            activity = np.zeros(self.problem.matrix.shape[0])
-            for _, weight, column in members:
-                add_activity(activity, column, weight)
+            activity = _activity_of(members, self.problem.matrix.shape[0])
             cost = math.fsum(weight * column.cost for _, weight, column in members)
             combine = getattr(self.subproblems[block].oracle, "combine", _combine_by_name)
             payloads = [share.column.payload for share in members]
@@ -126,12 +124,24 @@ class Hull:
 
 
 def _implicit_activity(point: Point) -> FloatArray | None:
-    if not point.shares:
-        return None
-    activity = np.zeros(point.activity.size)
-    for _, weight, column in point.shares:
+    return _activity_of(point.shares, point.activity.size) if point.shares else None
+
+
+def _activity_of(shares: Sequence[Share], row_count: int) -> FloatArray:
+    activity = np.zeros(row_count)
+    if len(shares) > _FEW_SHARES:
+        dense = [each for each in shares if _is_dense(each.column, row_count)]
+        shares = [each for each in shares if not _is_dense(each.column, row_count)]
+        activity += np.dot(
+            [each.weight for each in dense], [each.column.activity for each in dense]
+        )
+    for _, weight, column in shares:
         add_activity(activity, column, weight)
     return activity
+
+
+def _is_dense(column: Column, row_count: int) -> bool:
+    return column.rows is None and getattr(column.activity, "shape", None) == (row_count,)
 
 
 def _combine_by_name(payloads: Sequence[Any], weights: Sequence[float]) -> dict[str, float]:

@@ -155,7 +155,7 @@ class Matrix(Immutable):
         """The given columns, in that order."""
         starts, entries = self._entries_of(columns)
         values = None if self.values is None else self.values[entries]
-        return Matrix(self.shape[0], starts, self.rows[entries], values)
+        return _unchecked(self.shape[0], starts, self.rows[entries], values)
 
     def _dot_of_few(self, columns: IndexArray, x: FloatArray) -> FloatArray:
         entries, weights = self._entries_of(columns)[1], np.repeat(x, self.lengths[columns])
@@ -183,12 +183,8 @@ class Matrix(Immutable):
         starts = self.starts[columns.start : columns.stop + 1]
         entries = slice(starts[0], starts[-1])
         values = None if self.values is None else self.values[entries]
-        part = object.__new__(Matrix)
-        part.shape = rows.stop - rows.start, starts.size - 1
-        part.starts, part.rows = frozen(starts - starts[0]), frozen(self.rows[entries] - rows.start)
-        part.values = None if values is None or (values == 1).all() else values
-        part._finish()
-        return part
+        height = rows.stop - rows.start
+        return _unchecked(height, starts - starts[0], self.rows[entries] - rows.start, values)
 
     def beside(self, other: "Matrix") -> "Matrix":
         """These columns, followed by those of `other`."""
@@ -198,7 +194,7 @@ class Matrix(Immutable):
         if self.values is not None or other.values is not None:
             values = np.concatenate([self.entry_values(), other.entry_values()])
         starts = np.concatenate([self.starts, self.rows.size + other.starts[1:]])
-        return Matrix(self.shape[0], starts, np.concatenate([self.rows, other.rows]), values)
+        return _unchecked(self.shape[0], starts, np.concatenate([self.rows, other.rows]), values)
 
     def above(self, other: "Matrix") -> "Matrix":
         """These rows, followed by those of `other`."""
@@ -214,6 +210,20 @@ class Matrix(Immutable):
         from scipy.sparse import csc_array
 
         return csc_array((self.entry_values(), self.rows, self.starts), shape=self.shape, copy=True)
+
+
+def _unchecked(
+    row_count: int, starts: IndexArray, rows: IndexArray, values: FloatArray | None
+) -> Matrix:
+    """From whole columns of other matrices, which are in order already."""
+    if rows.size > _MAX_ENTRIES or starts.size > _MAX_DIMENSION:
+        return Matrix(row_count, starts, rows, values)
+    matrix = object.__new__(Matrix)
+    matrix.shape, matrix.starts = (row_count, starts.size - 1), frozen(starts)
+    matrix.rows = frozen(rows)
+    matrix.values = None if values is None or (values == 1).all() else frozen(values)
+    matrix._finish()
+    return matrix
 
 
 def _require_shape(shape: tuple[int, ...]) -> None:

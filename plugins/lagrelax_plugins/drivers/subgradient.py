@@ -3,17 +3,14 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from lagrelax import Driver, DualStepRule, FloatArray, Run, option
+from lagrelax import Driver, DualStepRule, Run, option
+from lagrelax_kernels.directions import DeflectedDirection
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper, has_diverged
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.means import Mean
 from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.steps.gains import Gains
 
-# A direction that all but cancels would call for an endless step.
-_LEAST_SHARE_LEFT = 1e-6
 # The direction remembers about this many steps, times the root of their number.
 _MEMORY = 0.48
 _LONGEST_MEMORY = 14.0
@@ -32,6 +29,7 @@ class Subgradient(Driver):
     patience = 2000
 
     deflect: bool = option(True, "add a share of the last direction to each subgradient")
+    reweigh: bool = option(True, "weigh each row by how its residual has swung")
 
     def solve(self, run: Run) -> None:
         scaling = Scaling(run)
@@ -48,7 +46,8 @@ class Subgradient(Driver):
         certifier, deflection = Certifier(run, first_attempt=50), _Deflection(run, scaling)
         evaluation = leader = scaling.first
         # The direction is `mass` times the residual of the first mean.
-        direction, mass = 0 * scales, 0.0
+        direction = DeflectedDirection(scaling.row_lower, scaling.row_upper, self.reweigh)
+        mass = 0.0
         best, total_weight = -math.inf, 0.0
         while run.proceed():
             value, point = box.complete(evaluation)
@@ -57,19 +56,15 @@ class Subgradient(Driver):
             if deflection.has_overshot:
                 evaluation, (value, point) = leader, box.complete(leader)
             multipliers = evaluation.multipliers
-            subgradient = run.lagrangian.residual(multipliers, point.activity) * scales
-            agreement = float(direction @ subgradient)
-            direction, carried = deflection.apply(
-                subgradient, direction, carried * self.deflect, multipliers
-            )
+            carried = direction.turn(multipliers, point.activity * scales, carried * self.deflect)
             mass = 1 + carried * mass
-            size = stepper.size(value, best, improved, agreement, float(direction @ direction))
+            size = stepper.size(value, best, improved, direction.agreement, direction.squared_norm)
             # Weights in proportion to the steps make the residuals telescope; the last factor
             # lets the early points fade.
             weight = size * mass * run.iterations**3
             total_weight += weight
             mean.blend(point, 1 / mass, weight / total_weight if weight else 1.0)
-            prices = multipliers / scales + size * direction
+            prices = direction.step(multipliers / scales, size)
             if mean.is_due or not size:
                 run.offer(offered := mean.point)
                 best = -math.inf if box.widen(offered) else best
@@ -85,8 +80,6 @@ class _Deflection:
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         self._scaling, self._gains, self._stretch = scaling, Gains(_PERIOD, run.settings.gap), 1.0
-        problem = run.problem
-        self._may_fall, self._may_rise = map(np.isfinite, (problem.row_upper, problem.row_lower))
 
     @property
     def has_overshot(self) -> bool:
@@ -101,14 +94,3 @@ class _Deflection:
             return 0.0
         memory = self._stretch * (1.2 + _MEMORY * math.sqrt(gains.settled_steps - 1))
         return 1 - 1 / min(memory, _LONGEST_MEMORY)
-
-    def apply(
-        self, subgradient: FloatArray, last: FloatArray, share: float, multipliers: FloatArray
-    ) -> tuple[FloatArray, float]:
-        """The direction, less what the multipliers' signs block, and the share that it carries."""
-        direction = subgradient + share * last
-        direction *= (multipliers != 0) | np.where(direction > 0, self._may_rise, self._may_fall)
-        squared_norm = subgradient @ subgradient
-        if not squared_norm or direction @ direction <= _LEAST_SHARE_LEFT * squared_norm:
-            return subgradient, 0.0
-        return direction, share

@@ -102,7 +102,8 @@ class ColumnPool:
         """Add the evaluation's new points. Returns `weights`, with a zero for each of them."""
         self._last_used[weights[self._box.size :] > 0] = self._run.iterations
         problem, x = self._run.problem, evaluation.point.x
-        self._add(x, self._explicit_groups, (), only_new=True)
+        if self._explicit_groups.size:
+            self._add(x, self._explicit_groups, (), only_new=True)
         others = {at: evaluation.answers[at][1:] for at in self._talkative}
         for rank in range(max(map(len, others.values()), default=0)):
             self._add_answers({at: own[rank] for at, own in others.items() if rank < len(own)})
@@ -170,7 +171,7 @@ class ColumnPool:
     def _combination(self, own: FloatArray) -> tuple[FloatArray, list[Share]]:
         pairs = zip(self._shares, own.tolist(), strict=True)
         shares = [
-            share._replace(weight=weight * share.weight)
+            Share(share.block, weight * share.weight, share.column)
             for share, weight in pairs
             if share and weight
         ]
@@ -220,9 +221,11 @@ class ColumnPool:
         fresh = []
         for group, share in zip(self._implicit_groups(shares), shares, strict=True):
             column = share.column
-            touched = np.arange(rows) if column.rows is None else np.asarray(column.rows)
-            touched = touched.astype(np.int64, copy=False)
-            activity = share.weight * np.asarray(column.activity) * self._scaling.scales[touched]
+            activity = share.weight * np.asarray(column.activity)
+            touched = used = np.flatnonzero(activity)
+            if column.rows is not None:
+                touched = np.asarray(column.rows, np.int64)[used]
+            activity = activity[used] * self._scaling.scales[touched]
             key = (
                 group,
                 share.weight * column.cost + float(activity @ self._fingerprint[-rows:][touched]),

@@ -34,7 +34,7 @@ class MovingTarget:
         if gains.settled_steps:
             # What is left to gain is seldom much less than what was gained of late.
             recent = gains.over(min(gains.settled_steps - 1, int(0.4 * gains.steps)))
-            least = max(0.02 / gains.steps, 0.01 * self._gap, 1e-12) * scale
+            least = max(0.05 / gains.steps, 0.01 * self._gap, 1e-12) * scale
             self._lead = min(max(self._lead, recent / 8, least), scale)
         if room > 0:
             self._lead = min(self._lead, room)

@@ -12,7 +12,13 @@ import numpy as np
 
 from lagrelax import Driver, DualStepRule, Evaluation, Point, Run, option
 from lagrelax_kernels.volume import VolumeState
-from lagrelax_plugins.drivers.volume.loops import BoxLoop, OracleLoop, ShapeLoop, has_dear_calls
+from lagrelax_plugins.drivers.volume.loops import (
+    BoxLoop,
+    Loop,
+    OracleLoop,
+    ShapeLoop,
+    has_dear_calls,
+)
 from lagrelax_plugins.master.ascent import FiniteBox, has_diverged
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.scaling import Scaling
@@ -63,13 +69,11 @@ class Volume(Driver):
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
-        if type(loop) is OracleLoop:
-            loop.is_boosted = self.cap is None and has_dear_calls(run)
-        offered = None
+        if self.cap is None and has_dear_calls(run):
+            loop.save_calls()
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
-            if loop.mean is not offered or type(loop) is not OracleLoop:
-                run.offer(offered := loop.mean)
+            loop.offer()
             yield loop.latest
             # While the bound still gains, a lower cap buys feasibility only, at the price of a
             # staler direction.
@@ -82,12 +86,11 @@ class Volume(Driver):
                 break
         if run.status is None and has_diverged(state.centre, scaling):
             certifier.refute(loop.centre.multipliers)
-        if isinstance(loop, OracleLoop):
-            loop.finish()
+        loop.finish()
         run.details.update(cap=state.cap)
 
 
-def _loop_for(run: Run, scaling: Scaling) -> type[BoxLoop | OracleLoop]:
+def _loop_for(run: Run, scaling: Scaling) -> type[Loop]:
     if type(run.step_rule) is not VolumeRule or not scaling.matrix.rows.size:
         return OracleLoop
     if not run.problem.blocks:

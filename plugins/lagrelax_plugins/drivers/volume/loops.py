@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagrelax import IndexArray, Point, Run
+from lagrelax_kernels.directions import RowWeights
 from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
@@ -21,6 +22,7 @@ _STAY = 2
 _REACH = 10
 _TALL = 10
 _NEAR = 0.03
+_REWEIGHING = 4
 _FIRST_BATCH = 10
 _LARGEST_BATCH = 80
 # In entries visited: this keeps one kernel call short enough for time limits and Ctrl-C.
@@ -33,28 +35,57 @@ def has_dear_calls(run: Run) -> bool:
     return run.problem.structure is None
 
 
-class OracleLoop:
+class Loop:
     batch = 1
 
     def __init__(
         self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
     ) -> None:
         self._run, self._scaling, self._box, self._state = run, scaling, box, state
+        self.mean, self.centre, self.latest = point, scaling.first, scaling.first
+
+    def advance(self, count: int) -> None:
+        raise NotImplementedError
+
+    def save_calls(self) -> None:
+        """Prefer fewer iterations to cheaper ones. That does not pay in a kernel."""
+
+    def offer(self) -> None:
+        self._run.offer(self.mean)
+
+    def finish(self) -> None:
+        """Offer what has not been offered."""
+
+
+class OracleLoop(Loop):
+    def __init__(
+        self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
+    ) -> None:
+        super().__init__(run, scaling, box, state, point)
         rule = run.step_rule
         if isinstance(rule, VolumeRule) and not has_dear_calls(run):
             rule = replace(rule, haste=1)
         self._stepper = Stepper(run, scaling, rule)
-        self.mean, self.centre, self.latest = point, scaling.first, scaling.first
         self._running: Mean | None = None
-        self._gains = Gains(1, run.settings.gap)
-        self.is_boosted = False
+        self._offered: Point | None = None
+        self._gains, self._saves_calls = Gains(1, run.settings.gap), False
+        self._learnt, self._weights = RowWeights(scaling.row_lower, scaling.row_upper), np.ones(1)
+        self._scales = scaling.scales
+
+    def save_calls(self) -> None:
+        self._saves_calls = True
+
+    def offer(self) -> None:
+        if self.mean is not self._offered:
+            self._offered = self.mean
+            super().offer()
 
     def finish(self) -> None:
         if self._running is not None:
             self._run.offer(self._running.point)
 
     def advance(self, count: int) -> None:
-        state, scales = self._state, self._scaling.scales
+        state, scales = self._state, self._scales
         best = state.value
         state.propose(
             self._stepper.size(best, best, state.improved, state.agreement, state.squared_norm)
@@ -62,7 +93,7 @@ class OracleLoop:
         evaluation = self.latest = self._run.evaluate(state.trial * scales)
         value, point = self._box.complete(evaluation)
         scale = self._scaling.objective_scale(best)
-        if self.is_boosted:
+        if self._saves_calls:
             # At first the mean is short, as the multipliers have far to go in few calls.
             self._gains.record(best, 0.0)
             state.boost = max(1.0, 16.5 / (1 + 0.3 * self._gains.settled_steps) ** 0.44)
@@ -74,6 +105,18 @@ class OracleLoop:
             self.mean = self._running.point
         if state.improved:
             self.centre = evaluation
+        if self._saves_calls:
+            self._learnt.learn(evaluation.multipliers, point.activity * self._scaling.scales)
+            if self._gains.steps % _REWEIGHING == 0:
+                self._reweigh()
+
+    def _reweigh(self) -> None:
+        state, scaling, weights = self._state, self._scaling, self._learnt.weights.copy()
+        change, centre = weights / self._weights, state.centre
+        sides = scaling.row_lower * weights, scaling.row_upper * weights
+        state.set_rows(*sides, state.mean_activity * change)
+        state.recentre(centre / change, state.value)
+        self._weights, self._scales = weights, scaling.scales * weights
 
 
 class ShapeLoop(OracleLoop):
@@ -88,6 +131,8 @@ class ShapeLoop(OracleLoop):
         self._compiled: CompiledProblem | None = CompiledProblem(run.lagrangian, scaling.matrix)
         self._longest = min(_LARGEST_BATCH, max(8, _MOST_SHAPE_WORK // point.x.size))
         self.batch = min(_FIRST_BATCH, self._longest)
+
+    save_calls, offer = Loop.save_calls, Loop.offer
 
     def advance(self, count: int) -> None:
         run, state, compiled = self._run, self._state, self._compiled
@@ -118,14 +163,14 @@ class ShapeLoop(OracleLoop):
             self.centre = self.latest = run.evaluate(state.centre * self._scaling.scales)
 
 
-class BoxLoop:
+class BoxLoop(Loop):
     """A value on the working set is no bound, so each batch ends by pricing every column."""
 
     def __init__(
         self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
     ) -> None:
         assert isinstance(run.step_rule, VolumeRule)
-        self._run, self._scaling, self._box, self._state = run, scaling, box, state
+        super().__init__(run, scaling, box, state, point)
         self._rule = run.step_rule.kernel(run.settings.gap)
         self._columns = columns_of(scaling.matrix)
         rows, count = scaling.matrix.shape
@@ -137,8 +182,7 @@ class BoxLoop:
         self._kernel: BoxVolume | None = None
         self._longest = max(1, _MOST_WORK // (scaling.matrix.rows.size + 8 * rows + count))
         self._minimiser = point
-        self.latest = self.centre = scaling.first
-        self.mean, self.batch = point, min(_FIRST_BATCH, self._longest)
+        self.batch = min(_FIRST_BATCH, self._longest)
 
     def advance(self, count: int) -> None:
         run, state, box, scales = self._run, self._state, self._box, self._scaling.scales

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Vector = NDArray[np.float64]
+
+class RowWeights:
+    weights: _Vector
+    def __init__(self, lower: _Vector, upper: _Vector) -> None: ...
+    def learn(self, multipliers: _Vector, activity: _Vector) -> None: ...
+
+class DeflectedDirection(RowWeights):
+    squared_norm: float
+    agreement: float
+    def __init__(self, lower: _Vector, upper: _Vector, learns: bool) -> None: ...
+    def turn(self, multipliers: _Vector, activity: _Vector, share: float) -> float: ...
+    def step(self, multipliers: _Vector, size: float) -> _Vector: ...
