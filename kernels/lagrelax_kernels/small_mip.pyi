@@ -7,6 +7,8 @@ _Floats = NDArray[np.float64]
 
 class SmallMip:
     nodes: int
+    spacing: float
+    grains: NDArray[np.float64]
     pivots: int
     def __init__(
         self,
@@ -17,6 +19,9 @@ class SmallMip:
         integers: ArrayLike,
         has_switch: bool,
     ) -> None: ...
+    def suggest(self, x: NDArray[np.float64]) -> None: ...
+    def saved(self) -> object: ...
+    def restore(self, saved: object) -> None: ...
     def search(
         self,
         costs: _Floats,

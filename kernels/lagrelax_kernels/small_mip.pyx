@@ -5,7 +5,7 @@ The basis, the best point and what branching on each variable has gained carry o
 
 import numpy as np
 
-from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, rint
+from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, remainder, rint
 from libc.stdint cimport int32_t
 
 from lagrelax_kernels.dual_simplex cimport CUT_OFF, EMPTY, FAILED, DualSimplex, Ending
@@ -16,7 +16,13 @@ cdef double FEASIBLE = 2e-9
 # A node is closed within this share of the best point's terms, and this much of the largest cost.
 cdef double CLOSED = 1e-10
 cdef double NOISE = 1e-10
+# A finer spacing of the values, relative to the largest cost, is of no use.
+cdef double FINEST = 1e-7
 cdef Py_ssize_t DEEPEST = 500
+
+
+cdef inline bint is_whole(double number) noexcept nogil:
+    return rint(number) == number
 
 
 cdef class SmallMip(DualSimplex):
@@ -26,7 +32,9 @@ cdef class SmallMip(DualSimplex):
     cdef double[:, ::1] old_bounds, gains, tries
     cdef double[::1] best, trial
     cdef Py_ssize_t trail_size
-    cdef double value, cutoff, least, gap
+    cdef double value, cutoff, least, gap, offset, leap
+    cdef readonly double spacing
+    cdef public const double[::1] grains  # the step between a variable's values at an optimum, or 0
     cdef bint has_switch
     cdef readonly Py_ssize_t nodes
 
@@ -39,6 +47,7 @@ cdef class SmallMip(DualSimplex):
         self.old_bounds = np.zeros((len(self.trail), 2))
         self.gains, self.tries = np.zeros((2, self.width + 1, 2))
         self.best, self.trial = np.full((2, self.width), np.nan)
+        self.grains = np.zeros(self.width)
 
     def search(
         self,
@@ -55,7 +64,7 @@ cdef class SmallMip(DualSimplex):
         The bounds must not cross, and must be whole for integer variables.
         """
         cdef Py_ssize_t at
-        if not self.width == costs.shape[0] == lower.shape[0] == upper.shape[0]:
+        if not self.width == self.grains.shape[0] == costs.shape[0] == lower.shape[0] == upper.shape[0]:
             raise ValueError("needs a cost and two bounds for each variable")
         with nogil:
             self.value, self.cutoff, self.least = cutoff, cutoff, INFINITY
@@ -67,11 +76,60 @@ cdef class SmallMip(DualSimplex):
             self.is_perturbed = False
             self.fence_rows()
             self.price()
+            self.spacing, self.leap = self.common_step(), 0
             self.consider(&self.best[0])
             self.visit(-INFINITY, 0)
             self.undo(0)
         point = np.array(self.best) if self.value < cutoff else None
+        if self.leap and self.least >= self.cutoff:
+            self.least = max(self.least, self.value - 1e-12 * fabs(self.value - self.offset))
         return point, min(self.least, self.value), self.least >= self.cutoff
+
+    cdef double common_step(self) noexcept nogil:
+        """Of the values that an optimum can have, beyond the `offset`. It is 0 if there is none."""
+        cdef Py_ssize_t at
+        cdef double step = 0, least = INFINITY, cost, grain
+        self.offset = 0
+        for at in range(self.width):
+            grain = self.grains[at]
+            if self.lower[at] == self.upper[at]:
+                self.offset += self.costs[at] * self.lower[at]
+            elif self.costs[at] != 0:
+                if not (grain and is_whole(self.lower[at] / grain) and is_whole(self.upper[at] / grain)):
+                    return 0
+                cost = fabs(self.costs[at]) * grain
+                least = min(least, cost)
+                while cost > FINEST * 1e-3:
+                    step, cost = cost, fabs(remainder(step, cost))
+                if step < FINEST:
+                    return 0
+                # Dividing the least cost again sheds the error that Euclid's steps gathered.
+                step = least / max(rint(least / step), 1.0)
+        for at in range(self.width if step else 0):
+            cost = fabs(self.costs[at]) * self.grains[at] / step
+            if self.lower[at] < self.upper[at] and fabs(cost - rint(cost)) > 1e-14 * cost:
+                return 0
+        return step
+
+    def suggest(self, const double[::1] x):
+        """The next search tests this point in place of the last best one."""
+        self.best[:] = x
+
+    def saved(self):
+        """What carries over between solves."""
+        return [np.array(each) for each in self.kept_arrays()], self.count, self.updates, self.seed
+
+    def restore(self, saved):
+        """Take what was saved of a kernel for the same program."""
+        for own, given in zip(self.kept_arrays(), saved[0], strict=True):
+            np.copyto(np.asarray(own), given)
+        self.count, self.updates, self.seed = saved[1:]
+
+    cdef tuple kept_arrays(self):
+        return (
+            self.heads, self.places, self.eta_rows, self.eta_starts, self.eta_indices,
+            self.eta_pivots, self.eta_values, self.x, self.weights, self.best, self.gains, self.tries,
+        )
 
     cdef double visit(self, double bound, Py_ssize_t depth) noexcept nogil:
         """Searches below a node whose parent has this bound. Returns its own."""
@@ -192,3 +250,9 @@ cdef class SmallMip(DualSimplex):
             self.best[at] = point[at]
         self.value = value
         self.cutoff = value - self.gap * fabs(value) - CLOSED * terms - NOISE
+        self.leap = 0
+        if self.spacing and not self.gap:
+            size = (value - self.offset) / self.spacing
+            if fabs(size - rint(size)) < 1e-7:
+                self.leap = max(0.0, 0.999 * self.spacing - 2 * (value - self.cutoff))
+                self.cutoff -= self.leap

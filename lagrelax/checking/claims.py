@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
 from lagrelax.problem.gap import cost_unit, minimising_gap, relative_gap
+from lagrelax.problem.linking import with_copies
+from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
-from lagrelax.reading.row_choice import with_rows
+from lagrelax.reading.row_choice import with_linked_blocks, with_rows
 from lagrelax.result.result import Relaxed, Result
 from lagrelax.run.proofs import LP_PROOF
 from lagrelax.run.settings import Settings
@@ -46,8 +49,13 @@ def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> R
         return Report((Finding("sense", "failed", fault),))
     if result.setup.get("relaxed_rows") == "all":
         problem = with_rows(problem, None)
+    elif (blocks := recorded(result, "block_rows", Sequence)) is not None:
+        problem = with_linked_blocks(problem, blocks)
     elif (names := recorded(result, "relaxed_rows", Sequence)) is not None:
         problem = with_rows(problem, names)
+    if problem.linking_variables.size:
+        problem = with_copies(problem)
+        result = _with_copies(problem, result)
     oracle = oracle or recorded(result, "oracle", str)
     options = OptionValues(recorded(result, "options", Mapping) or {})
     settings = Settings(
@@ -66,6 +74,24 @@ def recorded(result: Result, key: str, kind: type) -> Any:
     if value is not None and not isinstance(value, kind):
         raise InputError(f"the result's setup cannot have {value!r:.40} as its {key}")
     return value
+
+
+def _with_copies(problem: Problem, result: Result) -> Result:
+    """In a solution and in a ray, each copy equals its original."""
+    ties, names = problem.ties, problem.variable_names
+    assert ties is not None
+
+    def filled(values: Mapping[str, float]) -> NamedVector:
+        known, others = ties.names.split(values)
+        return NamedVector(names, ties.filled(known), others)
+
+    point, best = result.relaxed, result.incumbent
+    return replace(
+        result,
+        relaxed=point and replace(point, x={**point.copies, **point.x}),
+        incumbent=best and replace(best, x=filled(best.x)),
+        ray=result.ray and filled(result.ray),
+    )
 
 
 def _check_claims(

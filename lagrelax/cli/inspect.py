@@ -43,7 +43,10 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         say("\n".join(_splits(splits)))
     chosen, sentence = choose_rows(problem, installed(), arguments.relax, arguments.blocks)
     say("\n" + line("relaxed", sentence or f"{len(chosen.row_names):,} rows"))
-    if splits and splits[0].useful and not (arguments.relax or arguments.blocks):
+    if (linking := chosen.linking_variables).size:
+        names = list(chosen.variable_names.take(linking[:_MOST_LINES]))
+        say(line("linking", ", ".join(names + ["..."] * (linking.size > len(names)))))
+    elif splits and splits[0].useful and not (arguments.relax or arguments.blocks):
         say(line("why", _why(splits[0])))
     lagrangian = assemble(chosen, installed(), OptionValues({}), None, None)
     say(

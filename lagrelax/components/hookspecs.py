@@ -15,7 +15,7 @@ from lagrelax.components.kinds import (
 )
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.problem import Problem
-from lagrelax.support.arrays import BoolArray
+from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
 
 hookspec = pluggy.HookspecMarker("lagrelax")
@@ -78,6 +78,14 @@ def lagrelax_block_file(problem: Problem, name: str) -> str | None:
 @hookspec(firstresult=True)
 def lagrelax_relaxed_rows(source: Source, problem: Problem) -> BoolArray | None:
     """Read the file of ``--blocks``, and return which rows it relaxes; None to pass."""
+
+
+@hookspec(firstresult=True)
+def lagrelax_linked_blocks(problem: Problem, source: Source | None) -> IndexArray | None:
+    """Return each row's block, or −1 to relax it, if the blocks share variables; None to pass.
+
+    `source` is the file of ``--blocks``. Without one, detection asks.
+    """
 
 
 HOOK_OF_KIND: dict[type[Component], str] = {

@@ -18,7 +18,7 @@ from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.problem import Problem
-from lagrelax.support.arrays import BoolArray
+from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
 
 _Kind = TypeVar("_Kind", bound=Component)
@@ -176,6 +176,15 @@ class Registry:
         if rows is None:
             raise source.error("no installed plugin reads this block file")
         return _row_mask("the answer of lagrelax_relaxed_rows", rows, problem)
+
+    def linked_blocks(self, problem: Problem, source: Source | None) -> IndexArray | None:
+        hook, count = "lagrelax_linked_blocks", problem.matrix.shape[0]
+        if (answer := self._call(hook, problem=problem, source=source)) is None:
+            return None
+        labels = np.asarray(answer)
+        if labels.shape != (count,) or labels.dtype.kind not in "iu":
+            raise PluginError(f"{hook} must give a whole number for each of the {count:,} rows")
+        return labels.astype(np.int64)
 
     def _call(self, hook: str, **arguments: object) -> Any:
         try:

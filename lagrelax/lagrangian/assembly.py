@@ -12,6 +12,7 @@ from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Subproblem
 from lagrelax.problem.copies import find_copies
 from lagrelax.problem.oracle import Oracle
+from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
 
 # Answers are tested one by one until they have had this many numbers in all.
@@ -29,6 +30,7 @@ def assemble(
     trusting: bool = True,
 ) -> Lagrangian:
     """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own."""
+    problem = with_copies(problem)
     factories = registry.oracle_factories(options)
     blocks = [(block, oracle or block.oracle) for block in problem.blocks]
     if problem.box_variables.size or not blocks:

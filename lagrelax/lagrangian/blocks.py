@@ -15,7 +15,7 @@ from lagrelax.lagrangian.schedule import Answers, Batches, Call, apart, calls_fo
 from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem
 from lagrelax.problem.copies import Copies
 from lagrelax.problem.implied_bounds import implied_bounds
-from lagrelax.problem.oracle import Budget, Oracle
+from lagrelax.problem.oracle import Answer, Budget, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.support.arrays import FloatArray
@@ -120,6 +120,25 @@ class Blocks(Hull):
         points = self.caller.solve_some(prices, 1.0, {block: request}, bool)[0].points
         self.returned.update(dict.fromkeys(points if subproblem.block.implicit else (), block))
         return points
+
+    def answers_of(
+        self,
+        blocks: Sequence[int],
+        reduced_costs: FloatArray,
+        *,
+        time_limit: float = math.inf,
+        stopped: Callable[[], bool] = bool,
+    ) -> list[Answer]:
+        """What the oracles of these explicit blocks return, on the run's threads or cluster."""
+        requests = {
+            at: Request(reduced_costs[each.selection], self._bounds_of(each), None, time_limit)
+            for at, each in zip(blocks, map(self.subproblems.__getitem__, blocks), strict=True)
+        }
+        solutions = self._ask(np.zeros(0), 1.0, requests, stopped)
+        return [
+            Answer(each.points, each.bound, None, each.uses_tolerances or self._everyone[at].uses_tolerances)
+            for at, each in zip(blocks, solutions, strict=True)
+        ]
 
     def confirm(self, best: Evaluation | None, point: Point | None) -> None:
         """Finish testing the oracles' answers, before a bound and a point are reported."""

@@ -13,6 +13,7 @@ from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.names import Names
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.origin import Origin
+from lagrelax.problem.ties import Ties
 from lagrelax.problem.units import Rows, Units, natural_units
 from lagrelax.support.arrays import (
     BoolArray,
@@ -75,6 +76,8 @@ class _Rows(Immutable):
 
 class Block(_Rows):
     """Variables that one oracle optimises over, apart from all the others.
+
+    Blocks may share variables. Each then works on a copy, and the copies' equality is relaxed.
 
     :param variables: Positions in the problem. None makes the block *implicit*: its oracle
         takes the multipliers and returns a `Column`.
@@ -171,6 +174,10 @@ class Problem(_Rows):
     blocks: tuple[Block, ...]
     box_variables: IndexArray
     """The variables that are in no block."""
+    linking_variables: IndexArray
+    """The variables that are in several blocks."""
+    ties: Ties | None = None
+    """Set in the problem of a run, where each block has its own copies of those."""
     variable_names: Names
     whole_model: bool
     name: str
@@ -213,7 +220,7 @@ class Problem(_Rows):
             if blocks:
                 raise InputError("give either one oracle or blocks, not both")
             blocks = [Block(np.arange(count), oracle)]
-        box_variables = _variables_outside(blocks, count)
+        box_variables, self.linking_variables = _in_none_and_in_several(blocks, count)
         if lower is None:
             lower = np.zeros(count)
             for block in blocks:
@@ -333,12 +340,17 @@ def _require_order(kind: str, names: Names, lower: FloatArray, upper: FloatArray
         )
 
 
-def _variables_outside(blocks: Sequence[Block], count: int) -> IndexArray:
+def _in_none_and_in_several(blocks: Sequence[Block], count: int) -> tuple[IndexArray, IndexArray]:
     if not all(isinstance(block, Block) for block in blocks):
         raise InputError("blocks must be a sequence of Block objects")
     members = np.concatenate([np.empty(0, np.int64), *(block.variables for block in blocks)])
     require_within("a block", members, count)
     memberships = np.bincount(members, minlength=count)
-    if (memberships > 1).any():
-        raise InputError(f"the variable at position {memberships.argmax()} is in two blocks")
-    return frozen(np.flatnonzero(memberships == 0))
+    is_shared = memberships > 1
+    for block in blocks if is_shared.any() else ():
+        own = np.sort(block.variables[is_shared[block.variables]])
+        if (twice := own[1:][own[1:] == own[:-1]]).size:
+            raise InputError(f"a block lists the variable at position {twice[0]} twice")
+        if own.size and block.is_counted:
+            raise InputError(f"a block with a count cannot share the variable at position {own[0]}")
+    return frozen(np.flatnonzero(memberships == 0)), frozen(np.flatnonzero(is_shared))

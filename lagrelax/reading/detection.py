@@ -82,6 +82,11 @@ def candidate_splits(problem: Problem, registry: Registry, *, every: bool = True
     return sorted(splits, key=lambda each: (not each.useful, -each.score))
 
 
+def has_many_blocks(problem: Problem, count: int) -> bool:
+    """Otherwise a MIP solver is done before blocks that need a solver have paid."""
+    return count >= _MANY_BLOCKS and problem.matrix.rows.size >= _MANY_ENTRIES
+
+
 def _assess(
     problem: Problem,
     factories: list[OracleFactory],

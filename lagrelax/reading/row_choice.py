@@ -10,10 +10,11 @@ import numpy as np
 
 from lagrelax.components.registry import Registry
 from lagrelax.errors import InputError
+from lagrelax.problem.linking import split_by_labels
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import NEEDS_ROWS, block_count, flatten, split
-from lagrelax.reading.detection import candidate_splits
-from lagrelax.support.arrays import BoolArray
+from lagrelax.reading.detection import candidate_splits, has_many_blocks
+from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
 
 
@@ -23,11 +24,20 @@ class RowChoice(NamedTuple):
     relaxed: BoolArray | None
     """None where the method relaxes every row."""
     how: str = ""
+    labels: IndexArray | None = None
+    """The block of each row, where the blocks share variables."""
 
     def split(self) -> tuple[Problem, str]:
         """The problem in blocks, and a sentence on the choice."""
         if self.relaxed is None:
             return self.whole, "Every row is relaxed, those of the blocks too."
+        if self.labels is not None:
+            chosen = split_by_labels(self.whole, self.labels)
+            count = chosen.linking_variables.size
+            return chosen, (
+                f"{count:,} linking variable{'s tie' if count != 1 else ' ties'} "
+                f"{len(chosen.blocks):,} blocks, {self.how}. Each block has its own copies."
+            )
         chosen = split(self.whole, self.relaxed)
         if not self.how:
             return chosen, "Every row is relaxed."
@@ -46,6 +56,7 @@ def pick_rows(
     wanted: str = "detected",
     *,
     earlier: object = None,
+    earlier_blocks: object = None,
     is_opaque: bool = False,
     keeps_oracles: bool = True,
 ) -> RowChoice | None:
@@ -53,6 +64,7 @@ def pick_rows(
 
     :param wanted: A driver's `rows`, or "paying" for a detected split only where it pays.
     :param earlier: The rows that an earlier run relaxed, to take in place of detection.
+    :param earlier_blocks: The rows of its blocks, if those shared variables.
     :param is_opaque: Whether an oracle will know more than the rows.
     :param keeps_oracles: False if one oracle is to replace those of all blocks.
     """
@@ -66,6 +78,8 @@ def pick_rows(
     if not (patterns or block_file is not None):
         if is_open and earlier == "all" and wanted == "detected":
             return RowChoice(problem, np.ones(len(problem.row_names), bool))
+        if is_open and (labels := _known_labels(problem, earlier_blocks)) is not None:
+            return RowChoice(problem, labels < 0, "as in the result to start from", labels)
         if is_open and (known := _known_rows(problem, earlier)) is not None:
             return RowChoice(problem, known, "as in the result to start from")
         return _detected(problem, registry, wanted) if is_open and wanted != "given" else None
@@ -73,14 +87,19 @@ def pick_rows(
         raise InputError(NEEDS_ROWS)
     whole = flatten(problem)
     if block_file is not None:
-        relaxed = registry.relaxed_rows(Source.open(block_file), whole)
-        return RowChoice(whole, relaxed, "as the file says")
+        relaxed = registry.relaxed_rows(source := Source.open(block_file), whole)
+        labels = registry.linked_blocks(whole, source)
+        agrees = labels is not None and np.array_equal(labels < 0, relaxed)
+        return RowChoice(whole, relaxed, "as the file says", labels if agrees else None)
     relaxed = np.logical_or.reduce([_matching(whole, registry, each) for each in patterns])
     return RowChoice(whole, relaxed, "as requested")
 
 
 def _detected(problem: Problem, registry: Registry, wanted: str) -> RowChoice | None:
     # A split of a linear program is never useful.
+    if problem.integer.any() and (labels := registry.linked_blocks(problem, None)) is not None:
+        if wanted != "paying" or has_many_blocks(problem, np.unique(labels[labels >= 0]).size):
+            return RowChoice(problem, labels < 0, "by detection", labels)
     splits = candidate_splits(problem, registry, every=False) if problem.integer.any() else []
     if splits and (splits[0].pays if wanted == "paying" else splits[0].useful):
         return RowChoice(problem, splits[0].relaxed, f"by detection ({splits[0].flags})")
@@ -93,6 +112,22 @@ def _known_rows(problem: Problem, names: object) -> BoolArray | None:
         return None
     relaxed, unknown = problem.row_names.split(dict.fromkeys(map(str, names), 1.0))
     return None if unknown else relaxed > 0
+
+
+def _known_labels(problem: Problem, blocks: object) -> IndexArray | None:
+    """None unless `blocks` holds lists of this model's rows."""
+    if not (isinstance(blocks, list | tuple) and all(isinstance(b, list | tuple) for b in blocks)):
+        return None
+    numbers = {str(name): at for at, own in enumerate(blocks, start=1) for name in own}
+    labels, unknown = problem.row_names.split(numbers)
+    return None if unknown else labels.astype(np.int64) - 1
+
+
+def with_linked_blocks(problem: Problem, blocks: object) -> Problem:
+    """The problem as a result recorded it, with the rows of each of these `blocks`."""
+    if (labels := _known_labels(whole := flatten(problem), blocks)) is None:
+        raise InputError("the result's blocks hold rows that are not here")
+    return split_by_labels(whole, labels)
 
 
 def choose_rows(

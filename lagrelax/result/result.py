@@ -37,6 +37,8 @@ class Relaxed:
     objective: float
     max_violation: float
     x: Mapping[str, float]
+    copies: Mapping[str, float] = field(default_factory=dict, metadata={"optional": True})
+    """The blocks' own values of their linking variables, which agree only within the violation."""
 
 
 @dataclass(frozen=True)

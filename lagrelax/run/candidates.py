@@ -41,6 +41,9 @@ def judged(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point 
     problem, others = lagrangian.problem, dict[str, float]()
     if isinstance(candidate, Mapping):
         given, others = problem.variable_names.split(candidate)
+        given = problem.ties.filled(given) if problem.ties else given
+    elif problem.ties and np.shape(candidate) == (len(problem.ties.names),):  # type: ignore[arg-type]
+        given = problem.ties.filled(as_vector("a solution", candidate, len(problem.ties.names)))
     else:
         vector = candidate.x if isinstance(candidate, Point) else candidate
         given = as_vector("a solution", vector, problem.costs.size)

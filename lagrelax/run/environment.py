@@ -13,6 +13,7 @@ from lagrelax.errors import Abandoned
 from lagrelax.lagrangian.assembly import assemble
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.rounds import Crew
+from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.run.monitor import Monitor
 from lagrelax.support.blas import single_threaded_blas
@@ -56,6 +57,7 @@ class Context:
         return sorted(fitting, key=lambda each: -each.priority)
 
     def lagrangian(self, problem: Problem, oracle: OracleChoice = None) -> Lagrangian:
+        problem = with_copies(problem)
         pricer = self.registry.pricer(problem.matrix, self._threads)
         lagrangian = assemble(problem, self.registry, self.options, oracle, pricer)
         lagrangian.caller.crew = self._crew

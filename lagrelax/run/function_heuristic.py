@@ -63,11 +63,12 @@ def _parameters(signature: inspect.Signature, title: str) -> dict[str, str]:
 
 
 def _arguments(run: Any, evaluation: Any) -> dict[str, Callable[[], Any]]:
+    own = slice(run.problem.ties and len(run.problem.ties.names))
     return {
-        "x": lambda: np.array(evaluation.point.x),
-        "fractional": lambda: np.array((run.point or evaluation.point).x),
+        "x": lambda: np.array(evaluation.point.x[own]),
+        "fractional": lambda: np.array((run.point or evaluation.point).x[own]),
         "multipliers": lambda: run.lagrangian.sign * evaluation.multipliers,
-        "reduced_costs": lambda: np.array(evaluation.reduced_costs),
-        "incumbent": lambda: run.incumbent and np.array(run.incumbent.x),
+        "reduced_costs": lambda: np.array(evaluation.reduced_costs[own]),
+        "incumbent": lambda: run.incumbent and np.array(run.incumbent.x[own]),
         "random": lambda: run.random,
     }

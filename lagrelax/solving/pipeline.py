@@ -11,6 +11,7 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
+from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.row_choice import pick_rows
 from lagrelax.result.display import ProgressDisplay
@@ -92,13 +93,15 @@ def solve(
         wanted = "paying" if is_paying else wanted
     # A method that could detect and will not has been told to leave the model whole.
     declines = wanted == "given" and type(parts.driver).detects is not Driver.detects
-    resumed = earlier and not declines and earlier.setup.get("relaxed_rows")
-    choice = pick_rows(problem, registry, patterns, blocks, wanted, earlier=resumed, **oracles)
+    resumed = earlier.setup if earlier and not declines else {}
+    rows = {"earlier": resumed.get("relaxed_rows"), "earlier_blocks": resumed.get("block_rows")}
+    choice = pick_rows(problem, registry, patterns, blocks, wanted, **rows, **oracles)
     problem, note = choice.split() if choice else (problem, None)
 
     # Assign the oracles.
     problem = with_oracle(problem, registry, values, oracle)
     setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
+    problem = with_copies(problem)
     job = Job(
         parts,
         context,

@@ -50,7 +50,9 @@ def setup_record(
     rows_were_chosen: bool,
 ) -> dict[str, Any]:
     """What `check` needs to rebuild the relaxation."""
-    relaxed_rows = None
+    relaxed_rows, linked = None, {}
+    if rows_were_chosen and problem.linking_variables.size:
+        linked["block_rows"] = [list(block.row_names) for block in problem.blocks]
     if rows_were_chosen:
         relaxed_rows = list(problem.row_names) if problem.blocks else "all"
     return {
@@ -63,4 +65,5 @@ def setup_record(
         "oracle": oracle if isinstance(oracle, str) else None,
         "relaxed_rows": relaxed_rows,
         "options": options.values,
+        **linked,
     }

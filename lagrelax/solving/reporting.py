@@ -1,7 +1,10 @@
 """Turns a run into a Result: the one place where the minimising form is undone."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from lagrelax.components.kinds import Driver
 from lagrelax.problem.names import NamedVector, Names
@@ -42,15 +45,16 @@ def result_of(
     lagrangian = run.lagrangian
     lagrangian.confirm(run.best, run.point)
     sign, has_bound = lagrangian.sign, math.isfinite(run.bound)
+    names = problem.variable_names if problem.ties is None else problem.ties.names
 
     def named(point: Point) -> NamedVector:
-        return NamedVector(problem.variable_names, point.x, lagrangian.implicit_variables(point))
+        return NamedVector(names, point.x[: len(names)], lagrangian.implicit_variables(point))
 
     relaxed = incumbent = None
     if run.point is not None and status != "infeasible":
         point = lagrangian.point(run.point.x, run.point.shares)
         violation = problem.max_violation(point.activity)
-        relaxed = Relaxed(sign * point.objective + 0.0, violation, named(point))
+        relaxed = Relaxed(sign * point.objective + 0.0, violation, named(point), _copies(problem, point))
     if run.incumbent is not None and driver.integer:
         incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent), _columns(run))
     caveat = problem.caveat if relaxed and not incumbent else ""
@@ -83,10 +87,17 @@ def result_of(
         history=context.monitor.history(),
         tolerances=tolerances,
         cost_unit=lagrangian.yardstick.cost_unit,
-        ray=None if run.ray is None else NamedVector(problem.variable_names, run.ray + 0.0),
+        ray=None if run.ray is None else NamedVector(names, run.ray[: len(names)] + 0.0),
         lp_multipliers=_lp_multipliers(run, problem),
         oracle_seconds=lagrangian.caller.seconds,
     )
+
+
+def _copies(problem: Problem, point: Point) -> Mapping[str, float]:
+    if problem.ties is None:
+        return {}
+    copies = np.arange(len(problem.ties.names), point.x.size)
+    return NamedVector(problem.variable_names.take(copies), point.x[copies])
 
 
 def _columns(run: Run) -> tuple[UsedColumn, ...]:

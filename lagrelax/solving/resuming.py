@@ -39,6 +39,7 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
     if start.incumbent is not None:
         implicit = any(block.implicit for block in problem.blocks)
         known = problem.variable_names.split(start.incumbent.x)[0]
+        known = problem.ties.filled(known) if problem.ties else known
         try:
             accepted = run.submit(
                 start.incumbent.x

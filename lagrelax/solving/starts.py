@@ -7,6 +7,7 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError
+from lagrelax.problem.linking import with_copies
 from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import Problem
 from lagrelax.result.result import Incumbent, Result
@@ -37,7 +38,7 @@ def _parts(
     problem: Problem, start: Mapping[str, float] | ArrayLike
 ) -> tuple[dict[str, float], Mapping[str, float] | None]:
     """The multipliers and the solution. What could be either counts as multipliers."""
-    rows, variables = problem.row_names, problem.variable_names
+    rows, variables = with_copies(problem).row_names, problem.variable_names
     if not isinstance(start, Mapping):
         vector = as_floats("start", start)
         if vector.shape == (len(rows),):
@@ -50,7 +51,14 @@ def _parts(
         )
     values = as_vector("start", list(start.values()), len(start)).tolist()
     given = dict(zip(map(str, start), values, strict=True))
-    multipliers = {name: value for name, value in given.items() if rows.find(name) is not None}
+
+    def is_row(name: str) -> bool:
+        """Detection may yet find a linking variable, whose rows are named as in x@3."""
+        is_tie = variables.find(name) is None and "@" in name and problem.whole_model
+        stem = name.rpartition("@")[0].rstrip("@")
+        return rows.find(name) is not None or (is_tie and variables.find(stem) is not None)
+
+    multipliers = {name: value for name, value in given.items() if is_row(name)}
     x = {name: value for name, value in given.items() if name not in multipliers}
     if not any(block.implicit for block in problem.blocks):
         for name in x:

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from lagrelax import BoolArray, Problem, Source, hookimpl
+from lagrelax import BoolArray, IndexArray, Problem, Source, hookimpl
 from lagrelax_plugins.decomposition.classes import by_kind, by_name
-from lagrelax_plugins.decomposition.dec import dec_text, read_dec
+from lagrelax_plugins.decomposition.dec import dec_text, linked_blocks, read_dec
+from lagrelax_plugins.decomposition.linking import scenario_labels
 from lagrelax_plugins.decomposition.proposals import propose
 from lagrelax_plugins.decomposition.shape_classes import by_shape
 
@@ -22,6 +23,11 @@ def lagrelax_splits(problem: Problem, classes: Mapping[str, BoolArray]) -> list[
 @hookimpl(trylast=True)
 def lagrelax_relaxed_rows(source: Source, problem: Problem) -> BoolArray:
     return read_dec(source, problem)
+
+
+@hookimpl(trylast=True)
+def lagrelax_linked_blocks(problem: Problem, source: Source | None) -> IndexArray | None:
+    return scenario_labels(problem) if source is None else linked_blocks(source, problem)
 
 
 @hookimpl(trylast=True)

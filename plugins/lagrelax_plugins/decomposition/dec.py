@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from lagrelax import BoolArray, InputError, Problem, Source
+from lagrelax import BoolArray, IndexArray, InputError, Problem, Source
 
 _COUNTS = ("PRESOLVED", "NBLOCKS", "CONSDEFAULTMASTER", "INCOMPLETE")
 _ROW_SECTIONS = {"BLOCK": True, "BLOCKCONSS": True, "BLOCKCONS": True}
@@ -16,13 +16,29 @@ _UNWRITABLE = re.compile(
 
 
 def read_dec(source: Source, problem: Problem) -> BoolArray:
-    """The rows that are in no block. Blocks that share a variable end up as one."""
+    """The rows that are in no block."""
+    return _labels(source, problem) < 0
+
+
+def linked_blocks(source: Source, problem: Problem) -> IndexArray | None:
+    """The rows show which variables link the blocks, whether or not LINKINGVARS names them."""
+    try:
+        labels = _labels(source, problem)
+    except InputError:
+        # Another plugin has read it.
+        return None
+    owners = labels[problem.matrix.rows]
+    columns, owners = problem.matrix.entry_columns()[owners >= 0], owners[owners >= 0]
+    return labels if ((np.diff(columns) == 0) & (np.diff(owners) != 0)).any() else None
+
+
+def _labels(source: Source, problem: Problem) -> IndexArray:
     words = [
         (word, number)
         for number, line in enumerate(source.data.decode().split("\n"), start=1)
         for word in line.partition("\\")[0].split()
     ][::-1]
-    relaxed = np.ones(len(problem.row_names), dtype=bool)
+    labels = np.full(len(problem.row_names), -1)
     listed: set[int] = set()
     counts: dict[str, int] = {}
     blocks: dict[int, int] = {}
@@ -54,14 +70,13 @@ def read_dec(source: Source, problem: Problem) -> BoolArray:
             raise source.error(f"the row {word!r} is listed twice", line=line)
         else:
             listed.add(row)
-            relaxed[row] = not _ROW_SECTIONS[section]
             if _ROW_SECTIONS[section]:
-                blocks[block] = line
+                labels[row], blocks[block] = block, line
     if counts.get("NBLOCKS") != len(blocks):
         claim = f"NBLOCKS is {counts['NBLOCKS']}" if "NBLOCKS" in counts else "NBLOCKS is missing"
         cause = f"{claim}, and {len(blocks)} blocks have rows; is the file truncated?"
         raise source.error(cause, line=max(blocks.values(), default=1))
-    return relaxed
+    return labels
 
 
 def dec_text(problem: Problem) -> str:
@@ -81,4 +96,8 @@ def dec_text(problem: Problem) -> str:
     lines = ["PRESOLVED", "0", "NBLOCKS", str(len(sections))]
     for number, own in enumerate(sections, start=1):
         lines += [f"BLOCK {number}", *own]
-    return "\n".join([*lines, "MASTERCONSS", *problem.row_names, ""])
+    lines += ["MASTERCONSS", *problem.row_names]
+    linking = list(problem.variable_names.take(problem.linking_variables))
+    if linking and not any(map(_UNWRITABLE.search, linking)):
+        lines += ["LINKINGVARS", *linking]
+    return "\n".join([*lines, ""])

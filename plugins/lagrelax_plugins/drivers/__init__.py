@@ -8,6 +8,7 @@ from lagrelax_plugins.drivers.branch_and_price import BranchAndPrice
 from lagrelax_plugins.drivers.bundle import Bundle
 from lagrelax_plugins.drivers.column_generation import ColumnGeneration
 from lagrelax_plugins.drivers.penalty import Penalty
+from lagrelax_plugins.drivers.scenarios import DualDecomposition
 from lagrelax_plugins.drivers.simplex import Simplex
 from lagrelax_plugins.drivers.subgradient import Subgradient
 from lagrelax_plugins.drivers.tableau import Tableau
@@ -20,6 +21,7 @@ def lagrelax_drivers() -> list[type[Driver]]:
         Auto,
         BranchAndBound,
         BranchAndPrice,
+        DualDecomposition,
         Simplex,
         Tableau,
         Penalty,

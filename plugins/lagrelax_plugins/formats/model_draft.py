@@ -27,6 +27,22 @@ class Variables(NamedTuple):
     binary: BoolArray
 
 
+class StatedRows(NamedTuple):
+    """The rows as an MPS file gives them, for a file that changes some of their values."""
+
+    positions: dict[bytes, int]
+    kinds: bytes
+    sides: dict[int, float]
+    ranges: dict[int, float]
+    side_set: bytes | None
+    range_set: bytes | None
+
+    def limits(self, row: int, side: float, span: float | None) -> tuple[float, float]:
+        kind, width = chr(self.kinds[row]), math.inf if span is None else abs(span)
+        far = side + ((span or 0.0) if kind == "E" else width if kind == "G" else -width)
+        return min(side, far), max(side, far)
+
+
 class ModelDraft:
     def __init__(self) -> None:
         self.name = ""
@@ -45,6 +61,7 @@ class ModelDraft:
         """Both are lists, unless a reader puts whole vectors in their place."""
         self.entries: tuple[Any, Any, Any] = array("i"), array("i"), array("d")
         """Rows, columns and values."""
+        self.stated_rows: StatedRows | None = None
         self.remarks = Remarks()
 
     def column(self, name: bytes) -> int:

@@ -25,6 +25,8 @@ class Scaling:
         self.activity_unit = _activity_unit(problem, self.scales)
         prices = _cheapest_prices(problem, self.matrix)
         duals = lp_multipliers(run) if run.start is None else run.start
+        if duals is None and (ties := problem.ties) is not None:
+            duals = ties.multipliers(ties.shares * problem.costs[ties.originals], prices.size)
         self.first = run.evaluate(price_share * prices * self.scales if duals is None else duals)
         if duals is not None and duals.any():
             prices = duals / self.scales

@@ -22,6 +22,7 @@ from lagrelax import (
     option,
     solve,
 )
+from lagrelax_plugins.oracles.scaled_block import ScaledBlock
 from lagrelax_plugins.oracles.shapes.recognition import layout_of, switch_of
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS, Found, SmallTree
 from lagrelax_plugins.solvers.mathopt import Engine, Model, Outcome
@@ -31,6 +32,8 @@ _VALUE_DOUBT = 1e-9
 # A stand-in for a missing bound, relative to the block's largest finite side or bound.
 _FAR = 1e3
 _MOST_NODES = 200
+# In entries visited, for a scenario that is given no time: about a hundredth of a second.
+_HURRIED_WORK = 4e6
 
 
 class Lp(OracleFactory):
@@ -45,7 +48,7 @@ class Lp(OracleFactory):
         return is_linear and layout_of(problem, block) is None
 
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
-        return SolverOracle(block, np.zeros(block.variables.size, dtype=bool), "glop")
+        return SolverOracle(block, np.zeros(block.variables.size, bool), "glop", problem=problem)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Mip(OracleFactory):
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
         integer = problem.integer[block.variables]
         limits = self.mip_gap, self.mip_seconds or math.inf
-        return SolverOracle(block, integer, self.solver, *limits, switch_of(problem, block))
+        return SolverOracle(block, integer, self.solver, *limits, switch_of(problem, block), problem)
 
 
 def general_oracle(block: Block, integer: BoolArray) -> "SolverOracle":
@@ -87,6 +90,7 @@ class SolverOracle:
         gap: float = 0.0,
         seconds: float = math.inf,
         switch: int | None = None,
+        problem: Problem | None = None,
     ) -> None:
         if block.implicit:
             raise InputError("the lp and mip oracles need a block with variables")
@@ -97,6 +101,11 @@ class SolverOracle:
         self._last: FloatArray | None = None
         self._switch, self._tree = switch, cast(SmallTree | None, None)
         self._lock = threading.Lock()
+        self._scaled = self._widest = None
+        # Any other block takes its units from its first prices, which may dwarf its costs.
+        if problem is not None and problem.ties is not None:
+            self._scaled = ScaledBlock.shared(problem, block, integer)
+            self._widest = problem.lower[block.variables], problem.upper[block.variables]
         self.shape = "a linear program" if not integer.any() else "an integer program"
         if switch is not None:
             self.shape = (
@@ -117,10 +126,13 @@ class SolverOracle:
         if is_small and (budget is None or budget.limit == math.inf):
             with self._lock:
                 self._tree = self._tree or SmallTree(
-                    self._block, self._integer, reduced_costs, (lower, upper), self._switch
+                    *(self._block, self._integer, reduced_costs, self._widest or (lower, upper)),
+                    self._switch,
+                    scaled=self._scaled,
                 )
-                found = self._tree.search(reduced_costs, lower, upper, self._gap)
-        if found.is_finished:
+                work = _HURRIED_WORK if time_limit <= 0 and self._scaled else None
+                found = self._tree.search(reduced_costs, lower, upper, self._gap, work=work, stopped=lambda: abandoned() or (not work and time.monotonic() > ends))
+        if found.is_finished or (time_limit <= 0 and found.points):
             return Answer(found.points, found.bound)
         answer = self._by_solver(reduced_costs, lower, upper, budget, ends, abandoned)
         if answer.bound == math.inf and not found.points:
@@ -219,7 +231,7 @@ class SolverOracle:
         return points, -math.inf if result.bound is None else result.bound
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_models": {}, "_tree": None, "_lock": None}
+        return vars(self) | {"_models": {}, "_lock": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _lock=threading.Lock())

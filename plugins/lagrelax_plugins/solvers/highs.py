@@ -125,6 +125,20 @@ class KeptProgram:
         self._columns = np.append(self._columns, units)
         self._entries += values.size
 
+    def add_rows(self, table: FloatArray, sides: Pair, scales: FloatArray) -> None:
+        rows, columns = np.nonzero(table)
+        values = table[rows, columns] * scales[rows] * self._columns[columns]
+        limits = (_within_reach(each * scales) for each in sides)
+        starts = np.searchsorted(rows, np.arange(scales.size))
+        self._change("addRows", scales.size, *limits, values.size, starts, columns, values)
+        self._rows = np.append(self._rows, scales)
+        self._entries += values.size
+
+    def keep_rows(self, kept: BoolArray) -> None:
+        self._change("deleteRows", int((~kept).sum()), np.flatnonzero(~kept))
+        self._entries = int(self._entries * kept.mean())
+        self._rows = self._rows[kept]
+
     def keep_columns(self, kept: BoolArray) -> None:
         self._change("deleteCols", int((~kept).sum()), np.flatnonzero(~kept))
         self._entries = int(self._entries * kept.mean())

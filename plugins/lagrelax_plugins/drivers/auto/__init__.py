@@ -10,6 +10,8 @@ from lagrelax_plugins.drivers.auto.finish import ExactSearch
 from lagrelax_plugins.drivers.auto.split_search import search_split
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
+from lagrelax_plugins.drivers.scenarios import DualDecomposition
+from lagrelax_plugins.drivers.scenarios.stages import is_two_stage
 from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
 from lagrelax_plugins.shapes import is_split_model
@@ -47,7 +49,9 @@ class Auto(Driver):
             else "There is no time limit."
         )
         special = [each.name for each in run.heuristics if each.priority > 0]
-        if problem.is_explicit and not problem.integer.any():
+        if is_two_stage(problem):
+            _solve_scenarios(run)
+        elif problem.is_explicit and not problem.integer.any():
             _say(run, "simplex, as no variable is integer")
             _solve_linear(run)
         elif problem.is_explicit and not (
@@ -76,6 +80,17 @@ def _solve_split(run: Run) -> None:
     )
     bound_split(run)
     search_split(run)
+
+
+def _solve_scenarios(run: Run) -> None:
+    """A solver on all rows settles what is left, such as a program that is unbounded."""
+    _say(run, "dual-decomposition, as only linking variables tie the blocks")
+    DualDecomposition().solve(run)
+    if run.problem.is_explicit and run.proceed():
+        if run.problem.integer.any():
+            ExactSearch(run).attempt(math.inf)
+        else:
+            _solve_linear(run)
 
 
 def _solve_linear(run: Run) -> None:

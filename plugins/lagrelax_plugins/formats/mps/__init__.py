@@ -3,6 +3,7 @@
 import re
 
 from lagrelax import Format, Problem, Source
+from lagrelax_plugins.formats.model_draft import ModelDraft
 from lagrelax_plugins.formats.mps.lines import MpsError, fixed_fields, free_fields
 from lagrelax_plugins.formats.mps.sections import read_sections
 
@@ -20,12 +21,16 @@ class Mps(Format):
         return bool(_FIRST_SECTION.match(source.data) and _ROWS.search(source.data))
 
     def read(self, source: Source) -> Problem:
-        """Only fixed columns allow spaces in names, so they are tried when free fields fail."""
-        errors = []
-        for fields in (free_fields, fixed_fields):
-            try:
-                return read_sections(source.data, fields).deliver(source)
-            except MpsError as error:
-                errors.append(error)
-        furthest = max(errors, key=lambda error: error.line)
-        raise source.error(furthest.cause, line=furthest.line)
+        return read_draft(source).deliver(source)
+
+
+def read_draft(source: Source) -> ModelDraft:
+    """Only fixed columns allow spaces in names, so they are tried when free fields fail."""
+    errors = []
+    for fields in (free_fields, fixed_fields):
+        try:
+            return read_sections(source.data, fields)
+        except MpsError as error:
+            errors.append(error)
+    furthest = max(errors, key=lambda error: error.line)
+    raise source.error(furthest.cause, line=furthest.line)

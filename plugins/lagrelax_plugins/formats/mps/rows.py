@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from lagrelax_plugins.formats.model_draft import MULTI_OBJECTIVE, ModelDraft, quoted
+from lagrelax_plugins.formats.model_draft import MULTI_OBJECTIVE, ModelDraft, StatedRows, quoted
 from lagrelax_plugins.formats.mps.lines import (
     IGNORED,
     OBJECTIVE,
@@ -73,6 +73,8 @@ class Rows:
         sides, ranges = self.sides.close(draft), self.ranges.close(draft)
         draft.constant = 0.0 - sides.pop(OBJECTIVE, 0.0)
         ranges.pop(OBJECTIVE, None)
+        sets = self.sides.first_set, self.ranges.first_set
+        draft.stated_rows = StatedRows(self.positions, bytes(self._kinds), sides, ranges, *sets)
         kinds = np.frombuffer(self._kinds, "S1")
         side, span = np.zeros(kinds.size), np.where(kinds == b"E", 0.0, np.inf)
         side[list(sides)], span[list(ranges)] = list(sides.values()), list(ranges.values())
@@ -90,6 +92,10 @@ class RowValues:
         self._sets = NamedSets[tuple[bytes, int, float]](
             section, self._store, lambda entry: entry[1] in self._values
         )
+
+    @property
+    def first_set(self) -> bytes | None:
+        return self._sets.first
 
     def line(self, fields: list[bytes], offset: int) -> None:
         # An odd count means that the set's name comes first.

@@ -1,0 +1,37 @@
+"""Two-stage stochastic programs in SMPS: a core file, a time file and a stochastic file."""
+
+from dataclasses import dataclass
+
+from lagrelax import Format, Problem, Source, option
+from lagrelax_plugins.formats.smps.core import Core
+from lagrelax_plugins.formats.smps.files import belongs_to_a_set, has_suffix, open_all
+from lagrelax_plugins.formats.smps.periods import read_periods
+from lagrelax_plugins.formats.smps.randomness import read_factors
+from lagrelax_plugins.formats.smps.records import require_same_name
+from lagrelax_plugins.formats.smps.scenarios import in_blocks, require_few
+
+
+@dataclass(frozen=True)
+class Smps(Format):
+    """A two-stage stochastic program, from any of its three files or from a list of them."""
+
+    name = "smps"
+
+    most_scenarios: int = option(100_000, "a file with more is refused", at_least=1)
+    same_names: bool = option(True, "refuse files whose first lines name different problems")
+
+    def matches_name(self, name: str) -> bool:
+        return has_suffix(name)
+
+    def matches_content(self, source: Source) -> bool:
+        return belongs_to_a_set(source)
+
+    def read(self, source: Source) -> Problem:
+        core_file, time_file, stochastic_file = open_all(source)
+        core = Core(core_file)
+        for each in (time_file, stochastic_file) if self.same_names else ():
+            require_same_name(each, core_file, core.problem.name)
+        stages = read_periods(time_file, core)
+        factors = read_factors(stochastic_file, core, stages)
+        require_few(stochastic_file, factors, stages, self.most_scenarios)
+        return in_blocks(core, stages, factors)

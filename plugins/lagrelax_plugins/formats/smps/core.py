@@ -1,0 +1,25 @@
+"""The core file: one scenario in MPS, with the names that the other two files use."""
+
+from lagrelax import Source
+from lagrelax_plugins.formats.model_draft import quoted
+from lagrelax_plugins.formats.mps import read_draft
+from lagrelax_plugins.formats.mps.lines import MpsError
+
+
+class Core:
+    def __init__(self, source: Source) -> None:
+        draft = read_draft(source)
+        assert draft.stated_rows is not None
+        self.path, self.problem = source.path, draft.deliver(source)
+        self.columns, self.rows = draft.columns, draft.stated_rows
+
+    def column(self, name: bytes) -> int:
+        if name not in self.columns:
+            raise MpsError(f"the core file {self.path} has no column {quoted(name)}")
+        return self.columns[name]
+
+    def row(self, name: bytes) -> int:
+        """Negative for the objective and other free rows."""
+        if name not in self.rows.positions:
+            raise MpsError(f"the core file {self.path} has no row {quoted(name)}")
+        return self.rows.positions[name]

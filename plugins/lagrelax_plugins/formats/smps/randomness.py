@@ -1,0 +1,200 @@
+"""The stochastic file, as independent factors. A scenario takes one outcome of each."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+from lagrelax import Source
+from lagrelax_plugins.formats.model_draft import quoted
+from lagrelax_plugins.formats.mps.lines import IGNORED, OBJECTIVE, MpsError, is_number, number
+from lagrelax_plugins.formats.smps.core import Core
+from lagrelax_plugins.formats.smps.periods import Stages
+from lagrelax_plugins.formats.smps.records import Record, read_records
+
+Place: TypeAlias = tuple[str, int, int]
+"""One of entry, cost, constant, side, range, lower and upper, with its row and its column."""
+
+_SECTIONS = (b"SCENARIOS", b"INDEP", b"BLOCKS")
+_REFUSED = {
+    b"CHANCE": "chance constraints",
+    b"ICC": "integrated chance constraints",
+    b"SIMPLE": "simple recourse sections",
+    b"ROBUST": "robust penalties",
+    b"PLINQUAD": "linear-quadratic penalties",
+    b"NODES": "scenario trees given by NODES",
+    b"DISTRIB": "distributions given by DISTRIB",
+}
+_MODES = (b"REPLACE", b"ADD", b"MULTIPLY")
+_BOUNDS = {b"UP": ("upper",), b"LO": ("lower",), b"FX": ("lower", "upper")}
+_USUAL_SIDE_NAMES = (b"RHS", b"RHS1", b"RIGHT")
+# How far probabilities may miss 1 without a warning, and without an error.
+_ROUNDING, _COARSE_ROUNDING = 1e-3, 0.025
+
+
+class Outcome(NamedTuple):
+    name: str
+    probability: float
+    values: dict[Place, float]
+
+
+class Factor(NamedTuple):
+    title: str
+    line: int
+    outcomes: list[Outcome]
+
+
+def read_factors(source: Source, core: Core, stages: Stages) -> list[Factor]:
+    keywords = (*_SECTIONS, *_REFUSED)
+    factors = read_records(source, keywords, lambda each: _Reader(core, stages).read(each))
+    for title, line, outcomes in factors:
+        total = math.fsum(each.probability for each in outcomes)
+        remark = f"the probabilities of {title} sum to {total:.6g}"
+        if abs(total - 1) > _COARSE_ROUNDING:
+            raise source.error(f"{remark}, not to 1", line=line)
+        if abs(total - 1) > _ROUNDING:
+            source.warn(f"{remark}; they are used as they stand", line=line)
+    return factors
+
+
+class _Reader:
+    def __init__(self, core: Core, stages: Stages) -> None:
+        self._core, self._stages = core, stages
+        self._factors: dict[object, Factor] = {}
+        self._owners: dict[Place, object] = {}
+        self._scenarios: dict[bytes, Outcome] = {}
+        self._section, self._mode = b"", b"REPLACE"
+        self._current: object = None
+
+    def read(self, records: Iterator[Record]) -> list[Factor]:
+        for fields, line, keyword in records:
+            word, has_odds = fields[0].upper(), len(fields) > 2
+            if keyword:
+                self._begin(keyword, [each.upper() for each in fields[1:]])
+            elif self._section == b"INDEP":
+                self._independent(fields, line)
+            elif self._section == b"SCENARIOS" and word == b"SC" and not self._is_entry(fields):
+                self._scenario(fields, line)
+            elif self._section == b"BLOCKS" and word == b"BL" and not self._is_entry(fields):
+                self._block(fields, line)
+            elif self._current is not None and has_odds:
+                self._store(self._values(fields))
+            else:
+                expected = {b"SCENARIOS": "SC", b"BLOCKS": "BL"}.get(self._section)
+                wanted = "a column, a row and a value" if self._current else expected
+                raise MpsError(
+                    f"cannot read {quoted(b' '.join(fields))}; expected "
+                    f"{wanted or 'SCENARIOS, INDEP or BLOCKS'}"
+                )
+        if not self._factors:
+            raise MpsError("the file holds no scenario")
+        return list(self._factors.values())
+
+    def _begin(self, keyword: bytes, words: list[bytes]) -> None:
+        if keyword in _REFUSED:
+            raise MpsError(f"{_REFUSED[keyword]} are not supported")
+        if unknown := [each for each in words if each not in (b"DISCRETE", *_MODES)]:
+            raise MpsError(
+                f"the distribution {unknown[0].decode()} is not supported; continuous "
+                "distributions must be sampled first, and given as DISCRETE"
+            )
+        self._section, self._current = keyword, None
+        self._mode = next((each for each in words if each in _MODES), b"REPLACE")
+
+    def _is_entry(self, fields: list[bytes]) -> bool:
+        """A column may be named SC or BL."""
+        is_column = fields[0] in self._core.columns and len(fields) in (3, 5)
+        return is_column and fields[1] in self._core.rows.positions and is_number(fields[2])
+
+    def _scenario(self, fields: list[bytes], line: int) -> None:
+        if len(fields) not in (4, 5):
+            raise MpsError("SC needs a name, a parent, a probability and a period")
+        name, parent = fields[1].strip(b"'\""), fields[2].strip(b"'\"")
+        if name in self._scenarios:
+            raise MpsError(f"the scenario {quoted(name)} is declared twice")
+        if parent not in self._scenarios and parent.upper() != b"ROOT":
+            raise MpsError(f"the parent {quoted(parent)} is neither ROOT nor an earlier scenario")
+        values = dict(self._scenarios[parent].values) if parent in self._scenarios else {}
+        self._scenarios[name] = Outcome(name.decode(), _probability(fields[3]), values)
+        self._open("scenarios", "the scenarios", line).append(self._scenarios[name])
+
+    def _block(self, fields: list[bytes], line: int) -> None:
+        """A later outcome lists only how it differs from the first."""
+        if len(fields) not in (3, 4):
+            raise MpsError("BL needs a name, a period and a probability")
+        outcomes = self._open(fields[1], f"the block {quoted(fields[1])}", line)
+        values = dict(outcomes[0].values) if outcomes else {}
+        outcomes.append(Outcome("", _probability(fields[-1]), values))
+
+    def _independent(self, fields: list[bytes], line: int) -> None:
+        length = 4 if self._is_bound(fields) else 3
+        if not length < len(fields) <= length + 2:
+            raise MpsError("a line of INDEP holds a column, a row, a value, a period, a probability")
+        values, title = self._values(fields[:length]), quoted(b" ".join(fields[: length - 1]))
+        if values:
+            self._open(tuple(values), title, line).append(Outcome("", _probability(fields[-1]), {}))
+            self._store(values)
+
+    def _open(self, key: object, title: str, line: int) -> list[Outcome]:
+        self._current = key
+        return self._factors.setdefault(key, Factor(title, line, [])).outcomes
+
+    def _store(self, values: dict[Place, float]) -> None:
+        for place in values:
+            if (owner := self._owners.setdefault(place, self._current)) != self._current:
+                raise MpsError(f"this value is random already, by {self._factors[owner].title}")
+        self._factors[self._current].outcomes[-1].values.update(values)
+
+    def _is_bound(self, fields: list[bytes]) -> bool:
+        is_long = len(fields) > 3 and not is_number(fields[2])
+        return is_long and fields[0].upper() in _BOUNDS
+
+    def _values(self, fields: list[bytes]) -> dict[Place, float]:
+        if self._is_bound(fields) and len(fields) == 4:
+            if not self._stages.late_columns[column := self._core.column(fields[2])]:
+                raise MpsError(f"{quoted(fields[2])} is in the first stage, so its bounds are fixed")
+            places = [(kind, -1, column) for kind in _BOUNDS[fields[0].upper()]]
+            return {place: self._value(place, fields[3]) for place in places}
+        if len(fields) not in (3, 5):
+            raise MpsError("a line holds a column, then one or two rows with values")
+        pairs = zip(map(partial(self._place, fields[0]), fields[1::2]), fields[2::2], strict=True)
+        return {place: self._value(place, word) for place, word in pairs if place is not None}
+
+    def _place(self, name: bytes, row_name: bytes) -> Place | None:
+        core = self._core
+        if (row := core.row(row_name)) == IGNORED:
+            return None
+        if row != OBJECTIVE and not self._stages.late_rows[row]:
+            raise MpsError(f"the row {quoted(row_name)} is in the first stage, so it is not random")
+        if name not in core.columns:
+            if name == core.rows.range_set and name != core.rows.side_set and row != OBJECTIVE:
+                return "range", row, -1
+            if name.upper() in (*_USUAL_SIDE_NAMES, (core.rows.side_set or b"").upper()):
+                return "constant" if row == OBJECTIVE else "side", row, -1
+        return "cost" if row == OBJECTIVE else "entry", row, core.column(name)
+
+    def _value(self, place: Place, word: bytes) -> float:
+        value = number(word, finite=place[0] not in ("lower", "upper"))
+        if self._mode == b"REPLACE":
+            return value
+        old = self._core_value(*place)
+        if math.isnan(new := old + value if self._mode == b"ADD" else old * value):
+            raise MpsError(f"{self._mode.decode()} gives no number here, as the core has {old}")
+        return new
+
+    def _core_value(self, kind: str, row: int, column: int) -> float:
+        problem, rows = self._core.problem, self._core.rows
+        if kind == "entry":
+            matrix = problem.matrix
+            own = slice(*matrix.starts[column : column + 2])
+            return float(matrix.entry_values()[own] @ (matrix.rows[own] == row))
+        if kind in ("side", "range"):
+            return (rows.sides if kind == "side" else rows.ranges).get(row, 0.0)
+        vectors = {"cost": problem.costs, "lower": problem.lower, "upper": problem.upper}
+        return -problem.constant if kind == "constant" else float(vectors[kind][column])
+
+
+def _probability(word: bytes) -> float:
+    if not 0 <= (value := number(word)) <= 1:
+        raise MpsError(f"a probability lies between 0 and 1, unlike {quoted(word)}")
+    return value
