@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 
-from benchmarks import integer, kernels, own_oracles, parallel, reading, scale
+from benchmarks import integer, kernels, own_oracles, parallel, reading, scale, two_stage
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
 from benchmarks.paper_tables import print_tables
@@ -25,6 +25,7 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "simplex": Comparison("simplex", ["clp", "highs"], exact, 1e-8, 1e-7),
         "parallel": parallel.print_table,
         "oracles": own_oracles.print_table,
+        "two-stage": two_stage.print_table,
         "scale": scale.print_table,
         "reading": reading.print_table,
         "auto": integer.print_table,

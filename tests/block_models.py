@@ -58,6 +58,26 @@ def packing(sizes=(6, 6, 6, 5, 5, 4, 3, 3), demands=None, bins=6, capacity=10):
     return model
 
 
+def two_stage(seed=0, scenarios=4, first="binary", recourse="whole", escape=True, width=3):
+    """Capacities are bought first, and orders are placed on them once their sizes are known."""
+    model, random = Model(), np.random.default_rng(seed)
+    limits = {"binary": (1, True), "integer": (3, True), "continuous": (np.inf, False)}[first]
+    size = 9 if first == "binary" else 4
+    x = [model.add(random.integers(2, 9) * size / 4, *limits) for _ in range(width)]
+    model.row(ones(x), upper=(width - 1) * 9 / size + 1, linking=True)
+    if first == "continuous":
+        model.row({x[0]: 1, model.add(2): -3}, upper=0, linking=True)
+    for chance in random.dirichlet(np.full(scenarios, 4)):
+        sizes, costs = random.integers(2, 8, (2, 4, width))
+        y = [[model.add(chance * each, 1, recourse == "whole") for each in own] for own in costs]
+        for own in y:
+            lost = [model.add(chance * 25, np.inf, False)] if escape else []
+            model.row(ones(own + lost), 1, 1)
+        for site, own in enumerate(zip(*y, strict=True)):
+            model.row(dict(zip(own, sizes[:, site], strict=True)) | {x[site]: -size}, upper=0)
+    return model
+
+
 def cutting():
     return packing((45, 36, 31, 14), (5, 6, 4, 7), bins=10, capacity=100)
 

@@ -11,8 +11,8 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Subproblem
 from lagrelax.problem.copies import find_copies
-from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.linking import with_copies
+from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
 
 # Answers are tested one by one until they have had this many numbers in all.

@@ -136,7 +136,12 @@ class Blocks(Hull):
         }
         solutions = self._ask(np.zeros(0), 1.0, requests, stopped)
         return [
-            Answer(each.points, each.bound, None, each.uses_tolerances or self._everyone[at].uses_tolerances)
+            Answer(
+                each.points,
+                each.bound,
+                None,
+                each.uses_tolerances or self._everyone[at].uses_tolerances,
+            )
             for at, each in zip(blocks, solutions, strict=True)
         ]
 

@@ -132,9 +132,8 @@ def _activity_of(shares: Sequence[Share], row_count: int) -> FloatArray:
     if len(shares) > _FEW_SHARES:
         dense = [each for each in shares if _is_dense(each.column, row_count)]
         shares = [each for each in shares if not _is_dense(each.column, row_count)]
-        activity += np.dot(
-            [each.weight for each in dense], [each.column.activity for each in dense]
-        )
+        table = np.array([each.column.activity for each in dense]).reshape(len(dense), row_count)
+        activity += np.array([each.weight for each in dense]) @ table
     for _, weight, column in shares:
         add_activity(activity, column, weight)
     return activity

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from lagrelax.errors import Abandoned
@@ -88,33 +88,9 @@ class Caller:
         if self.crew.pool is not None and len(rest) > 1:
             solutions |= self._on_threads(self.crew.pool, round._replace(requests=rest))
         else:
-            solutions |= self._in_turn(round._replace(requests=rest))
+            solutions |= in_turn(self._subproblems, round._replace(requests=rest), self.crew)
         self.seconds += sum(each.seconds for each in solutions.values())
         return [solutions[leader] for leader in leaders]
-
-    def _in_turn(self, round: Round) -> dict[int, Solution]:
-        solutions: dict[int, Solution] = {}
-        began = time.perf_counter()
-        timed = [at for at in round.requests if self._subproblems[at].uses_tolerances]
-        for at, request in round.requests.items():
-            if (spent := time.perf_counter() - began) > POLL_SECONDS:
-                if round.must_give_up():
-                    raise Abandoned
-                if self._subproblems[at].accepts("time_limit") or spent > request.time_limit:
-                    request = request._replace(time_limit=max(0.0, request.time_limit - spent))
-            if timed and at != timed[-1] and self._subproblems[at].uses_tolerances:
-                # A solver has a bound when it stops early, but the other blocks need one too.
-                request = request._replace(time_limit=_SHARE_OF_ROUND * request.time_limit)
-            if self._subproblems[at].accepts("abandoned"):
-                # It stops by itself, and may still have a bound to give.
-                request = request._replace(abandoned=self.crew.is_signalled)
-            else:
-                self.crew.in_oracle = True
-            try:
-                solutions[at] = self._subproblems[at].solve(request)
-            finally:
-                self.crew.in_oracle = False
-        return solutions
 
     def _on_threads(self, pool: "ThreadPoolExecutor", round: Round) -> dict[int, Solution]:
         from concurrent.futures import wait
@@ -140,6 +116,33 @@ class Caller:
             return position
         arrays = request.prices, *(request.bounds or ())
         return position if twin is None else twin, *(array.tobytes() for array in arrays)
+
+
+def in_turn(
+    subproblems: Sequence[Subproblem] | Mapping[int, Subproblem], round: Round, crew: Crew
+) -> dict[int, Solution]:
+    solutions: dict[int, Solution] = {}
+    began = time.perf_counter()
+    timed = [at for at in round.requests if subproblems[at].uses_tolerances]
+    for at, request in round.requests.items():
+        if (spent := time.perf_counter() - began) > POLL_SECONDS:
+            if round.must_give_up():
+                raise Abandoned
+            if subproblems[at].accepts("time_limit") or spent > request.time_limit:
+                request = request._replace(time_limit=max(0.0, request.time_limit - spent))
+        if timed and at != timed[-1] and subproblems[at].uses_tolerances:
+            # A solver has a bound when it stops early, but the other blocks need one too.
+            request = request._replace(time_limit=_SHARE_OF_ROUND * request.time_limit)
+        if subproblems[at].accepts("abandoned"):
+            # It stops by itself, and may still have a bound to give.
+            request = request._replace(abandoned=crew.is_signalled)
+        else:
+            crew.in_oracle = True
+        try:
+            solutions[at] = subproblems[at].solve(request)
+        finally:
+            crew.in_oracle = False
+    return solutions
 
 
 class _Patience:

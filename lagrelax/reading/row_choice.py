@@ -97,9 +97,9 @@ def pick_rows(
 
 def _detected(problem: Problem, registry: Registry, wanted: str) -> RowChoice | None:
     # A split of a linear program is never useful.
-    if problem.integer.any() and (labels := registry.linked_blocks(problem, None)) is not None:
-        if wanted != "paying" or has_many_blocks(problem, np.unique(labels[labels >= 0]).size):
-            return RowChoice(problem, labels < 0, "by detection", labels)
+    labels = registry.linked_blocks(problem, None) if problem.integer.any() else None
+    if labels is not None and (wanted != "paying" or has_many_blocks(problem, labels.max() + 1)):
+        return RowChoice(problem, labels < 0, "by detection", labels)
     splits = candidate_splits(problem, registry, every=False) if problem.integer.any() else []
     if splits and (splits[0].pays if wanted == "paying" else splits[0].useful):
         return RowChoice(problem, splits[0].relaxed, f"by detection ({splits[0].flags})")

@@ -16,7 +16,7 @@ from lagrelax.problem.one_copy import copies_fault, count_fault
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
-from lagrelax.support.arrays import FloatArray, as_vector
+from lagrelax.support.arrays import FloatArray, as_floats, as_vector
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point
 
@@ -42,10 +42,10 @@ def judged(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point 
     if isinstance(candidate, Mapping):
         given, others = problem.variable_names.split(candidate)
         given = problem.ties.filled(given) if problem.ties else given
-    elif problem.ties and np.shape(candidate) == (len(problem.ties.names),):  # type: ignore[arg-type]
-        given = problem.ties.filled(as_vector("a solution", candidate, len(problem.ties.names)))
     else:
-        vector = candidate.x if isinstance(candidate, Point) else candidate
+        vector = as_floats("a solution", candidate.x if isinstance(candidate, Point) else candidate)
+        if problem.ties and vector.shape == (len(problem.ties.names),):
+            vector = problem.ties.filled(vector)
         given = as_vector("a solution", vector, problem.costs.size)
     x = _rounded(problem, given, slice(None))
     if isinstance(candidate, Point):

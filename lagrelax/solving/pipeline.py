@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from lagrelax.components.kinds import Driver, Heuristic, StepRule
 from lagrelax.components.options import OptionValues
@@ -94,7 +95,10 @@ def solve(
     # A method that could detect and will not has been told to leave the model whole.
     declines = wanted == "given" and type(parts.driver).detects is not Driver.detects
     resumed = earlier.setup if earlier and not declines else {}
-    rows = {"earlier": resumed.get("relaxed_rows"), "earlier_blocks": resumed.get("block_rows")}
+    rows: dict[str, Any] = {
+        "earlier": resumed.get("relaxed_rows"),
+        "earlier_blocks": resumed.get("block_rows"),
+    }
     choice = pick_rows(problem, registry, patterns, blocks, wanted, **rows, **oracles)
     problem, note = choice.split() if choice else (problem, None)
 

@@ -54,7 +54,9 @@ def result_of(
     if run.point is not None and status != "infeasible":
         point = lagrangian.point(run.point.x, run.point.shares)
         violation = problem.max_violation(point.activity)
-        relaxed = Relaxed(sign * point.objective + 0.0, violation, named(point), _copies(problem, point))
+        relaxed = Relaxed(
+            sign * point.objective + 0.0, violation, named(point), _copies(problem, point)
+        )
     if run.incumbent is not None and driver.integer:
         incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent), _columns(run))
     caveat = problem.caveat if relaxed and not incumbent else ""

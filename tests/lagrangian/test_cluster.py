@@ -12,8 +12,10 @@ import pytest
 from distributed import Client
 
 import lagrelax
+from block_models import two_stage
 from lagrelax import Block, InputError, PluginError
 from lagrelax.lagrangian.cluster import scheduler
+from lagrelax.lagrangian.cluster.balance import Balance
 
 PLUGIN = """
 import numpy as np
@@ -185,7 +187,7 @@ def test_the_only_worker_may_be_replaced(client):
     (worker,) = client.run(os.getpid).values()
     callback = once_at(3, lambda: os.kill(worker, signal.SIGKILL))
     assert solve(scheduler=client, callback=callback).bound == solve().bound
-    assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 8
+    assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
 
 
 @pytest.mark.usefixtures("impatient")
@@ -200,3 +202,30 @@ def test_an_oracle_that_kills_workers_ends_the_run_with_its_bound(client, tmp_pa
     with pytest.warns(UserWarning, match="workers died again and again in the oracle 'deadly'"):
         result = solve(deadly, scheduler=client, callback=once_at(5, trigger.touch))
     assert (result.status, result.bound) == ("stalled", solve(max_iterations=5).bound)
+
+
+def test_a_round_is_one_task_however_many_blocks_there_are(client):
+    def executed():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    problem, before = two_stage(1, 30).problem(), executed()
+    result = lagrelax.solve(problem, "volume", scheduler=client, max_iterations=5)
+    assert result.oracle_calls > 150
+    assert executed() - before <= 2 + result.oracle_calls / 30
+
+
+def test_blocks_that_move_keep_what_they_have_learnt(client, monkeypatch):
+    monkeypatch.setattr(Balance, "better_shares", lambda balance: balance.shares)
+    problem, how = two_stage(2, 6, "continuous").problem(), {"max_iterations": 25}
+    here = lagrelax.solve(problem, "bundle", **how)
+    assert lagrelax.solve(problem, "bundle", scheduler=client, **how).bound == here.bound
+
+
+def test_slow_blocks_are_spread_over_the_workers():
+    balance = Balance(6, 2)
+    balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
+    balance.shares = balance.better_shares()
+    assert [sum([4, 1, 3, 1, 2, 1][at] for at in each) for each in balance.shares] == [6, 6]
+    balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
+    balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
+    assert balance.better_shares() is None

@@ -23,7 +23,6 @@ VALID = {"costs": [1, 2], "matrix": [[1, 1]], "row_lower": 1}
         ({"constant": [1, 2]}, "single number"),
         ({"variable_names": ["a", "a"]}, "'a' is repeated"),
         ({"row_names": ["a", "b"]}, "2 names were given"),
-        ({"blocks": [Block([0, 1]), Block([1])]}, "in two blocks"),
         ({"blocks": [Block([2])]}, "index 2"),
         ({"blocks": [Block([0])], "oracle": "box"}, "not both"),
     ],

@@ -1,9 +1,9 @@
-"""Blocks on a Dask cluster. A block's data travels once; a round sends its prices."""
+"""Blocks on a Dask cluster. Their data stay on the workers, and a round is one task a thread."""
 
 import operator
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -13,7 +13,8 @@ from uuid import uuid4
 
 from lagrelax.components.registry import describe
 from lagrelax.errors import Abandoned, InputError, LagrelaxError, PluginError
-from lagrelax.lagrangian.cluster.remote_block import RemoteBlock, can_carry, pack
+from lagrelax.lagrangian.cluster.balance import Balance
+from lagrelax.lagrangian.cluster.remote_block import RemoteShare, can_carry, pack
 from lagrelax.lagrangian.cluster.scheduler import (
     ClusterLost,
     Watchdog,
@@ -56,7 +57,9 @@ class ClusterBlocks:
         self._client, self._stopped, self._watchdog = client, stopped, Watchdog(client)
         self._subproblems = lagrangian.subproblems[: len(lagrangian.problem.blocks)]
         self._release = version("lagrelax")
-        self._held: dict[int, Any] = {}
+        self._held: list[Any] = []
+        self._workers: list[str] = []
+        self._balance = Balance(0, 0)
         self._has_answered = self._is_deadly = False
         try:
             self._send_blocks()
@@ -67,22 +70,29 @@ class ClusterBlocks:
         """Blocks that are left out of the answer are solved at home."""
         if self._is_deadly:
             raise Abandoned
-        positions = [at for at in round.requests if at in self._held]
-        if not positions:
+        if not self._held or min(round.requests) >= len(self._subproblems):
             return {}
         try:
-            answers = self._answers(positions, round, _MOST_TRIES)
+            answers = self._answers(round, _MOST_TRIES)
         except ClusterLost as error:
             self._leave_cluster(error)
             return {}
         self._has_answered = True
-        return dict(zip(positions, map(pickle.loads, answers), strict=True))
+        solutions = {at: each for own in map(pickle.loads, answers) for at, each in own.items()}
+        self._balance.record({at: each.seconds for at, each in solutions.items()})
+        return solutions
 
-    def _answers(self, positions: list[int], round: Round, tries: int) -> list[bytes]:
-        blocks = [self._held[at] for at in positions]
-        requests = [pickle.dumps(round.requests[at]) for at in positions]
+    def _answers(self, round: Round, tries: int) -> list[bytes]:
         try:
-            return self._map(operator.call, round.must_give_up, blocks, requests)
+            self._rebalance()
+            tasks = [
+                (held, pickle.dumps(own))
+                for held, share in zip(self._held, self._balance.shares, strict=True)
+                if (own := {at: round.requests[at] for at in share if at in round.requests})
+            ]
+            return self._map(
+                operator.call, round.must_give_up, *map(list, zip(*tasks, strict=True))
+            )
         except ClusterLost as error:
             if not self._lost_its_workers(error):
                 raise
@@ -92,7 +102,7 @@ class ClusterBlocks:
             self._send_blocks()
         except LagrelaxError as error:
             raise ClusterLost(str(error)) from error
-        return self._answers(positions, round, tries - 1)
+        return self._answers(round, tries - 1)
 
     def _lost_its_workers(self, error: ClusterLost) -> bool:
         """Dask may also report dead workers by cancelling their tasks."""
@@ -103,7 +113,7 @@ class ClusterBlocks:
     def _leave_cluster(self, error: ClusterLost) -> None:
         from distributed import KilledWorker
 
-        self._held = {}
+        self._held = []
         if isinstance(error, WorkersReplaced) or isinstance(error.__cause__, KilledWorker):
             # What kills a worker may kill this process too, with all that it has found.
             names = sorted({repr(each.oracle_name) for each in self._subproblems})
@@ -118,7 +128,7 @@ class ClusterBlocks:
         warnings.warn(f"the cluster failed, so the blocks are solved here: {error}", stacklevel=1)
 
     def _checked_workers(self) -> list[str]:
-        """The probe is from the standard library, so that a worker without lagrelax can run it."""
+        """Each once for each thread. The probe needs no lagrelax, which a worker may lack."""
         own = self._release
         self._call(partial(self._client.wait_for_workers, 1))
         found = self._call(partial(self._client.run, version, "lagrelax", on_error="return"))
@@ -128,21 +138,23 @@ class ClusterBlocks:
                 raise InputError(
                     f"the worker {worker} {has}; install version {own} on every worker"
                 )
-        return sorted(found)
+        threads = self._call(self._client.nthreads)
+        slots = sorted((at, worker) for worker in found for at in range(threads.get(worker, 1)))
+        return [worker for _, worker in slots]
 
     def _send_blocks(self) -> None:
         """A module that the workers lack is carried along at the next try, or else refused."""
         self._watchdog.homes = frozenset()
-        workers = self._checked_workers()
-        self._watchdog.homes = frozenset(workers)
-        carried: set[str] = set()
+        self._workers = self._checked_workers()
+        self._watchdog.homes = frozenset(self._workers)
+        self._balance = Balance(len(self._subproblems), len(self._workers))
+        carried, packed = set[str](), dict[int, bytes]()
         waiting = list(range(len(self._subproblems)))
         while waiting:
-            packed = {at: self._packed(at, carried) for at in waiting}
-            self._held |= self._call(partial(self._hold, packed, workers))
-            blocks = [self._held[at] for at in waiting]
-            faults = self._map(operator.methodcaller("fault"), self._stopped, blocks)
-            failed = {at: fault for at, fault in zip(waiting, faults, strict=True) if fault}
+            packed |= {at: self._packed(at, carried) for at in waiting}
+            self._held = self._call(partial(self._hold, packed, self._balance.shares))
+            faults = self._map(operator.methodcaller("faults"), self._stopped, self._held)
+            failed = {at: fault for own in faults for at, fault in own.items()}
             for at, (cause, missing) in failed.items():
                 if missing is None or missing in carried or not can_carry(missing):
                     raise PluginError(
@@ -155,7 +167,7 @@ class ClusterBlocks:
     def _packed(self, position: int, carried: set[str]) -> bytes:
         subproblem = self._subproblems[position]
         try:
-            return pickle.dumps(RemoteBlock(self._release, pack(subproblem, carried)))
+            return pack(subproblem, carried)
         except MemoryError:
             raise
         except Exception as error:
@@ -163,18 +175,25 @@ class ClusterBlocks:
                 f"{subproblem.title} cannot be sent to a worker: {describe(error)}"
             ) from None
 
-    def _hold(self, packed: dict[int, bytes], workers: Sequence[str]) -> dict[int, Any]:
+    def _rebalance(self) -> None:
+        if (shares := self._balance.better_shares()) is not None:
+            parts = self._map(operator.methodcaller("repacked"), self._stopped, self._held)
+            packed = {at: data for own in parts for at, data in own.items()}
+            self._held = self._call(partial(self._hold, packed, shares))
+            self._balance.shares = shares
+
+    def _hold(self, packed: dict[int, bytes], shares: list[list[int]]) -> list[Any]:
         """As a task's argument the data stays with the scheduler, which can replace a worker."""
-        return {
-            at: self._client.submit(
+        return [
+            self._client.submit(
                 pickle.loads,
-                data,
-                key=f"block-{uuid4().hex}",
-                workers=[workers[at % len(workers)]] if workers else None,
-                allow_other_workers=bool(workers),
+                pickle.dumps(RemoteShare(self._release, {at: packed[at] for at in share})),
+                key=f"blocks-{uuid4().hex}",
+                workers=self._workers[number : number + 1] or None,
+                allow_other_workers=bool(self._workers),
             )
-            for at, data in packed.items()
-        }
+            for number, share in enumerate(shares)
+        ]
 
     def _call(self, call: Callable[[], Any]) -> Any:
         return self._watchdog.result(in_background(call), self._stopped)

@@ -1,4 +1,4 @@
-"""A block as it travels to a worker, and what it does there.
+"""Blocks as they travel to a worker, and what they do there.
 
 Dask sees only bytes. Were it to unpickle a plugin itself, a missing module would kill the worker.
 """
@@ -7,46 +7,73 @@ import pickle
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
-from lagrelax.lagrangian.subproblem import Subproblem
+import numpy as np
+
+from lagrelax.lagrangian.rounds import Crew, Round, in_turn
+from lagrelax.lagrangian.subproblem import Request, Subproblem
 from lagrelax.support.blas import single_threaded_blas
 
 # The choice of modules to pickle by value is global in cloudpickle.
 _PACKING = threading.Lock()
 
 
-class RemoteBlock:
-    def __init__(self, release: str, packed: bytes) -> None:
+class RemoteShare:
+    """The packed blocks of one worker thread, by their positions."""
+
+    def __init__(self, release: str, packed: Mapping[int, bytes]) -> None:
         self._release, self._packed = release, packed
-        self._subproblem: Subproblem | None = None
+        self._subproblems: dict[int, Subproblem] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return RemoteBlock, (self._release, self._packed)
+        return RemoteShare, (self._release, self._packed)
 
-    def __call__(self, request: bytes) -> bytes:
-        """The pickled solution for a pickled request."""
+    def __call__(self, pickled: bytes) -> bytes:
+        """The pickled solutions for pickled requests."""
+        requests: dict[int, Request] = pickle.loads(pickled)
+        blocks = {at: self._unpacked(at) for at in requests}
         with single_threaded_blas():
-            return pack(self._unpacked().solve(pickle.loads(request)))
+            return pack(in_turn(blocks, Round(np.zeros(0), 1.0, requests, _is_cancelled), Crew()))
 
-    def fault(self) -> tuple[str, str | None] | None:
-        """Why it cannot be unpacked here, and the module that is missing if that is why."""
-        try:
-            self._unpacked()
-        except (Exception, SystemExit) as error:
-            missing = error.name if isinstance(error, ModuleNotFoundError) else None
-            return f"{type(error).__name__}: {error}", missing
-        return None
+    def faults(self) -> dict[int, tuple[str, str | None]]:
+        """Why a block cannot be unpacked here, and the module that is missing if that is why."""
+        faults = {}
+        for at in self._packed:
+            try:
+                self._unpacked(at)
+            except (Exception, SystemExit) as error:
+                missing = error.name if isinstance(error, ModuleNotFoundError) else None
+                faults[at] = f"{type(error).__name__}: {error}", missing
+        return faults
 
-    def _unpacked(self) -> Subproblem:
-        if self._subproblem is None:
+    def repacked(self) -> dict[int, bytes]:
+        """With all that the oracles have learnt, unless that cannot be pickled."""
+        packed = dict(self._packed)
+        for at, subproblem in self._subproblems.items():
+            with suppress(Exception):
+                packed[at] = pack(subproblem)
+        return packed
+
+    def _unpacked(self, position: int) -> Subproblem:
+        if position not in self._subproblems:
             # A worker that joined late has missed the check at set-up.
-            if (own := version("lagrelax")) != self._release:
+            if not self._subproblems and (own := version("lagrelax")) != self._release:
                 raise ImportError(f"a worker has lagrelax {own}, not {self._release}")
-            self._subproblem = pickle.loads(self._packed)
-        return self._subproblem
+            self._subproblems[position] = pickle.loads(self._packed[position])
+        return self._subproblems[position]
+
+
+def _is_cancelled() -> bool:
+    """Dask cannot stop a task, so the task itself skips the blocks that nobody waits for."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or bool(task.state == "cancelled")
 
 
 def pack(value: object, carried: Iterable[str] = ()) -> bytes:

@@ -69,7 +69,9 @@ class Mip(OracleFactory):
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
         integer = problem.integer[block.variables]
         limits = self.mip_gap, self.mip_seconds or math.inf
-        return SolverOracle(block, integer, self.solver, *limits, switch_of(problem, block), problem)
+        return SolverOracle(
+            block, integer, self.solver, *limits, switch_of(problem, block), problem
+        )
 
 
 def general_oracle(block: Block, integer: BoolArray) -> "SolverOracle":
@@ -131,7 +133,14 @@ class SolverOracle:
                     scaled=self._scaled,
                 )
                 work = _HURRIED_WORK if time_limit <= 0 and self._scaled else None
-                found = self._tree.search(reduced_costs, lower, upper, self._gap, work=work, stopped=lambda: abandoned() or (not work and time.monotonic() > ends))
+                found = self._tree.search(
+                    reduced_costs,
+                    lower,
+                    upper,
+                    self._gap,
+                    work=work,
+                    stopped=lambda: abandoned() or (not work and time.monotonic() > ends),
+                )
         if found.is_finished or (time_limit <= 0 and found.points):
             return Answer(found.points, found.bound)
         answer = self._by_solver(reduced_costs, lower, upper, budget, ends, abandoned)

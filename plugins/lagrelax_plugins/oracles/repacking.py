@@ -8,7 +8,13 @@ from lagrelax_kernels.columns import Columns
 
 
 def repacked(
-    block: Block, costs: FloatArray, is_free: BoolArray, x: FloatArray, aim: float, moves: float, seed: int
+    block: Block,
+    costs: FloatArray,
+    is_free: BoolArray,
+    x: FloatArray,
+    aim: float,
+    moves: float,
+    seed: int,
 ) -> FloatArray | None:
     """A point of the block in which only the free 0/1 variables differ from `x`, or None."""
     matrix, free = block.matrix, np.flatnonzero(is_free)
@@ -49,7 +55,9 @@ def repacked(
 def _picking_rows(matrix: Matrix, lower: FloatArray, upper: FloatArray) -> IndexArray:
     """For each column, the row that picks exactly one of its columns, or −1."""
     rows, columns = matrix.rows, matrix.entry_columns()
-    picks_one = (lower == upper) & ~(np.bincount(rows, matrix.entry_values() != lower[rows], lower.size) > 0)
+    picks_one = (lower == upper) & ~(
+        np.bincount(rows, matrix.entry_values() != lower[rows], lower.size) > 0
+    )
     picks = np.full(matrix.shape[1], -1)
     picks[columns[picks_one[rows]]] = rows[picks_one[rows]]
     picks_one[rows[picks[columns] != rows]] = False
@@ -59,6 +67,8 @@ def _picking_rows(matrix: Matrix, lower: FloatArray, upper: FloatArray) -> Index
 def _is_excluded(matrix: Matrix, lower: FloatArray, upper: FloatArray) -> BoolArray:
     """Whether a column breaks a row, whatever the others do."""
     rows, values = matrix.rows, matrix.entry_values()
-    least, most = (np.bincount(rows, each(values, 0), lower.size) for each in (np.minimum, np.maximum))
+    least, most = (
+        np.bincount(rows, each(values, 0), lower.size) for each in (np.minimum, np.maximum)
+    )
     breaks = np.where(values > 0, values > (upper - least)[rows], values < (lower - most)[rows])
     return np.bincount(matrix.entry_columns(), breaks, matrix.shape[1]) > 0

@@ -43,7 +43,9 @@ class _Solved(NamedTuple):
         chain = np.array([self.bounds[0], bounds[0], x, bounds[1], self.bounds[1]])
         if (chain[1:] < chain[:-1]).any():
             return None
-        doubt = _ROUNDING * float((np.abs(costs) + np.abs(self.costs))[change != 0] @ np.abs(x[change != 0]))
+        doubt = _ROUNDING * float(
+            (np.abs(costs) + np.abs(self.costs))[change != 0] @ np.abs(x[change != 0])
+        )
         return Found([x], self.bound + float(change @ x) - doubt, True)
 
 
@@ -119,7 +121,11 @@ class SmallTree:
             x, bound, is_finished = kernel.search(costs, least, most, 0.0, portion)
             spent, spacing = spent + portion, kernel.spacing
             is_near = x is not None and costs @ x - bound < _NEAR_STEPS * spacing
-            if is_finished or stopped() or spent >= (work or self._work * (1 + _PATIENCE * is_near)):
+            if (
+                is_finished
+                or stopped()
+                or spent >= (work or self._work * (1 + _PATIENCE * is_near))
+            ):
                 return x, bound, is_finished
             if x is not None and spacing:
                 start, aim = np.where(rests, resting, x) * units, bound + 0.99 * spacing
@@ -134,7 +140,9 @@ class SmallTree:
         if self._widest is not None:
             widest, implied = self._widest
             if (given[0] >= widest[0]).all() and (given[1] <= widest[1]).all():
-                given = np.array([np.maximum(given[0], implied[0]), np.minimum(given[1], implied[1])])
+                given = np.array(
+                    [np.maximum(given[0], implied[0]), np.minimum(given[1], implied[1])]
+                )
         return self._scaled.tightened(self._block, *given)
 
     def _new_kernel(self) -> SmallMip:
@@ -145,11 +153,13 @@ class SmallTree:
             integers[np.argsort(integers != self._switch, kind="stable")],
             self._switch is not None,
         )
-        kernel.grains = _whole_at_an_optimum(self._block, self._integer) / self._scaled.scales.columns
+        kernel.grains = (
+            _whole_at_an_optimum(self._block, self._integer) / self._scaled.scales.columns
+        )
         return kernel
 
     def __getstate__(self) -> dict[str, Any]:
-        """All of it, so that a block gives the same answers after it has moved to another worker."""
+        """All of it, so that a block gives the same answers on another worker."""
         return vars(self) | {"_kernel": self._kernel.saved()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from lagrelax import Driver, Heuristic, Problem, Run, flatten, option
 from lagrelax_plugins.drivers.auto.enumeration import enumerate_partitions, suits_enumeration
 from lagrelax_plugins.drivers.auto.finish import ExactSearch
+from lagrelax_plugins.drivers.auto.scenario_search import search_scenarios
 from lagrelax_plugins.drivers.auto.split_search import search_split
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
-from lagrelax_plugins.drivers.scenarios import DualDecomposition
 from lagrelax_plugins.drivers.scenarios.stages import is_two_stage
 from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
@@ -85,7 +85,7 @@ def _solve_split(run: Run) -> None:
 def _solve_scenarios(run: Run) -> None:
     """A solver on all rows settles what is left, such as a program that is unbounded."""
     _say(run, "dual-decomposition, as only linking variables tie the blocks")
-    DualDecomposition().solve(run)
+    search_scenarios(run)
     if run.problem.is_explicit and run.proceed():
         if run.problem.integer.any():
             ExactSearch(run).attempt(math.inf)

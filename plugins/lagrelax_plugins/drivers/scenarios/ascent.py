@@ -42,7 +42,8 @@ class Points:
         self.scales = np.sqrt(stages.ties.shares) / stages.spans[stages.originals]
 
     def own_costs(self, x: FloatArray) -> FloatArray:
-        return np.bincount(self._block_of, self._run.problem.costs * x)[: self._stages.count]
+        sums = np.bincount(self._block_of, self._run.problem.costs * x)
+        return sums[: self._stages.count].astype(np.float64)
 
     def add(self, evaluation: Evaluation) -> None:
         stages, x = self._stages, evaluation.point.x
@@ -52,7 +53,10 @@ class Points:
         self._last_used[np.isin(self._keys, keys)] = self._steps
         is_new = ~np.isin(keys, self._keys)
         self._blocks = np.append(self._blocks, np.flatnonzero(is_new))
-        self._keys, self._costs = np.append(self._keys, keys[is_new]), np.append(self._costs, costs[is_new])
+        self._keys, self._costs = (
+            np.append(self._keys, keys[is_new]),
+            np.append(self._costs, costs[is_new]),
+        )
         self._values = np.append(self._values, copies[is_new[stages.owners]])
         self._weights = np.append(self._weights, np.zeros(is_new.sum()))
         self._last_used = np.append(self._last_used, np.full(is_new.sum(), self._steps))
@@ -70,7 +74,9 @@ class Points:
         is_usable |= np.bincount(self._blocks, is_usable, stages.count)[self._blocks] == 0
         chosen, entries = np.flatnonzero(is_usable), is_usable[points] & (self._values != 0)
         blocks, order = self._blocks[chosen], np.argsort(stages.originals, kind="stable")
-        weights = self._weights[chosen] + 1e-12 * (self._last_used[chosen] >= self._steps - 1) + 1e-30
+        weights = (
+            self._weights[chosen] + 1e-12 * (self._last_used[chosen] >= self._steps - 1) + 1e-30
+        )
         weights /= np.bincount(blocks, weights)[blocks]
         lengths = np.append(
             np.bincount(stages.originals, minlength=width),
@@ -103,7 +109,9 @@ class Points:
         values = self._costs + np.bincount(points, prices[copies] * self._values, self._costs.size)
         least = np.full(stages.count, math.inf)
         np.minimum.at(least, blocks, values[chosen])
-        mean = np.where(stages.is_copied, self._mean(chosen, weights, copies, points), master.weights[:width])
+        mean = np.where(
+            stages.is_copied, self._mean(chosen, weights, copies, points), master.weights[:width]
+        )
         distances = np.abs(self._values - mean[stages.originals[copies]])
         spread = self._mean(chosen, weights, copies, points, distances) / stages.spans
         alone = float((stages.costs * mean)[~stages.is_copied].sum()) + self._run.problem.constant
@@ -119,7 +127,9 @@ class Points:
     ) -> FloatArray:
         stages = self._stages
         own = np.bincount(chosen, weights, self._costs.size)[points]
-        sums = np.bincount(copies, own * (self._values if values is None else values), self.scales.size)
+        sums = np.bincount(
+            copies, own * (self._values if values is None else values), self.scales.size
+        )
         return stages.by_variable(stages.ties.shares * sums)
 
     def _entries(self) -> tuple[IndexArray, IndexArray]:

@@ -69,7 +69,9 @@ class Candidates:
                 if self._total(first, trial) < run.cutoff:
                     self._solve(fixed, trial, piece, 0.0)
         else:
-            self._solve(fixed, trial, order[: max(_LEAST_PIECE, order.size // _PIECES)], run.time_left)
+            self._solve(
+                fixed, trial, order[: max(_LEAST_PIECE, order.size // _PIECES)], run.time_left
+            )
         if not np.isnan(trial.x).any():
             self._submit(trial.x)
         if (total := self._total(first, trial)) >= run.cutoff or not trial.is_open.any():
@@ -89,7 +91,8 @@ class Candidates:
         )
         self.solves += blocks.size
         for block, answer in zip(blocks, answers, strict=True):
-            assert answer.bound is not None and trial.x is not None
+            assert answer.bound is not None
+            assert trial.x is not None
             if answer.bound > trial.bounds[block]:
                 if answer.bound == math.inf or trial.bounds[block] > -math.inf:
                     self._surprises[block] += answer.bound - trial.bounds[block]
@@ -105,11 +108,13 @@ class Candidates:
     def _total(self, first: FloatArray, trial: _Trial) -> float:
         if (trial.bounds == np.inf).any():
             return math.inf
-        parts = np.concatenate([self._stages.costs * first, [self._run.problem.constant], trial.bounds])
+        parts = np.concatenate(
+            [self._stages.costs * first, [self._run.problem.constant], trial.bounds]
+        )
         return float(parts.sum() - _ROUNDING * np.abs(parts).sum())
 
     def _submit(self, x: FloatArray) -> None:
-        """With the integer variables fixed, an LP takes the slack out of a continuous first stage."""
+        """With the integer variables fixed, an LP trims a continuous first stage."""
         run, stages = self._run, self._stages
         cost = float(run.problem.costs @ x) + run.problem.constant
         is_promising = cost - run.upper_bound < _PROMISING * (run.upper_bound - run.bound)

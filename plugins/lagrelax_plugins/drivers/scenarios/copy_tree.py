@@ -13,7 +13,7 @@ from lagrelax_plugins.drivers.scenarios.open_nodes import OpenNodes
 from lagrelax_plugins.drivers.scenarios.recourse import Planes
 from lagrelax_plugins.drivers.scenarios.stages import Box, Stages
 
-_ROOT_ROUNDS, _NODE_ROUNDS = 200, 6
+_ROOT_ROUNDS, _NODE_ROUNDS, _ROUNDS_WITHOUT_BOUND = 200, 6, 20
 # The steps end when they promise less than this share of the gap.
 _ROOT_GAIN, _NODE_GAIN = 0.02, 0.15
 _SERIOUS, _GOOD = 0.1, 0.5
@@ -51,20 +51,24 @@ class CopyTree:
 
     def _visit(self, bound: float, node: _Node) -> Iterator[float]:
         """Gives the node's bound after each round, and inf once that is with the open nodes."""
-        run, stages, (box, centre, length) = self._run, self._stages, node
+        run, (box, centre, length) = self._run, node
         if (box[0] == box[1]).all():
             self._nodes.close(max(bound, self._candidates.settle(box[0] + 0.0)))
             yield math.inf
             return
         is_root, value, prices, step = self.node_count == 1, -math.inf, centre, None
-        for _ in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
+        for number in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
+            if number == _ROUNDS_WITHOUT_BOUND and bound == -math.inf:
+                break
             evaluation = self._evaluate(box, prices, is_root)
             if (bound := max(bound, evaluation.bound)) >= run.cutoff:
                 break
             self._points.add(evaluation)
             share = 1.0 if step is None else (evaluation.value - value) / (step.value - value)
             if step is not None:
-                length *= 3.0 if share > 0.8 else 1.5 if share > _GOOD else 0.6 if share < -0.5 else 1
+                length *= (
+                    3.0 if share > 0.8 else 1.5 if share > _GOOD else 0.6 if share < -0.5 else 1
+                )
             if share > _SERIOUS:
                 centre, value = prices, evaluation.value
             length = length or self._first_length(evaluation)
@@ -72,9 +76,11 @@ class CopyTree:
             yield bound
             self._try_candidates(box, evaluation, step)
             prices, gap = step.prices, min(run.upper_bound - value, abs(value))
-            if bound >= run.cutoff or not step.value - value > (_ROOT_GAIN if is_root else _NODE_GAIN) * max(gap, 1e-9 * abs(value)):
+            if bound >= run.cutoff or not step.value - value > (
+                _ROOT_GAIN if is_root else _NODE_GAIN
+            ) * max(gap, 1e-9 * abs(value)):
                 break
-        if bound >= run.cutoff or step is None:
+        if not -math.inf < bound < run.cutoff or step is None:
             self._nodes.close(bound)
         else:
             self._branch(bound, _Node(box, centre, length), step)
@@ -88,9 +94,13 @@ class CopyTree:
             evaluation = stages.within(box).evaluate(y, **limits)  # type: ignore[arg-type]
         elif math.isfinite((evaluation := run.evaluate(y)).bound):
             copies = evaluation.point.x[stages.first_copy :]
-            values = self._points.own_costs(evaluation.point.x) - (evaluation.value - evaluation.bound)
+            values = self._points.own_costs(evaluation.point.x) - (
+                evaluation.value - evaluation.bound
+            )
             values += np.bincount(stages.owners, prices * copies, stages.count)
-            self._share(Planes(0 * box[0].clip(0, 0), values, -prices, np.zeros(stages.count, bool)))
+            self._share(
+                Planes(0 * box[0].clip(0, 0), values, -prices, np.zeros(stages.count, bool))
+            )
         stages.tolerances |= evaluation.tolerances
         return evaluation
 

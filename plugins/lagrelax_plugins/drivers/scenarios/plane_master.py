@@ -38,7 +38,10 @@ class PlaneMaster:
         self._run, self._stages = run, stages
         self._count = count = min(_MOST_GROUPS, stages.count)
         self._group_of = np.arange(stages.count) * count // stages.count
-        self._matrix, self._sides = stages.rows.matrix, (stages.rows.row_lower, stages.rows.row_upper)
+        self._matrix, self._sides = (
+            stages.rows.matrix,
+            (stages.rows.row_lower, stages.rows.row_upper),
+        )
         self._groups, self._levels = np.zeros(0, np.int64), np.zeros(0)
         self._slopes, self._last_used = np.zeros((0, width)), np.zeros(0, np.int64)
         self._sources: list[FloatArray | None] = []
@@ -56,7 +59,9 @@ class PlaneMaster:
             np.append(stages.costs, 1 + nothing),
             (np.append(stages.box[0], nothing), np.append(stages.box[1], nothing)),
             self._sides,
-            Scales(1 / np.where(largest > 0, largest, 1), np.append(self._units, self._unit + nothing)),
+            Scales(
+                1 / np.where(largest > 0, largest, 1), np.append(self._units, self._unit + nothing)
+            ),
             self._unit,
         )
         self._has_planes = np.zeros(count, bool)
@@ -87,7 +92,10 @@ class PlaneMaster:
     def solve(self, box: Box) -> Proposal:
         run, stages, program, width = self._run, self._stages, self._program, box[0].size
         middle, reach = np.clip(0.0, *box), _FAR * stages.spans
-        near = (np.where(np.isinf(end), middle + sign * reach, end) for end, sign in zip(box, (-1, 1), strict=True))
+        near = (
+            np.where(np.isinf(end), middle + sign * reach, end)
+            for end, sign in zip(box, (-1, 1), strict=True)
+        )
         program.set_bounds(np.arange(width), *near)
         ending, self.solves = program.solve(run.time_left, run.stopped), self.solves + 1
         if ending == "infeasible" and (ray := program.ray()) is not None:
@@ -129,7 +137,9 @@ class PlaneMaster:
             ends = np.where(is_open, np.clip(0.0, *box), ends)
         sides = np.where(y > 0, lower, np.where(y < 0, upper, 0.0))
         constant = [cost_weight * self._run.problem.constant]
-        parts = np.concatenate([weights[used] * self._levels[used], y * sides, slopes * ends, constant])
+        parts = np.concatenate(
+            [weights[used] * self._levels[used], y * sides, slopes * ends, constant]
+        )
         size = float(np.abs(parts).sum() + terms @ np.abs(ends))
         return float(parts.sum()) - (_ROUNDING if cost_weight else _ZERO) * size, slopes
 
@@ -141,7 +151,10 @@ class PlaneMaster:
         sizes = np.where(groups < 0, np.abs(slopes * self._units).max(axis=1), self._unit)
         scales = 1 / np.where(sizes > 0, sizes, np.abs(levels) + 1e-300)
         self._program.add_rows(table, (levels, np.full(levels.size, np.inf)), scales)
-        self._groups, self._levels = np.append(self._groups, groups), np.append(self._levels, levels)
+        self._groups, self._levels = (
+            np.append(self._groups, groups),
+            np.append(self._levels, levels),
+        )
         self._slopes = np.concatenate([self._slopes, slopes])
         self._last_used = np.append(self._last_used, np.full(groups.size, self.solves))
         self._duals = np.append(self._duals, np.zeros(groups.size))

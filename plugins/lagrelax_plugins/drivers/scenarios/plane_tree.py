@@ -66,7 +66,11 @@ class PlaneTree:
                 break
             yield
             # The first centre may break the first stage's rows, unlike any mean of proposals.
-            x = proposal.x if master.solves == 1 else self.centre + daring * (proposal.x - self.centre)
+            x = (
+                proposal.x
+                if master.solves == 1
+                else self.centre + daring * (proposal.x - self.centre)
+            )
             if (planes := self.programs.planes_at(x)) is None:
                 break
             own, is_cut = self._value_of(planes), master.add(planes, proposal)
@@ -77,7 +81,10 @@ class PlaneTree:
             daring = _DARING if is_cut else 1.0
         if math.isfinite(bound):
             self.prices = master.prices()
-        self._nodes.add(bound, stages.box)
+        if bound > -math.inf:
+            self._nodes.add(bound, stages.box)
+        else:
+            self._nodes.close(bound)
 
     def turns(self) -> Iterator[None]:
         run, nodes, leaves = self._run, self._nodes, self._leaves
@@ -119,7 +126,7 @@ class PlaneTree:
                 self._candidates.settle(x, planes.values)
             if bound < run.cutoff and (free := stages.integer & (box[0] < box[1])).any():
                 # Branching sets this point apart, as a leaf of its own.
-                self._branch(bound, self._narrowed(proposal, box), x, 0.5 * free)
+                self._branch(bound, self._narrowed(proposal, box), x, np.where(free, 0.5, 0.0))
                 return
             break
         self._nodes.close(bound)
@@ -133,9 +140,9 @@ class PlaneTree:
         if len(self._seen) * planes.slopes.size > _MOST_REMEMBERED:
             self._seen.clear()
         self._seen[x.tobytes()], value = planes, self._value_of(planes)
-        if value < (self._best_seen[0] if self._best_seen else math.inf):
-            if x not in self._candidates:
-                self._best_seen = value, planes
+        least = self._best_seen[0] if self._best_seen else math.inf
+        if value < least and x not in self._candidates:
+            self._best_seen = value, planes
         return planes
 
     def _evaluate_early(self) -> None:

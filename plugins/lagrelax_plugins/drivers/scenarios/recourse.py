@@ -40,7 +40,9 @@ class RecoursePrograms:
         self._programs: list[RecourseLp] = []
         self._kernel: Recourses | None = None
         entries = sum(block.matrix.rows.size for block in run.problem.blocks)
-        self._stride = run.settings.threads * max(1, _ENTRIES_PER_CALL * stages.count // entries)
+        self._stride = run.settings.threads * max(
+            1, _ENTRIES_PER_CALL * stages.count // (entries + 1)
+        )
 
     def planes_at(self, x: FloatArray) -> Planes | None:
         """None if the run has had to stop."""
@@ -74,7 +76,7 @@ class RecoursePrograms:
         is_copy, costs = own >= stages.first_copy, problem.costs[own] * units
         self._units[stages.starts[position] : stages.starts[position + 1]] = units[is_copy]
         unit = self._cost_units[position] = 2.0 ** math.frexp(float(np.abs(costs).max()))[1]
-        slack = _SLACK * (block.matrix.row_terms(1.0 * ~is_copy) == 0)
+        slack = _SLACK * (block.matrix.row_terms(np.where(is_copy, 0.0, 1.0)) == 0)
         lower, upper = scaled.tightened(block, problem.lower[own], problem.upper[own])
         return RecourseLp(
             *scaled.matrices,

@@ -5,7 +5,11 @@ from pathlib import Path
 
 from lagrelax import Source
 
-_SUFFIXES = {"core": ("cor", "core", "mps"), "time": ("tim", "time"), "stochastic": ("sto", "stoch")}
+_SUFFIXES = {
+    "core": ("cor", "core", "mps"),
+    "time": ("tim", "time"),
+    "stochastic": ("sto", "stoch"),
+}
 _NAME = re.compile(r"(.*?)(?:\.(\w+))??(\.gz|\.bz2|\.xz)?", re.IGNORECASE | re.DOTALL)
 _FIRST_WORD = re.compile(rb"(?:\s|\*[^\n]*)*+(\w+)\s")
 _KINDS = dict.fromkeys((b"NAME", b"ROWS", b"OBJSENSE", b"OBJNAME"), "core")

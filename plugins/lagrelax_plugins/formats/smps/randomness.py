@@ -129,7 +129,9 @@ class _Reader:
     def _independent(self, fields: list[bytes], line: int) -> None:
         length = 4 if self._is_bound(fields) else 3
         if not length < len(fields) <= length + 2:
-            raise MpsError("a line of INDEP holds a column, a row, a value, a period, a probability")
+            raise MpsError(
+                "a line of INDEP holds a column, a row, a value, a period, a probability"
+            )
         values, title = self._values(fields[:length]), quoted(b" ".join(fields[: length - 1]))
         if values:
             self._open(tuple(values), title, line).append(Outcome("", _probability(fields[-1]), {}))
@@ -152,7 +154,9 @@ class _Reader:
     def _values(self, fields: list[bytes]) -> dict[Place, float]:
         if self._is_bound(fields) and len(fields) == 4:
             if not self._stages.late_columns[column := self._core.column(fields[2])]:
-                raise MpsError(f"{quoted(fields[2])} is in the first stage, so its bounds are fixed")
+                raise MpsError(
+                    f"{quoted(fields[2])} is in the first stage, so its bounds are fixed"
+                )
             places = [(kind, -1, column) for kind in _BOUNDS[fields[0].upper()]]
             return {place: self._value(place, fields[3]) for place in places}
         if len(fields) not in (3, 5):
