@@ -16,7 +16,7 @@ from lagrelax import Problem
 
 _PROVED, _PARALLEL = ("sslp_5_25_100", "sslp_15_45_15"), "sslp_10_50_50"
 _PATIENCE = 20
-_ROUNDS = 3
+_ROUNDS = 1
 
 
 def print_table(repeats: int, only: Sequence[str]) -> None:
@@ -47,10 +47,16 @@ def _against_highs(problem: Problem) -> None:
 def _in_parallel(problem: Problem) -> None:
     from distributed import Client
 
+    # With a start, no time goes to the LP of all scenarios.
+    even = {
+        f"{problem.variable_names[at]}@{block.name}": -problem.costs[at] / len(problem.blocks)
+        for at in problem.linking_variables
+        for block in problem.blocks
+    }
+
     def seconds(**how: Any) -> tuple[float, float]:
-        rounds = lagrelax.solve(problem, "bundle", max_iterations=_ROUNDS, **how).history
-        first = next(each for each in rounds if each.iteration)
-        return rounds[-1].seconds - first.seconds, lagrelax.solve(problem, **how).solve_seconds
+        rounds = lagrelax.solve(problem, "volume", max_iterations=_ROUNDS, start=even, **how)
+        return rounds.solve_seconds, lagrelax.solve(problem, **how).solve_seconds
 
     figures = {"threads": [seconds(threads=count) for count in (1, 2)], "workers": []}
     for workers in (1, 2):

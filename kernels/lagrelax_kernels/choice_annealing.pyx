@@ -11,6 +11,7 @@ from lagrelax_kernels.random_bits cimport random_below
 # In typical entries. The temperature falls from the one to the other, again and again.
 cdef double HOT = 0.22, COLD = 0.02
 cdef double FIRST_MOVES = 4000, GROWTH = 1.3
+cdef Py_ssize_t ODDS = 1 << 20
 cdef double MET = 1e-9
 # What a unit of cost beyond the aim weighs, beside a unit by which a row is broken.
 cdef double COST_WEIGHT = 0.9
@@ -60,7 +61,7 @@ cdef class ChoiceAnnealing:
                 if second < count:
                     older = self.choose(second, self.random_option(second, &seed))
                 rise = (self.energy(aim) - before) / heat
-                if rise > 0 and (rise > 12 or random_below(&seed, 1 << 20) > exp(-rise) * (1 << 20)):
+                if rise > 12 or (rise > 0 and random_below(&seed, ODDS) > exp(-rise) * ODDS):
                     if second < count:
                         self.choose(second, older)
                     self.choose(first, old)

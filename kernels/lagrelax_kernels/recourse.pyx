@@ -25,7 +25,9 @@ cdef class RecourseLp(DualSimplex):
     cdef const int64_t[::1] places_of_copies
     cdef const int32_t[::1] switch_of_row, switched_starts, switched
 
-    def __init__(self, matrix, by_rows, row_lower, row_upper, costs, lower, upper, places, switches):
+    def __init__(
+        self, matrix, by_rows, row_lower, row_upper, costs, lower, upper, places, switches
+    ):
         """`switches` is the copy of each row or -1, and the variables of each copy's rows."""
         DualSimplex.__init__(self, matrix, by_rows, row_lower, row_upper)
         if not self.width == len(costs) == len(lower) == len(upper) > max(places, default=-1):
@@ -41,7 +43,9 @@ cdef class RecourseLp(DualSimplex):
             self.set_bounds(at, least[at], most[at])
         self.price()
 
-    cdef double cut(self, const double *x, double *slopes, char *is_empty, double work) noexcept nogil:
+    cdef double cut(
+        self, const double *x, double *slopes, char *is_empty, double work
+    ) noexcept nogil:
         cdef Py_ssize_t at
         cdef double value
         for at in range(self.places_of_copies.shape[0]):
@@ -134,8 +138,8 @@ cdef class Recourses:
 
         Where it is empty, that term is positive at x and at most 0 wherever it is not.
         """
-        cdef Py_ssize_t at, count = self.programs.shape[0]
-        if not (len(x) == len(slopes) == self.starts[count] and len(values) == len(is_empty) == count):
+        cdef Py_ssize_t at, count = self.programs.shape[0], size = self.starts[count]
+        if (len(x), len(slopes), len(values), len(is_empty)) != (size, size, count, count):
             raise ValueError("needs a value and a slope for each copy, and a value for each LP")
         first, end = max(first, 0), min(end, count)
         for at in prange(first, end, nogil=True, num_threads=threads, schedule="dynamic"):

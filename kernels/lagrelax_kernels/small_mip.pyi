@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -30,4 +32,5 @@ class SmallMip:
         gap: float,
         work: float,
         cutoff: float = ...,
+        stopped: Callable[[], bool] = ...,
     ) -> tuple[_Floats | None, float, bool]: ...

@@ -18,11 +18,12 @@ cdef double CLOSED = 1e-10
 cdef double NOISE = 1e-10
 # A finer spacing of the values, relative to the largest cost, is of no use.
 cdef double FINEST = 1e-7
+cdef double WORK_BETWEEN_LOOKS = 3e7
 cdef Py_ssize_t DEEPEST = 500
 
 
-cdef inline bint is_whole(double number) noexcept nogil:
-    return rint(number) == number
+cdef inline bint fits(double number, double grain) noexcept nogil:
+    return rint(number / grain) == number / grain
 
 
 cdef class SmallMip(DualSimplex):
@@ -36,6 +37,8 @@ cdef class SmallMip(DualSimplex):
     cdef readonly double spacing
     cdef public const double[::1] grains  # the step between a variable's values at an optimum, or 0
     cdef bint has_switch
+    cdef object stopped
+    cdef double next_look
     cdef readonly Py_ssize_t nodes
 
     def __init__(self, matrix, by_rows, row_lower, row_upper, integers, bint has_switch):
@@ -57,6 +60,7 @@ cdef class SmallMip(DualSimplex):
         double gap,
         double work,
         double cutoff=INFINITY,
+        stopped=bool,
     ):
         """The best point or None, a proven bound, and whether the search came to its end.
 
@@ -64,8 +68,9 @@ cdef class SmallMip(DualSimplex):
         The bounds must not cross, and must be whole for integer variables.
         """
         cdef Py_ssize_t at
-        if not self.width == self.grains.shape[0] == costs.shape[0] == lower.shape[0] == upper.shape[0]:
+        if not self.width == len(self.grains) == len(costs) == len(lower) == len(upper):
             raise ValueError("needs a cost and two bounds for each variable")
+        self.stopped, self.next_look = stopped, work - WORK_BETWEEN_LOOKS
         with nogil:
             self.value, self.cutoff, self.least = cutoff, cutoff, INFINITY
             self.gap, self.work_left = gap, work
@@ -81,6 +86,7 @@ cdef class SmallMip(DualSimplex):
             self.visit(-INFINITY, 0)
             self.undo(0)
         point = np.array(self.best) if self.value < cutoff else None
+        self.stopped = None
         if self.leap and self.least >= self.cutoff:
             self.least = max(self.least, self.value - 1e-12 * fabs(self.value - self.offset))
         return point, min(self.least, self.value), self.least >= self.cutoff
@@ -95,7 +101,7 @@ cdef class SmallMip(DualSimplex):
             if self.lower[at] == self.upper[at]:
                 self.offset += self.costs[at] * self.lower[at]
             elif self.costs[at] != 0:
-                if not (grain and is_whole(self.lower[at] / grain) and is_whole(self.upper[at] / grain)):
+                if not (grain and fits(self.lower[at], grain) and fits(self.upper[at], grain)):
                     return 0
                 cost = fabs(self.costs[at]) * grain
                 least = min(least, cost)
@@ -127,8 +133,8 @@ cdef class SmallMip(DualSimplex):
 
     cdef tuple kept_arrays(self):
         return (
-            self.heads, self.places, self.eta_rows, self.eta_starts, self.eta_indices,
-            self.eta_pivots, self.eta_values, self.x, self.weights, self.best, self.gains, self.tries,
+            self.heads, self.places, self.x, self.weights, self.best, self.gains, self.tries,
+            self.eta_rows, self.eta_starts, self.eta_indices, self.eta_pivots, self.eta_values,
         )
 
     cdef double visit(self, double bound, Py_ssize_t depth) noexcept nogil:
@@ -136,6 +142,10 @@ cdef class SmallMip(DualSimplex):
         cdef Py_ssize_t variable, mark, side, first
         cdef double value, distance, child
         cdef Ending ending = CUT_OFF
+        if 0 < self.work_left < self.next_look:
+            self.next_look = self.work_left - WORK_BETWEEN_LOOKS
+            with gil:
+                self.work_left *= not self.stopped()
         if bound < self.cutoff:
             self.nodes += 1
             ending = self.optimise(self.cutoff)

@@ -84,6 +84,8 @@ class Caller:
         self.calls += len(distinct)
         round = Round(multipliers, cost_weight, distinct, _Patience(stopped))
         solutions = {} if self.remote is None else self.remote.solve(round)
+        for at, solution in solutions.items():
+            self._subproblems[at].adopt(distinct[at], solution)
         rest = {at: request for at, request in distinct.items() if at not in solutions}
         if self.crew.pool is not None and len(rest) > 1:
             solutions |= self._on_threads(self.crew.pool, round._replace(requests=rest))

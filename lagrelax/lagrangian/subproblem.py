@@ -118,7 +118,7 @@ class Subproblem:
         return vars(self) | {"_names": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """On a worker, nobody would test at the end what is still waiting."""
+        """A worker's answers are tested where they arrive."""
         vars(self).update(state)
         self._is_remote = True
 
@@ -153,6 +153,11 @@ class Subproblem:
             request = request._replace(time_limit=left)
         stand_in = self._stand_in(request, -math.inf if bound is None else bound)
         return stand_in._replace(seconds=seconds)
+
+    def adopt(self, request: Request, solution: Solution) -> None:
+        """Test and remember what this block has answered on a worker."""
+        if solution.points and not solution.gave_up and math.isfinite(solution.value):
+            self._remember(request, solution, *self._as_vectors(solution.points, request))
 
     def confirm(self, prices: FloatArray, solution: Solution | None, x: FloatArray | None) -> None:
         """Finish the tests, before this answer at these prices and the mixture `x` go out."""
@@ -222,20 +227,25 @@ class Subproblem:
                     "point; a bound must hold for every point of the block"
                 )
             bound = value
-        if self.auditor is not None:
+        solution = Solution(points, value, bound, None, None, None, False, 1, seconds, support)
+        self._remember(request, solution, direction, vectors)
+        return solution
+
+    def _remember(
+        self, request: Request, solution: Solution, direction: FloatArray, vectors: list[FloatArray]
+    ) -> None:
+        if self.auditor is not None and not self._is_remote:
             bounds = request.bounds or self._bounds
             is_general = request.bounds is None and request.budget is None
             if request.remembered:
-                self.auditor.eager = math.inf if self._is_remote else self.auditor.eager
-                self.auditor.take(Claim(direction, vectors, bound, bounds, is_general))
+                self.auditor.take(Claim(direction, vectors, solution.bound, bounds, is_general))
             elif not self.block.implicit:
                 self.auditor.require_inside(vectors, bounds)
         # Under a budget, a point may be a mixture.
         if request.budget is None:
-            self._latest = points
+            self._latest = solution.points
             if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
-                self._prints.update(print_of(each, support) for each in points)
-        return Solution(points, value, bound, None, None, None, False, 1, seconds, support)
+                self._prints.update(print_of(each, solution.support) for each in solution.points)
 
     def _call(self, request: Request) -> Any:
         prices = request.prices

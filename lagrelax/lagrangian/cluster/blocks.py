@@ -1,7 +1,9 @@
 """Blocks on a Dask cluster. Their data stay on the workers, and a round is one task a thread."""
 
+import asyncio
 import operator
 import pickle
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -14,7 +16,7 @@ from uuid import uuid4
 from lagrelax.components.registry import describe
 from lagrelax.errors import Abandoned, InputError, LagrelaxError, PluginError
 from lagrelax.lagrangian.cluster.balance import Balance
-from lagrelax.lagrangian.cluster.remote_block import RemoteShare, can_carry, pack
+from lagrelax.lagrangian.cluster.remote_block import RemoteShare, answer_at_once, can_carry, pack
 from lagrelax.lagrangian.cluster.scheduler import (
     ClusterLost,
     Watchdog,
@@ -29,6 +31,8 @@ from lagrelax.lagrangian.subproblem import Solution
 __all__ = ["ClusterBlocks", "connected", "spread"]
 
 _MOST_TRIES = 3
+# Scheduling a task takes some hundredths of a second, so shorter rounds are sent as messages.
+_SHORT_SECONDS = 0.5
 
 
 @contextmanager
@@ -59,7 +63,8 @@ class ClusterBlocks:
         self._release = version("lagrelax")
         self._held: list[Any] = []
         self._workers: list[str] = []
-        self._balance = Balance(0, 0)
+        self._balance, self._is_short = Balance(0, 0), False
+        self._places: dict[str, list[str]] = {}
         self._has_answered = self._is_deadly = False
         try:
             self._send_blocks()
@@ -72,12 +77,13 @@ class ClusterBlocks:
             raise Abandoned
         if not self._held or min(round.requests) >= len(self._subproblems):
             return {}
+        began = time.perf_counter()
         try:
             answers = self._answers(round, _MOST_TRIES)
         except ClusterLost as error:
             self._leave_cluster(error)
             return {}
-        self._has_answered = True
+        self._has_answered, self._is_short = True, time.perf_counter() - began < _SHORT_SECONDS
         solutions = {at: each for own in map(pickle.loads, answers) for at, each in own.items()}
         self._balance.record({at: each.seconds for at, each in solutions.items()})
         return solutions
@@ -90,6 +96,8 @@ class ClusterBlocks:
                 for held, share in zip(self._held, self._balance.shares, strict=True)
                 if (own := {at: round.requests[at] for at in share if at in round.requests})
             ]
+            if self._is_short and (answers := self._by_messages(tasks, round.must_give_up)):
+                return answers
             return self._map(
                 operator.call, round.must_give_up, *map(list, zip(*tasks, strict=True))
             )
@@ -103,6 +111,28 @@ class ClusterBlocks:
         except LagrelaxError as error:
             raise ClusterLost(str(error)) from error
         return self._answers(round, tries - 1)
+
+    def _by_messages(
+        self, tasks: list[tuple[Any, bytes]], give_up: Callable[[], bool]
+    ) -> list[bytes] | None:
+        """None after any fault. Only tasks survive the loss of a worker, and report errors well."""
+        client = self._client
+
+        async def ask(key: str, data: bytes) -> bytes:
+            worker = self._places[key][0]
+            return (await client.run(answer_at_once, key, data, workers=[worker]))[worker]  # type: ignore[no-any-return]
+
+        async def ask_all() -> list[bytes] | None:
+            try:
+                if any(held.key not in self._places for held, _ in tasks):
+                    self._places = dict(await client.who_has(self._held))
+                return await asyncio.gather(*(ask(held.key, data) for held, data in tasks))
+            except Exception:
+                self._places = {}
+                return None
+
+        asking: Callable[[], list[bytes] | None] = partial(client.sync, ask_all)
+        return self._watchdog.result(in_background(asking), give_up)
 
     def _lost_its_workers(self, error: ClusterLost) -> bool:
         """Dask may also report dead workers by cancelling their tasks."""

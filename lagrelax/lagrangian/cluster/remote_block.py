@@ -3,12 +3,14 @@
 Dask sees only bytes. Were it to unpickle a plugin itself, a missing module would kill the worker.
 """
 
+import asyncio
 import pickle
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -32,12 +34,13 @@ class RemoteShare:
     def __reduce__(self) -> tuple[Any, ...]:
         return RemoteShare, (self._release, self._packed)
 
-    def __call__(self, pickled: bytes) -> bytes:
+    def __call__(self, pickled: bytes, *, is_task: bool = True) -> bytes:
         """The pickled solutions for pickled requests."""
         requests: dict[int, Request] = pickle.loads(pickled)
         blocks = {at: self._unpacked(at) for at in requests}
         with single_threaded_blas():
-            return pack(in_turn(blocks, Round(np.zeros(0), 1.0, requests, _is_cancelled), Crew()))
+            round = Round(np.zeros(0), 1.0, requests, _is_cancelled if is_task else bool)
+            return pack(in_turn(blocks, round, Crew()))
 
     def faults(self) -> dict[int, tuple[str, str | None]]:
         """Why a block cannot be unpacked here, and the module that is missing if that is why."""
@@ -65,6 +68,12 @@ class RemoteShare:
                 raise ImportError(f"a worker has lagrelax {own}, not {self._release}")
             self._subproblems[position] = pickle.loads(self._packed[position])
         return self._subproblems[position]
+
+
+async def answer_at_once(key: str, pickled: bytes, dask_worker: Any) -> bytes:
+    """What a task on the share with this key would give, without waiting to be scheduled."""
+    call: Callable[[], bytes] = partial(dask_worker.data[key], pickled, is_task=False)
+    return await asyncio.get_running_loop().run_in_executor(dask_worker.executor, call)
 
 
 def _is_cancelled() -> bool:

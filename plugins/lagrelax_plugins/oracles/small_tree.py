@@ -97,8 +97,10 @@ class SmallTree:
         if is_exact and self._widest is not None and (given[0] == given[1]).any():
             x, bound, is_finished = self._search_and_repack(scaled / unit, work, stopped)
         else:
+            # A solver would spend longer on setting up and cutting a scenario than the tree does.
+            own = self._work * (1 if self._widest is None else _PATIENCE)
             x, bound, is_finished = self._kernel.search(
-                scaled / unit, least, most, gap, work or self._work, cutoff / unit
+                scaled / unit, least, most, gap, work or own, cutoff / unit, stopped
             )
         if work is None or self._widest is None:
             # A block that keeps needing the MIP solver soon spends little here.

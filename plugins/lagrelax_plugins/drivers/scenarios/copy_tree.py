@@ -20,6 +20,7 @@ _SERIOUS, _GOOD = 0.1, 0.5
 _FIRST_GAIN = 0.04
 # In spreads of the scenarios' first stages.
 _MOST_LEANING, _SCATTER = 1.5, 0.3
+_ROUNDS_PER_OWN_POINT = 4
 _AGREED = 1e-9
 
 
@@ -115,7 +116,10 @@ class CopyTree:
 
     def _try_candidates(self, box: Box, evaluation: Evaluation, step: Step) -> None:
         stages, run = self._stages, self._run
-        for source in (self._near_the_mean(step), self._of_scenarios(evaluation, step)):
+        sources = [self._near_the_mean(step), self._of_scenarios(evaluation, step)]
+        # Continuous values that suit one scenario seldom suit the others.
+        is_due = stages.integer.all() or self.rounds % _ROUNDS_PER_OWN_POINT == 1
+        for source in sources if is_due or run.incumbent is None else sources[:1]:
             mended = (stages.mended(x, box) for x in source)
             fresh = (x for x in mended if x is not None and x not in self._candidates)
             if (x := next(fresh, None)) is not None:
