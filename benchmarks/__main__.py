@@ -3,7 +3,17 @@
 import argparse
 from collections.abc import Callable, Sequence
 
-from benchmarks import integer, kernels, own_oracles, parallel, reading, scale, two_stage
+from benchmarks import (
+    integer,
+    kernels,
+    modelling,
+    own_oracles,
+    parallel,
+    paths,
+    reading,
+    scale,
+    two_stage,
+)
 from benchmarks.compare import Comparison
 from benchmarks.instances import catalogue
 from benchmarks.paper_tables import print_tables
@@ -26,6 +36,8 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "parallel": parallel.print_table,
         "oracles": own_oracles.print_table,
         "two-stage": two_stage.print_table,
+        "paths": paths.print_table,
+        "modelling": modelling.print_table,
         "scale": scale.print_table,
         "reading": reading.print_table,
         "auto": integer.print_table,

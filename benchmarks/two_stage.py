@@ -16,7 +16,7 @@ from lagrelax import Problem
 
 _PROVED, _PARALLEL = ("sslp_5_25_100", "sslp_15_45_15"), "sslp_10_50_50"
 _PATIENCE = 20
-_ROUNDS = 1
+_ROUNDS = 5
 
 
 def print_table(repeats: int, only: Sequence[str]) -> None:

@@ -85,4 +85,11 @@ def test_every_flag_is_documented(capsys, command):
 
 def test_every_shipped_component_is_explained():
     shipped = {entry.component.name for entry in installed().entries if entry.package == "lagrelax"}
-    assert shipped - set(re.findall(r"`([\w-]+)`", "".join(map(page, PAGES)))) == set()
+    listing = "docs/components.md"
+    for text in (page(listing), "".join(page(each) for each in PAGES if each != listing)):
+        assert shipped - set(re.findall(r"`([\w-]+)`", text)) == set()
+
+
+def test_the_readme_lists_every_page():
+    pages = {each for each in PAGES if each.count("/") == 1} - {"docs/index.md"}
+    assert {each for each in pages if f"]({each})" not in page("README.md")} == set()

@@ -1,6 +1,7 @@
 """`check`: recomputes what a result claims, with sums of its own in place of the solver's."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,14 +23,16 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
+from lagrelax.problem.feasibility import objective_of
 from lagrelax.problem.gap import cost_unit, minimising_gap, relative_gap
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
+from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import with_linked_blocks, with_rows
-from lagrelax.result.result import Relaxed, Result
+from lagrelax.result.result import Incumbent, Relaxed, Result, load_any
 from lagrelax.run.proofs import LP_PROOF
 from lagrelax.run.settings import Settings
 
@@ -37,13 +40,24 @@ from lagrelax.run.settings import Settings
 _OPTIMAL_GAP = 1e-6
 
 
-def check(problem: Problem, result: Result, *, oracle: OracleChoice = None) -> Report:
+def check(
+    problem: Problem | Any,
+    result: Result | Incumbent | os.PathLike[str] | str,
+    *,
+    oracle: OracleChoice = None,
+) -> Report:
     """Recompute the bound, the points, the gap and the status that `result` claims.
 
+    :param result: A result, a solution alone, or a file that holds either.
     :param oracle: What `solve` was given as its `oracle`, unless that was a name.
     """
-    if not (isinstance(problem, Problem) and isinstance(result, Result)):
+    if isinstance(result, str | os.PathLike):
+        result = load_any(result)
+    if not isinstance(result, Result | Incumbent):
         raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
+    problem = as_problem(problem, (), installed(), "check")[0]
+    if isinstance(result, Incumbent):
+        return Report(tuple(_check_solution(problem, result, oracle)))
     if result.sense != problem.sense:
         fault = f"the result says {result.sense}, but the problem is {problem.sense}"
         return Report((Finding("sense", "failed", fault),))
@@ -74,6 +88,26 @@ def recorded(result: Result, key: str, kind: type) -> Any:
     if value is not None and not isinstance(value, kind):
         raise InputError(f"the result's setup cannot have {value!r:.40} as its {key}")
     return value
+
+
+def _check_solution(problem: Problem, found: Incumbent, oracle: OracleChoice) -> Iterator[Finding]:
+    """Other tools print few digits of the objective, if they state it at all."""
+    options = OptionValues({})
+    problem = with_oracle(problem, installed(), options, oracle)
+    problem = (
+        flatten(problem) if problem.linking_variables.size and problem.is_explicit else problem
+    )
+    lagrangian = assemble(problem, installed(), options, oracle, pricer=None)
+    x, unknown = problem.variable_names.split(found.x)
+    if (ties := lagrangian.problem.ties) is not None:
+        found = replace(
+            found, x=NamedVector(lagrangian.problem.variable_names, ties.filled(x), unknown)
+        )
+    cost = objective_of(problem, x)
+    is_unstated = math.isnan(found.objective) or math.isclose(found.objective, cost, rel_tol=1e-6)
+    if is_unstated and not any(block.implicit for block in problem.blocks):
+        found = replace(found, objective=cost)
+    yield from check_incumbent(totals(with_copies(problem)), lagrangian, found)
 
 
 def _with_copies(problem: Problem, result: Result) -> Result:

@@ -1,4 +1,4 @@
-"""Recompute what a saved result claims."""
+"""Recompute what a saved result or a solution file claims."""
 
 import argparse
 from collections.abc import Mapping
@@ -8,12 +8,14 @@ from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_plugin_arguments
 from lagrelax.cli.summary import describe_origin
 from lagrelax.reading.format_choice import read
-from lagrelax.result.result import Result
+from lagrelax.result.result import Result, load_any
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the problem")
-    parser.add_argument("result", metavar="RESULT.json", help="what 'solve --output' saved")
+    parser.add_argument(
+        "result", metavar="RESULT", help="what 'solve --output' saved, or a solution file"
+    )
     parser.add_argument(
         "--format", metavar="NAME", help="the file's format (default: the result's)"
     )
@@ -21,9 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    result = Result.load(arguments.result)
-    format_name = recorded(result, "format", str)
-    options = recorded(result, "format_options", Mapping) or {}
+    result, format_name, options = load_any(arguments.result), None, dict[str, object]()
+    if isinstance(result, Result):
+        format_name = recorded(result, "format", str)
+        options = recorded(result, "format_options", Mapping) or {}
+    subject = "result" if isinstance(result, Result) else "solution"
     if arguments.format not in (None, format_name):
         format_name, options = arguments.format, {}
     if format_name is not None:
@@ -35,8 +39,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     report = check(problem, result)
     say(str(report))
     if not report.ok:
-        say("The result is wrong for this problem.")
+        say(f"The {subject} is wrong for this problem.")
         return ExitStatus.FAILED
     complete = all(finding.verdict == "passed" for finding in report.findings)
-    say("The result is correct." if complete else "All that could be checked is correct.")
+    say(f"The {subject} is correct." if complete else "All that could be checked is correct.")
     return ExitStatus.OK

@@ -17,7 +17,8 @@ from lagrelax.errors import InputError
 from lagrelax.reading.format_choice import read
 from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.plotting import require_plotting
-from lagrelax.result.result import Result
+from lagrelax.result.result import Result, load_any
+from lagrelax.result.solution_files import require_plain_names, require_solution_name
 from lagrelax.run.method import choose_method
 from lagrelax.run.settings import Settings
 from lagrelax.solving.pipeline import solve
@@ -55,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="save the result as JSON, also during the run",
     )
-    add("--start", metavar="RESULT.json", help="begin with this result's multipliers and solution")
+    add("--solution", metavar="FILE", type=Path, help="save names and values, as .sol or .csv")
+    add("--start", metavar="FILE", help="begin with this result, or with this solution file")
     add("--plot", metavar="FILE", type=Path, help="draw how the run converged")
     add(
         "--scheduler",
@@ -72,13 +74,22 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     inputs = [arguments.file, arguments.blocks, *arguments.plugin]
     if arguments.output is not None:
         require_writable(arguments.output, inputs)
+    if arguments.solution is not None:
+        require_solution_name(arguments.solution)
+        require_writable(arguments.solution, inputs)
+        if arguments.output and arguments.output.resolve() == arguments.solution.resolve():
+            raise InputError("--output and --solution must name different files")
     if arguments.plot is not None:
         require_plotting(arguments.plot)
         require_writable(arguments.plot, [*inputs, arguments.start, arguments.output])
-    start = None if arguments.start is None else Result.load(arguments.start)
+    start = None if arguments.start is None else load_any(arguments.start)
 
     problem = read(arguments.file, arguments.format, **format_options)
     assert problem.origin is not None
+    if arguments.solution is not None and arguments.solution.suffix.lower() == ".sol":
+        require_plain_names(
+            arguments.solution, problem.variable_names if problem.whole_model else ()
+        )
     if arguments.json:
         warn(describe_origin(problem.origin))
     else:
@@ -103,6 +114,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
         )
     dismiss_termination()
     say(result.to_json() if arguments.json else describe_result(result))
+    if arguments.solution is not None:
+        _save_solution(result, arguments.solution)
     if arguments.plot is not None:
         result.plot(
             path=arguments.plot, against="seconds" if result.setup["integer"] else "iterations"
@@ -112,6 +125,18 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     if (status := _STATUS_OF_SIGNAL.get(result.details.get("signal", ""))) is not None:
         return status
     return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
+
+
+def _save_solution(result: Result, path: Path) -> None:
+    """A run without a solution has a result all the same, so that is no error."""
+    if result.incumbent is None and (result.setup["integer"] or result.relaxed is None):
+        older = "; the file of that name is an older one" * path.exists()
+        warn(f"warning: {path} was not written, as the run found no solution{older}")
+        return
+    result.save_solution(path)
+    if result.incumbent is None and result.relaxed is not None:
+        violation = f"{result.relaxed.max_violation:.2g}"
+        warn(f"warning: {path} holds the relaxed point, whose violation is {violation}")
 
 
 def _is_stream(output: Path | None) -> bool:

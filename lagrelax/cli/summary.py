@@ -1,11 +1,15 @@
 """Problems and results in words, for a person."""
 
+from collections.abc import Mapping
+from itertools import islice
+
 from lagrelax.problem.origin import Origin
 from lagrelax.problem.problem import Problem
 from lagrelax.result.display import safe_digits
 from lagrelax.result.result import Result, Status
 
 _DIGITS = 10
+_MOST_VALUES, _WIDTH = 8, 70
 _STATUS_WORDS: dict[Status, str] = {
     "optimal": "optimal: proved exactly",
     "converged": "converged: the gap and the violation are within their tolerances",
@@ -55,11 +59,13 @@ def describe_result(result: Result) -> str:
         lines += [("bound", "none was proved")]
     if result.incumbent is not None:
         lines += [("solution", f"{result.incumbent.objective:.{_DIGITS}g} (verified)")]
+        lines += _values(result.incumbent.x)
     if result.relaxed is not None:
         lines += [
             ("objective", f"{result.relaxed.objective:.{_DIGITS}g} (of the relaxed point)"),
             ("violation", f"{result.relaxed.max_violation:.2g}"),
         ]
+        lines += [] if result.setup.get("integer") else _values(result.relaxed.x)
     if result.gap is not None:
         lines += [("gap", f"{result.gap:.2g}")]
     work = f"{_counted(result.iterations, 'iteration')} of {result.method}"
@@ -67,6 +73,16 @@ def describe_result(result: Result) -> str:
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
     lines += [("note", note) for note in result.notes]
     return "\n".join(line(label, text) for label, text in lines)
+
+
+def _values(x: Mapping[str, float]) -> list[tuple[str, str]]:
+    shown = [f"{name} = {value:.6g}" for name, value in islice(x.items(), _MOST_VALUES)]
+    while len(shown) > 1 and len(", ".join(shown)) > _WIDTH:
+        shown.pop()
+    if len(shown) == len(x):
+        return [("values", ", ".join([*shown, "all others are 0"]) if shown else "all are 0")]
+    rest = f"and {len(x) - len(shown):,} more nonzeros; --solution FILE.sol or FILE.csv saves all"
+    return [("values", ", ".join(shown)), ("", rest)]
 
 
 def _counted(count: int, noun: str) -> str:

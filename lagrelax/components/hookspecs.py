@@ -88,6 +88,16 @@ def lagrelax_linked_blocks(problem: Problem, source: Source | None) -> IndexArra
     """
 
 
+@hookspec(firstresult=True)
+def lagrelax_model(
+    model: object, constraints: Sequence[object]
+) -> tuple[Problem, Sequence[str]] | None:
+    """Return a library's model as a Problem, with the names of the rows of `constraints`.
+
+    Return None for a model of another library.
+    """
+
+
 HOOK_OF_KIND: dict[type[Component], str] = {
     Driver: "lagrelax_drivers",
     StepRule: "lagrelax_step_rules",

@@ -186,6 +186,14 @@ class Registry:
             raise PluginError(f"{hook} must give a whole number for each of the {count:,} rows")
         return labels.astype(np.int64)
 
+    def model(self, model: object, constraints: list[object]) -> tuple[Problem, list[str]] | None:
+        answer = self._call("lagrelax_model", model=model, constraints=constraints)
+        if answer is None:
+            return None
+        if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Problem)):
+            raise PluginError("lagrelax_model must give a Problem and a list of names of rows")
+        return answer[0], list(map(str, answer[1]))
+
     def _call(self, hook: str, **arguments: object) -> Any:
         try:
             return getattr(self._manager.hook, hook)(**arguments)

@@ -88,7 +88,7 @@ class _FirstStage:
         is_first = np.full(matrix.shape[0], not any(each.implicit for each in problem.blocks))
         is_first[matrix.rows[np.repeat(is_private, matrix.lengths)]] = False
         self._row_parts, self._parts = components(matrix, is_first)
-        self._is_inside = np.zeros(matrix.shape[0], bool)
+        self._is_inside = np.bincount(matrix.rows, minlength=matrix.shape[0]) == 0
         # Scenarios often differ only in their sides, and then go on sharing one matrix.
         self._extensions: dict[object, tuple[Matrix, IndexArray, IndexArray]] = {}
 

@@ -1,6 +1,6 @@
 """The problem: immutable data, validated once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, Protocol, TypeAlias
@@ -37,6 +37,7 @@ class BuildsOracle(Protocol):
 
 Sense: TypeAlias = Literal["min", "max"]
 OracleChoice: TypeAlias = Oracle | BuildsOracle | str | None
+GivenNames: TypeAlias = Iterable[str] | Callable[[], Iterable[str]] | None
 
 _MOST_COPIES = 10**9
 
@@ -50,7 +51,7 @@ class _Rows(Immutable):
     row_names: Names
 
     def __init__(
-        self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, names: Iterable[str] | None
+        self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, names: GivenNames
     ) -> None:
         count = matrix.shape[0]
         self.matrix = matrix
@@ -112,7 +113,7 @@ class Block(_Rows):
         matrix: Any = None,
         row_lower: ArrayLike = -np.inf,
         row_upper: ArrayLike = np.inf,
-        row_names: Iterable[str] | None = None,
+        row_names: GivenNames = None,
         parts: ArrayLike | None = None,
         name: str = "",
         count: int | tuple[int, int] = 1,
@@ -158,6 +159,8 @@ class Problem(_Rows):
         all implicit needs neither this nor `costs`.
     :param lower: By default 0, except that a function given as an oracle is left unrestricted.
     :param oracle: Short for one block that holds every variable.
+    :param variable_names: These and `row_names` may also be a function that lists them, which is
+        called only when a name is needed.
     :param whole_model: True if `matrix` holds all rows of a model, among which `solve` is to
         choose the ones to relax.
     :param kind: A few words for people, such as "set covering".
@@ -201,8 +204,8 @@ class Problem(_Rows):
         constant: float = 0.0,
         oracle: OracleChoice = None,
         blocks: Sequence[Block] = (),
-        variable_names: Iterable[str] | None = None,
-        row_names: Iterable[str] | None = None,
+        variable_names: GivenNames = None,
+        row_names: GivenNames = None,
         whole_model: bool = False,
         name: str = "",
         kind: str = "",
@@ -210,6 +213,7 @@ class Problem(_Rows):
         structure: object = None,
     ) -> None:
         if matrix is None:
+            row_names = row_names() if callable(row_names) else row_names
             row_names = row_names if isinstance(row_names, Names | None) else list(row_names)
             matrix = _no_columns(costs, blocks, row_lower, row_upper, row_names)
         super().__init__(Matrix.of(matrix), row_lower, row_upper, row_names)
@@ -324,7 +328,9 @@ def _count_range(count: Any) -> tuple[int, int]:
     return int(ends[0]), int(ends[1])
 
 
-def _names(count: int, prefix: str, given: Iterable[str] | None) -> Names:
+def _names(count: int, prefix: str, given: GivenNames) -> Names:
+    if callable(given):
+        return Names.later(count, lambda: Names(count, prefix, given()))
     return (
         given if isinstance(given, Names) and len(given) == count else Names(count, prefix, given)
     )

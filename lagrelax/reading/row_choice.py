@@ -91,7 +91,10 @@ def pick_rows(
         labels = registry.linked_blocks(whole, source)
         agrees = labels is not None and np.array_equal(labels < 0, relaxed)
         return RowChoice(whole, relaxed, "as the file says", labels if agrees else None)
-    relaxed = np.logical_or.reduce([_matching(whole, registry, each) for each in patterns])
+    relaxed = np.zeros(len(whole.row_names), bool)
+    for pattern in patterns:
+        row = whole.row_names.find(pattern)
+        relaxed[_matching(whole, registry, pattern) if row is None else row] = True
     return RowChoice(whole, relaxed, "as requested")
 
 
@@ -156,11 +159,7 @@ def with_rows(problem: Problem, names: Sequence[str] | None) -> Problem:
 def _matching(problem: Problem, registry: Registry, pattern: str) -> BoolArray:
     names = list(problem.row_names)
     # Brackets are far more often part of a name, as in x[1,2], than a set of characters.
-    readings = (
-        re.escape(pattern) + r"\Z",
-        *map(fnmatch.translate, (pattern.replace("[", "[[]"), pattern)),
-    )
-    for reading in readings:
+    for reading in map(fnmatch.translate, (pattern.replace("[", "[[]"), pattern)):
         match = re.compile(reading).match
         rows = np.fromiter((match(name) is not None for name in names), bool, len(names))
         if rows.any():

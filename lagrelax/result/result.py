@@ -13,6 +13,7 @@ from lagrelax.errors import InputError
 from lagrelax.problem.problem import Sense
 from lagrelax.result.plotting import plot
 from lagrelax.result.progress import Progress
+from lagrelax.result.solution_files import holds_json, read_solution, write_solution
 from lagrelax.support.files import write_atomically
 from lagrelax.support.source import Source
 
@@ -128,10 +129,23 @@ class Result:
         """Write the JSON form. The file is replaced in one step, so it is never partial."""
         write_atomically(Path(path), (self.to_json() + "\n").encode())
 
+    def save_solution(self, path: str | os.PathLike[str]) -> None:
+        """Write the nonzeros of the incumbent, or else of the relaxed point, by name.
+
+        :param path: Ends with ``.sol`` for other solvers, or with ``.csv`` for a table.
+        """
+        point = self.incumbent if self.setup.get("integer") else self.incumbent or self.relaxed
+        if point is None:
+            raise InputError(f"{path} was not written, as the result has no solution")
+        write_solution(Path(path), point.objective, point.x)
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """Read a file that `save` or ``--output`` wrote."""
-        source = Source.open(path)
+        return cls._of(Source.open(path))
+
+    @classmethod
+    def _of(cls, source: Source) -> "Result":
         try:
             document = json.loads(source.data)
         except json.JSONDecodeError as error:
@@ -160,6 +174,14 @@ class Result:
         return (
             f"<Result {', '.join(parts)}, {self.iterations} iterations, {self.solve_seconds:.3g} s>"
         )
+
+
+def load_any(path: str | os.PathLike[str]) -> Result | Incumbent:
+    """A result or a solution, by the file's content. An objective that is not stated is NaN."""
+    if holds_json(source := Source.open(path)):
+        return Result._of(source)
+    objective, x = read_solution(source)
+    return Incumbent(math.nan if objective is None else objective, x)
 
 
 def _plain(value: Any) -> Any:

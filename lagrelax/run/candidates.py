@@ -71,6 +71,11 @@ def points_in(lagrangian: Lagrangian, evaluation: Evaluation) -> Iterator[Point]
     """Those of the whole problem that the oracles have returned."""
     yield evaluation.point
     problem = lagrangian.problem
+    if (ties := problem.ties) is not None:
+        # The originals follow their own prices, so they may stand apart from copies that agree.
+        x = evaluation.point.x.copy()
+        x[ties.originals] = x[len(ties.names) :]
+        yield lagrangian.point(x, evaluation.point.shares)
     if len(problem.blocks) == 1 and not (block := problem.blocks[0]).is_counted:
         for other in evaluation.answers[0][1:]:
             x = evaluation.point.x.copy()

@@ -85,7 +85,7 @@ class Proofs:
         if self._seeks_solutions:
             bound = min(self._solutions.granularity.round_up(bound), self._solutions.upper_bound)
         if bound > self.bound:
-            self.bound, self.proof, self.budget = bound, proof, None
+            self.bound, self.proof, self.budget = float(bound), proof, None
             self.tolerances = frozenset(tolerances)
         if bound == math.inf and self.status != "infeasible":
             self.status = "infeasible"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -14,10 +15,12 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem, minimising
+from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import pick_rows
 from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
+from lagrelax.result.solution_files import SUFFIXES
 from lagrelax.run.environment import Context
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
@@ -30,13 +33,13 @@ from lagrelax.support.files import require_writable
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Any,
     method: str | Driver = "auto",
     *,
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
     heuristics: Sequence[Heuristic | Callable[..., object]] = (),
-    relax: str | Sequence[str] = (),
+    relax: str | Sequence[str] | Any = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
     feasibility: float | None = None,
@@ -54,16 +57,18 @@ def solve(
 ) -> Result:
     """Solve `problem`. Ctrl-C ends the run with the best result so far.
 
+    :param problem: A `Problem`, or a model of Pyomo, PuLP, MathOpt or ``model_builder``.
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
     :param heuristics: Heuristics or plain functions, to run beside the installed ones.
-    :param relax: Patterns for the names of the rows to relax; the others form the blocks.
+    :param relax: Patterns for the names of the rows to relax, or a model's own constraints.
+        The others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
     :param feasibility: The relative violation to stop at; by default the method's own.
     :param scheduler: Solves the blocks on Dask: an address, "local" or a ``distributed.Client``.
     :param start: Multipliers or a solution to begin with, as an array or by name; or a result or
-        its file, which has both.
+        its file, which has both; or a solution file.
     :param known_objective: The objective of some solution. It steers the steps, and proves nothing.
     :param output: Where to save the result, during the run and at its end.
     :param callback: Gets a `Progress` in each iteration, and stops the run by returning true.
@@ -71,21 +76,22 @@ def solve(
     :param options: Those that ``lagrelax plugins`` lists for the method and its parts.
     """
     # Read the request.
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve needs a Problem, not {type(problem).__name__}; see lagrelax.read")
     registry, values = installed(), OptionValues(options)
+    problem, patterns = as_problem(problem, relax, registry, "solve")
     parts = planned_method(registry, method, step_rule, values)
     limits = {"time_limit": time_limit, "max_iterations": max_iterations, "threads": threads}
     settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)
     earlier, path = planned_start(problem, start), None if output is None else Path(output)
     if path is not None:
         require_writable(path, [problem.origin.path if problem.origin else None, blocks])
+        if path.suffix.lower() in SUFFIXES:
+            instead = "--solution or Result.save_solution writes names and values"
+            warnings.warn(f"{path} will hold the result as JSON; {instead}", stacklevel=2)
     monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None)
     given = [heuristics] if callable(heuristics) else heuristics
     context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
 
     # Choose the rows to relax, and split the others into blocks.
-    patterns = [relax] if isinstance(relax, str) else list(relax)
     is_opaque = hides_constraints(problem, registry, values, oracle)
     oracles = {"is_opaque": is_opaque, "keeps_oracles": oracle is None}
     wanted: str = parts.driver.rows

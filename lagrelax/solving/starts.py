@@ -10,7 +10,7 @@ from lagrelax.errors import InputError
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import Problem
-from lagrelax.result.result import Incumbent, Result
+from lagrelax.result.result import Incumbent, Result, load_any
 from lagrelax.support.arrays import as_floats, as_vector
 
 Start: TypeAlias = Result | Incumbent | Mapping[str, float] | ArrayLike | os.PathLike[str] | None
@@ -20,13 +20,19 @@ def planned_start(problem: Problem, start: Start) -> Result | None:
     if start is None:
         return None
     if isinstance(start, str | os.PathLike):
-        start = Result.load(start)
+        start = load_any(start)
     if isinstance(start, Result):
         if start.sense != problem.sense:
             raise InputError(
                 f"the result to start from has the sense {start.sense}, unlike the problem"
             )
         return start
+    if isinstance(start, Incumbent) and start.x and not any(b.implicit for b in problem.blocks):
+        unknown = problem.variable_names.split(start.x)[1]
+        if len(unknown) == len(start.x):
+            raise InputError(
+                f"the start names no variable of this problem, but {next(iter(unknown))!r}"
+            )
     multipliers, x = ({}, None) if isinstance(start, Incumbent) else _parts(problem, start)
     solution = start if isinstance(start, Incumbent) else None if x is None else Incumbent(0.0, x)
     return Result(

@@ -153,3 +153,29 @@ def test_threads_change_no_figure():
         for count in (1, 2)
     )
     assert (one.bound, one.incumbent.objective) == (two.bound, two.incumbent.objective)
+
+
+def test_oracles_without_bounds_still_give_the_lagrangian_bound():
+    def oracle_of(need):
+        points = np.array([(vans, max(0, need - 4 * vans)) for vans in range(21)])
+        return lambda prices: points[(points @ prices).argmin()]
+
+    blocks = [Block([0, 1 + day], oracle_of(need)) for day, need in enumerate((5, 9, 14))]
+    data = {"lower": 0, "upper": 20, "integer": True, "blocks": blocks}
+    result = lagrelax.solve(Problem([9, 3, 1.8, 1.2], np.zeros((0, 4)), **data))
+    assert 26 < result.bound <= 27 + 1e-9
+    assert result.status == "optimal" or "'lower' and 'upper'" in " ".join(result.notes)
+
+
+def test_oracles_that_disagree_for_ever_are_infeasible():
+    blocks = [Block([0, 1 + value], lambda _, value=value: [value, 1]) for value in (0, 1)]
+    problem = Problem([1, 2, 2], np.zeros((0, 3)), lower=0, upper=1, integer=True, blocks=blocks)
+    assert lagrelax.solve(problem).status == "infeasible"
+
+
+def test_an_empty_row_leaves_a_program_two_stage():
+    blocks = [Block([0, own], matrix=[[1, 1]], row_lower=own) for own in (1, 2)]
+    problem = Problem(
+        [1, 2, 2], np.zeros((1, 3)), row_upper=1, upper=3, integer=True, blocks=blocks
+    )
+    assert lagrelax.solve(problem, "dual-decomposition").incumbent.objective == 2

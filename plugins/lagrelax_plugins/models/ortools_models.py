@@ -1,11 +1,14 @@
 """Problems from OR-Tools' modelling interfaces."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from lagrelax import InputError, Matrix, Problem
+from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED
+from lagrelax_plugins.models.common import distinct, foreign, leaves
+from lagrelax_plugins.solvers.loading import load
 
 _MATHOPT_EXTRAS = {
     "quadratic_constraints": "quadratic",
@@ -22,38 +25,51 @@ def from_ortools(model: Any) -> Problem:
 
     Variables and rows without names, or with repeated ones, are numbered.
     """
-    if hasattr(model, "export_to_proto"):
-        return _from_model_builder(model.export_to_proto())
+    if hasattr(model, "export_to_proto") and hasattr(model, "helper"):
+        return _from_model_builder(model.export_to_proto(), model.helper)
     if hasattr(model, "export_model"):
         return _from_mathopt(model.export_model())
     raise InputError(f"expected a model_builder or MathOpt model, not a {type(model).__name__}")
 
 
-def _from_model_builder(proto: Any) -> Problem:
+def convert_ortools(model: Any, constraints: Sequence[object]) -> tuple[Problem, list[str]]:
+    problem, is_mathopt = from_ortools(model), hasattr(model, "export_model")
+    given = list(leaves(constraints, lambda e: type(e).__name__ == "LinearConstraint", "linear"))
+    rows = (
+        {each: at for at, each in enumerate(model.linear_constraints())}
+        if given and is_mathopt
+        else {}
+    )
+    for each in given:
+        if not (each in rows if is_mathopt else getattr(each, "helper", None) is model.helper):
+            raise foreign(repr(each.name))
+    return problem, [problem.row_names[rows[each] if is_mathopt else each.index] for each in given]
+
+
+def _refusal(feature: str, name: str) -> InputError:
+    return InputError(f"{name and f'constraint {name!r}: '}{UNSUPPORTED.format(feature)}")
+
+
+def _from_model_builder(proto: Any, helper: Any) -> Problem:
     if proto.HasField("quadratic_objective"):
         raise InputError(UNSUPPORTED.format("quadratic"))
     for constraint in proto.general_constraint:
         feature = constraint.WhichOneof("general_constraint").removesuffix("_constraint")
-        raise InputError(UNSUPPORTED.format(feature))
-    variables, rows = proto.variable, proto.constraint
-    matrix = Matrix.from_entries(
-        (len(rows), len(variables)),
-        np.repeat(np.arange(len(rows)), [len(row.var_index) for row in rows]),
-        [column for row in rows for column in row.var_index],
-        [value for row in rows for value in row.coefficient],
-    )
+        raise _refusal(feature, constraint.name)
+    # PDLP's reader is the only one that gives whole vectors. It negates a maximisation.
+    program = load("ortools.pdlp.python.pdlp").qp_from_mpmodel_proto(proto, True, False)
     return Problem(
-        [each.objective_coefficient for each in variables],
-        matrix,
-        [row.lower_bound for row in rows],
-        [row.upper_bound for row in rows],
-        lower=[each.lower_bound for each in variables],
-        upper=[each.upper_bound for each in variables],
-        integer=[each.is_integer for each in variables],
+        program.objective_scaling_factor * program.objective_vector + 0.0,
+        program.constraint_matrix,
+        program.constraint_lower_bounds,
+        program.constraint_upper_bounds,
+        lower=program.variable_lower_bounds,
+        upper=program.variable_upper_bounds,
+        integer=np.fromiter(map(helper.var_is_integral, range(len(proto.variable))), bool),
         sense="max" if proto.maximize else "min",
         constant=proto.objective_offset,
-        variable_names=_distinct([each.name for each in variables], "x"),
-        row_names=_distinct([row.name for row in rows], "r"),
+        variable_names=lambda: distinct([each.name for each in proto.variable], "x"),
+        row_names=lambda: distinct([row.name for row in proto.constraint], "r"),
         name=proto.name,
         whole_model=True,
     )
@@ -61,49 +77,45 @@ def _from_model_builder(proto: Any) -> Problem:
 
 def _from_mathopt(proto: Any) -> Problem:
     for field, feature in _MATHOPT_EXTRAS.items():
-        if len(getattr(proto, field)):
-            raise InputError(UNSUPPORTED.format(feature))
+        for constraint in getattr(proto, field).values():
+            raise _refusal(feature, constraint.name)
     objective, variables, rows = proto.objective, proto.variables, proto.linear_constraints
     if len(objective.quadratic_coefficients.coefficients):
         raise InputError(UNSUPPORTED.format("quadratic"))
     # Deleted variables and rows leave holes among the ids.
     column_ids, row_ids, entries = (
-        list(variables.ids),
-        list(rows.ids),
+        _ids(variables.ids),
+        _ids(rows.ids),
         proto.linear_constraint_matrix,
     )
-    costs = np.zeros(len(column_ids))
-    terms = objective.linear_coefficients
-    costs[np.searchsorted(column_ids, list(terms.ids))] = list(terms.values)
+    costs, terms = np.zeros(column_ids.size), objective.linear_coefficients
+    costs[np.searchsorted(column_ids, _ids(terms.ids))] = _floats(terms.values)
     matrix = Matrix.from_entries(
-        (len(row_ids), len(column_ids)),
-        np.searchsorted(row_ids, list(entries.row_ids)),
-        np.searchsorted(column_ids, list(entries.column_ids)),
-        list(entries.coefficients),
+        (row_ids.size, column_ids.size),
+        np.searchsorted(row_ids, _ids(entries.row_ids)),
+        np.searchsorted(column_ids, _ids(entries.column_ids)),
+        _floats(entries.coefficients),
     )
     return Problem(
         costs,
         matrix,
-        list(rows.lower_bounds),
-        list(rows.upper_bounds),
-        lower=list(variables.lower_bounds),
-        upper=list(variables.upper_bounds),
-        integer=list(variables.integers),
+        _floats(rows.lower_bounds),
+        _floats(rows.upper_bounds),
+        lower=_floats(variables.lower_bounds),
+        upper=_floats(variables.upper_bounds),
+        integer=_floats(variables.integers),
         sense="max" if objective.maximize else "min",
         constant=objective.offset,
-        variable_names=_distinct(list(variables.names) or [""] * len(column_ids), "x"),
-        row_names=_distinct(list(rows.names) or [""] * len(row_ids), "r"),
+        variable_names=lambda: distinct(list(variables.names) or [""] * column_ids.size, "x"),
+        row_names=lambda: distinct(list(rows.names) or [""] * row_ids.size, "r"),
         name=proto.name,
         whole_model=True,
     )
 
 
-def _distinct(names: list[str], prefix: str) -> list[str]:
-    given, used = set(names), dict[str, None]()
-    for number, name in enumerate(names, start=1):
-        if not name or name in used:
-            name = f"{name or prefix}{number}"
-            while name in given or name in used:
-                name += "_"
-        used[name] = None
-    return list(used)
+def _ids(field: Any) -> IndexArray:
+    return np.fromiter(field, np.int64, len(field))
+
+
+def _floats(field: Any) -> FloatArray:
+    return np.fromiter(field, np.float64, len(field))

@@ -11,6 +11,7 @@ from lagrelax_plugins.drivers.auto.scenario_search import search_scenarios
 from lagrelax_plugins.drivers.auto.split_search import search_split
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
+from lagrelax_plugins.drivers.branch_and_price.totals_tree import search_totals, suits_totals
 from lagrelax_plugins.drivers.scenarios.stages import is_two_stage
 from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import fix_by_reduced_costs
@@ -51,6 +52,10 @@ class Auto(Driver):
         special = [each.name for each in run.heuristics if each.priority > 0]
         if is_two_stage(problem):
             _solve_scenarios(run)
+        elif suits_totals(run):
+            _say(run, "branch and price on the blocks' totals")
+            if not search_totals(run):
+                _solve_split(run)
         elif problem.is_explicit and not problem.integer.any():
             _say(run, "simplex, as no variable is integer")
             _solve_linear(run)
@@ -98,6 +103,7 @@ def _solve_linear(run: Run) -> None:
     inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
     run.proceed(inner.iterations)
     run.prove(inner.bound, "simplex", inner.tolerances)
+    run.multipliers = inner.multipliers[: run.multipliers.size]
     run.details.update(inner.details)
     if inner.point is not None:
         run.offer(run.lagrangian.point(inner.point.x))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from lagrelax import Driver, Run, option
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split
+from lagrelax_plugins.drivers.branch_and_price.totals_tree import search_totals, suits_totals
 from lagrelax_plugins.drivers.branch_and_price.tree import tree_for
 from lagrelax_plugins.master.sharing import Means, Sharing
 
@@ -27,6 +28,8 @@ class BranchAndPrice(Driver):
     use_heuristics: bool = option(True, "let the heuristics take turns with the tree")
 
     def solve(self, run: Run) -> None:
+        if suits_totals(run) and search_totals(run):
+            return
         bound_split(run)
         if run.problem.is_explicit and run.bound == -math.inf and run.proceed():
             run.note("The relaxation gave no bound, so branch and bound over the LP followed.")

@@ -21,8 +21,8 @@ class DualDecomposition(Driver):
     def solve(self, run: Run) -> None:
         if not is_two_stage(run.problem):
             raise InputError(
-                f"{self.name} needs blocks that share variables and have no relaxed row between "
-                "them; try --method auto"
+                f"{self.name} needs two blocks or more that share variables, and no relaxed row "
+                "between them; try --method auto"
             )
         with closing(ScenarioSearch(run, self.planes)) as search:
             turns = search.turns()

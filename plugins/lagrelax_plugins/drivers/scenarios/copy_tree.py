@@ -9,9 +9,9 @@ import numpy as np
 from lagrelax import Evaluation, FloatArray, Run
 from lagrelax_plugins.drivers.scenarios.ascent import Points, Step
 from lagrelax_plugins.drivers.scenarios.candidates import Candidates
-from lagrelax_plugins.drivers.scenarios.open_nodes import OpenNodes
 from lagrelax_plugins.drivers.scenarios.recourse import Planes
 from lagrelax_plugins.drivers.scenarios.stages import Box, Stages
+from lagrelax_plugins.search.open_nodes import OpenNodes
 
 _ROOT_ROUNDS, _NODE_ROUNDS, _ROUNDS_WITHOUT_BOUND = 200, 6, 20
 # The steps end when they promise less than this share of the gap.
@@ -21,6 +21,8 @@ _FIRST_GAIN = 0.04
 # In spreads of the scenarios' first stages.
 _MOST_LEANING, _SCATTER = 1.5, 0.3
 _ROUNDS_PER_OWN_POINT = 4
+_STRETCHES = 5.0, 30.0, 200.0
+_ROUNDS_PER_REFUTATION = 10
 _AGREED = 1e-9
 
 
@@ -54,7 +56,9 @@ class CopyTree:
         """Gives the node's bound after each round, and inf once that is with the open nodes."""
         run, (box, centre, length) = self._run, node
         if (box[0] == box[1]).all():
-            self._nodes.close(max(bound, self._candidates.settle(box[0] + 0.0)))
+            self._nodes.close(
+                max(bound, self._stages.capped(self._candidates.settle(box[0] + 0.0)))
+            )
             yield math.inf
             return
         is_root, value, prices, step = self.node_count == 1, -math.inf, centre, None
@@ -62,8 +66,11 @@ class CopyTree:
             if number == _ROUNDS_WITHOUT_BOUND and bound == -math.inf:
                 break
             evaluation = self._evaluate(box, prices, is_root)
-            if (bound := max(bound, evaluation.bound)) >= run.cutoff:
+            if (bound := self._stages.capped(max(bound, evaluation.bound))) >= run.cutoff:
                 break
+            is_due = is_root and not self.rounds % _ROUNDS_PER_REFUTATION
+            if is_due and run.incumbent is None and run.refute(evaluation.multipliers):
+                return
             self._points.add(evaluation)
             share = 1.0 if step is None else (evaluation.value - value) / (step.value - value)
             if step is not None:
@@ -73,19 +80,30 @@ class CopyTree:
             if share > _SERIOUS:
                 centre, value = prices, evaluation.value
             length = length or self._first_length(evaluation)
-            step = self._points.step(box, centre, value, length)
+            gap = max(min(run.upper_bound - value, abs(value)), 1e-9 * abs(value))
+            wanted = (_ROOT_GAIN if is_root else _NODE_GAIN) * gap
+            step, length = self._step(_Node(box, centre, length), value, wanted)
             yield bound
             self._try_candidates(box, evaluation, step)
-            prices, gap = step.prices, min(run.upper_bound - value, abs(value))
-            if bound >= run.cutoff or not step.value - value > (
-                _ROOT_GAIN if is_root else _NODE_GAIN
-            ) * max(gap, 1e-9 * abs(value)):
+            prices = step.prices
+            if bound >= run.cutoff or not step.value - value > wanted:
                 break
         if not -math.inf < bound < run.cutoff or step is None:
             self._nodes.close(bound)
         else:
             self._branch(bound, _Node(box, centre, length), step)
         yield math.inf
+
+    def _step(self, node: _Node, value: float, wanted: float) -> tuple[Step, float]:
+        """A step that promises little may only be too short."""
+        step = self._points.step(node.box, node.prices, value, node.length)
+        for stretch in () if step.value - value > wanted else _STRETCHES:
+            longer = self._points.step(node.box, node.prices, value, stretch * node.length)
+            if longer.value - value > wanted:
+                return longer, stretch * node.length
+            if longer.value - value < 2 * (step.value - value):
+                break
+        return step, node.length
 
     def _evaluate(self, box: Box, prices: FloatArray, is_root: bool) -> Evaluation:
         run, stages, y = self._run, self._stages, self._stages.multipliers(prices)
@@ -156,7 +174,7 @@ class CopyTree:
             # The mixtures agree, but the steps have not yet proved it.
             merits = 1.0 * stages.is_copied * (upper - lower > 1e3 * _AGREED * stages.spans)
             merits *= np.minimum(upper - lower, stages.spans) / stages.spans + stages.integer
-        if not merits.any():
+        if not (merits := merits * stages.can_be_held).any():
             self._nodes.close(bound)
             return
         variable = int(merits.argmax())

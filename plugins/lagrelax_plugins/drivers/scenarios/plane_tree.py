@@ -11,10 +11,10 @@ import numpy as np
 
 from lagrelax import FloatArray, Run
 from lagrelax_plugins.drivers.scenarios.candidates import Candidates
-from lagrelax_plugins.drivers.scenarios.open_nodes import OpenNodes
 from lagrelax_plugins.drivers.scenarios.plane_master import PlaneMaster, Proposal
 from lagrelax_plugins.drivers.scenarios.recourse import Planes, RecoursePrograms
 from lagrelax_plugins.drivers.scenarios.stages import Box, Stages
+from lagrelax_plugins.search.open_nodes import OpenNodes
 
 _WHOLE = 1e-6
 # At the root, planes are taken this far from a mean of the proposals towards the latest.

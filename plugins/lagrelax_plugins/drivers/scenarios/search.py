@@ -50,6 +50,13 @@ class ScenarioSearch:
         if self._uses_planes and planes.is_complete:
             yield from self._alternate(planes.turns(), copies)
         yield from copies
+        if run.bound == -math.inf:
+            run.note("The scenarios gave no finite bound, so the program may be unbounded.")
+        elif run.bound < run.cutoff and not stages.can_be_held[stages.is_copied].all():
+            run.note(
+                "To fix a linking variable that is not 0/1, each oracle needs the parameters "
+                "'lower' and 'upper'."
+            )
 
     def first_multipliers(self) -> FloatArray:
         return self._stages.multipliers(self._first_prices())

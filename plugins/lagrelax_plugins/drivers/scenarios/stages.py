@@ -1,11 +1,12 @@
 """A two-stage program as its searches see it: the first stage is all that is in no block."""
 
+import math
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from lagrelax import Block, FloatArray, Lagrangian, Problem, Run
+from lagrelax import Block, BoolArray, FloatArray, Lagrangian, Problem, Run
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS, SmallTree
 
 _MET = 1e-10
@@ -52,6 +53,24 @@ class Stages:
         problem = self._run.problem
         integers = problem.integer[: self.first_copy].sum() - self.integer.sum()
         return bool(integers) or not problem.is_explicit
+
+    @cached_property
+    def can_be_held(self) -> BoolArray:
+        """An oracle that takes no bounds is held by prices, which only works for two values."""
+        has_two = self.integer & (self.box[1] - self.box[0] <= 1)
+        return np.asarray(has_two | self._run.lagrangian.accepts("bounds"))
+
+    def capped(self, bound: float) -> float:
+        """A bound above all that the variables' own bounds allow leaves no solution."""
+        return math.inf if bound > self._ceiling else bound
+
+    @cached_property
+    def _ceiling(self) -> float:
+        problem, used = self._run.problem, np.flatnonzero(self._run.problem.costs)
+        costs = problem.costs[used]
+        terms = costs * np.where(costs > 0, problem.upper[used], problem.lower[used])
+        terms = np.append(terms, problem.constant)
+        return float(terms.sum() + 1e-6 * (np.abs(terms).sum() + np.abs(costs).sum()) + 1e-300)
 
     def within(self, box: Box) -> Lagrangian:
         problem = self._run.problem

@@ -65,11 +65,8 @@ def in_blocks(core: Core, stages: Stages, factors: Sequence[Factor]) -> Problem:
         sense=problem.sense,
         constant=constant,
         blocks=blocks,
-        variable_names=names.later(
-            early.size + len(blocks) * late.size,
-            lambda: itertools.chain(
-                names.take(early), *(stage.named(own_names, each.name) for each in blocks)
-            ),
+        variable_names=lambda: itertools.chain(
+            names.take(early), *(stage.named(own_names, each.name) for each in blocks)
         ),
         row_names=problem.row_names.take(rows),
         name=problem.name,
@@ -111,13 +108,12 @@ class _SecondStage:
         entries = tuple((*place[1:], v) for place, v in values.items() if place[0] == "entry")
         if entries not in self._matrices:
             self._matrices[entries] = self._changed(*np.array(entries).T)
-        names = self._row_names
         return Block(
             variables,
             matrix=self._matrices[entries],
             row_lower=lower,
             row_upper=upper,
-            row_names=names.later(lower.size, lambda: self.named(list(names), name)),
+            row_names=lambda: self.named(list(self._row_names), name),
             name=name,
         )
 

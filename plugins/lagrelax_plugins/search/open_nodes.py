@@ -18,7 +18,7 @@ class OpenNodes(Generic[_Node]):
         self._heap: list[tuple[float, int, _Node]] = []
 
     def __bool__(self) -> bool:
-        return self.least < self._run.cutoff
+        return bool(self.least < self._run.cutoff)
 
     @property
     def least(self) -> float:

@@ -1,0 +1,34 @@
+"""A model of another library as a Problem."""
+
+from collections.abc import Iterable
+
+from lagrelax.components.registry import Registry
+from lagrelax.errors import InputError
+from lagrelax.problem.problem import Problem
+
+
+def as_problem(
+    model: object, relax: object, registry: Registry, user: str
+) -> tuple[Problem, list[str]]:
+    """With the patterns of `relax`, where the names of rows stand for the library's constraints."""
+    is_list = isinstance(relax, list | tuple | set) or (
+        isinstance(model, Problem) and isinstance(relax, Iterable) and not isinstance(relax, str)
+    )
+    items = list(relax) if is_list else [relax]  # type: ignore[call-overload]
+    patterns = [each for each in items if isinstance(each, str)]
+    constraints = [each for each in items if not isinstance(each, str)]
+    if isinstance(model, Problem):
+        if constraints:
+            raise InputError(
+                f"for a Problem, relax takes names of rows, not {constraints[0]!r:.60}"
+            )
+        return model, patterns
+    if (converted := registry.model(model, constraints)) is None:
+        raise InputError(
+            f"{user} needs a Problem or a model of Pyomo, PuLP or OR-Tools, not "
+            f"{type(model).__name__}; see lagrelax.read"
+        )
+    problem, names = converted
+    if constraints and not names and problem.whole_model:
+        raise InputError("none of the constraints in relax is an active row of the model")
+    return problem, patterns + names

@@ -1,0 +1,70 @@
+"""lagrelax as a solver of PuLP."""
+
+from typing import Any
+
+import numpy as np
+import pulp
+
+from lagrelax import Result, solve
+from lagrelax_plugins.models.common import patterns_and_constraints, values_of
+from lagrelax_plugins.models.pulp_models import PulpModel
+
+_PROVED = {
+    "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
+    "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
+}
+
+
+class PulpSolver(pulp.LpSolver):  # type: ignore[misc]
+    """Takes PuLP's usual arguments, and those of `lagrelax.solve`. `result` is the last run's."""
+
+    name = "lagrelax"
+
+    def __init__(
+        self,
+        mip: bool = True,
+        msg: bool = True,
+        timeLimit: float | None = None,
+        gapRel: float | None = None,
+        warmStart: bool = False,
+        **arguments: Any,
+    ) -> None:
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit, gapRel=gapRel, warmStart=warmStart)
+        self.arguments = arguments
+        self.result: Result | None = None
+
+    def available(self) -> bool:
+        return True
+
+    def copy(self) -> "PulpSolver":
+        return PulpSolver(self.mip, self.msg, self.timeLimit, **self.optionsDict, **self.arguments)
+
+    def actualSolve(self, lp: Any, **more: Any) -> int:
+        converted = PulpModel(lp, is_integer=self.mip)
+        problem, variables = converted.problem, converted.variables
+        usual = {"time_limit": self.timeLimit, "gap": self.optionsDict.get("gapRel")}
+        arguments: dict[str, Any] = usual | {"verbose": bool(self.msg)} | self.arguments | more
+        patterns, constraints = patterns_and_constraints(arguments.pop("relax", ()))
+        if self.optionsDict.get("warmStart"):
+            pairs = zip(problem.variable_names, variables, strict=True)
+            arguments["start"] = {name: each.varValue or 0.0 for name, each in pairs}
+        relax = patterns + converted.row_names(constraints)
+        self.result = result = solve(problem, relax=relax, **arguments)
+        if self.msg:
+            print(result, *result.notes, sep="\n")
+        values = values_of(problem, result)
+        for name, vector in (("varValue", values.x), ("dj", values.reduced_costs)):
+            for at, each in enumerate(variables):
+                setattr(each, name, None if vector is None else float(vector[at]))
+        activity = None if values.x is None else problem.matrix.dot(np.asarray(values.x))
+        for row, each in enumerate(converted.constraints):
+            each.pi = values.duals.get(row)
+            each.slack = None if activity is None else -each.constant - float(activity[row])
+        found = (
+            pulp.LpSolutionNoSolutionFound if values.x is None else pulp.LpSolutionIntegerFeasible
+        )
+        statuses = _PROVED.get(result.status, (pulp.LpStatusNotSolved, found))
+        lp.assignStatus(
+            *(pulp.LpStatusOptimal, pulp.LpSolutionOptimal) if values.is_optimal else statuses
+        )
+        return int(lp.status)

@@ -1,0 +1,104 @@
+"""The path oracle against enumeration, and the search on totals against a MIP over all paths."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import lagrelax
+from block_models import optimum
+from lagrelax_plugins.paths import PathOracle
+
+
+def random_graph(seed, size=6, depot=False):
+    """`time` is positive and has windows. `fuel` may fall, and some arcs are doubled."""
+    random, graph = np.random.default_rng(seed), nx.MultiDiGraph()
+    for node in range(size):
+        ready = int(random.integers(0, 8)) * (node > 0)
+        due = 18 if node in (0, size - 1) else ready + int(random.integers(2, 12))
+        graph.add_node(
+            node,
+            time=(ready, due),
+            fuel=7,
+            **{"rows": f"n{node}"} if 0 < node < size - 1 + depot else {},
+        )
+    for tail, head in random.integers(0, size, (5 * size, 2)).tolist():
+        amounts = {"time": int(random.integers(2, 6)), "fuel": int(random.integers(-1, 4))}
+        graph.add_edge(tail, head, cost=int(random.integers(1, 20)), **amounts)
+    return graph, 0 if depot else size - 1
+
+
+def all_paths(graph, sink, resources, elementary):
+    arcs, found = list(graph.edges(keys=True, data=True)), []
+
+    def extend(node, amounts, seen, x):
+        for at, (tail, head, _, data) in enumerate(arcs):
+            if tail != node or (head == 0 != sink) or (elementary and head in seen):
+                continue
+            windows = {"time": graph.nodes[head]["time"], "fuel": (0, 7)}
+            new = {name: max(amounts[name] + data[name], windows[name][0]) for name in resources}
+            if all(new[name] <= windows[name][1] for name in resources):
+                longer = x + np.eye(len(arcs))[at]
+                found.append(longer) if head == sink else extend(head, new, seen | {head}, longer)
+
+    extend(0, dict.fromkeys(resources, 0), set(), np.zeros(len(arcs)))
+    return np.reshape(found, (-1, len(arcs)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    ("resources", "elementary"),
+    [(["time", "fuel"], True), (["time", "fuel"], False), ([], True), (["fuel"], True)],
+)
+def test_the_cheapest_path_within_any_bounds_is_that_of_enumeration(seed, resources, elementary):
+    (graph, sink), random = random_graph(seed, depot=seed % 2), np.random.default_rng(seed)
+    oracle = PathOracle(graph, 0, sink, resources, elementary=elementary)
+    paths = all_paths(graph, sink, resources, elementary)
+    known, size = set(map(tuple, paths)), paths.shape[1]
+    for trial in range(12):
+        prices, lower = (
+            random.normal(-0.3, 1, size),
+            1.0 * (random.random(size) < 0.02 * (trial % 3)),
+        )
+        upper = np.maximum(lower, random.choice([0, 1, np.inf], size, p=[0.1, 0.1, 0.8]))
+        fitting = paths[((lower <= paths) & (paths <= upper)).all(axis=1)]
+        answer = oracle(prices, lower, upper)
+        assert answer.bound == pytest.approx((fitting @ prices).min(initial=np.inf))
+        assert not answer.points or prices @ answer.points[0] == pytest.approx(answer.bound)
+        for x in (*answer.points[:3], *oracle(prices, lower, upper, time_limit=0).points[:3]):
+            assert tuple(x) in known
+            assert oracle.contains(x)
+            assert oracle.contains(y := x + np.eye(size)[trial]) == (tuple(y) in known)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_search_on_totals_reaches_the_optimum_over_all_paths(seed):
+    graph, sink = random_graph(seed, 8, depot=True)
+    oracle, most = PathOracle(graph, 0, sink, ["time"]), 2 + seed % 3
+    problem = oracle.problem(1, 1 if seed % 2 else np.inf, count=(0, most))
+    paths = all_paths(graph, sink, ["time"], True)
+    rows = np.r_[problem.matrix.to_scipy() @ paths.T, np.ones((1, len(paths)))]
+    sides = np.append(problem.row_lower, 0), np.append(problem.row_upper, most)
+    whole = lagrelax.Problem(paths @ problem.costs, rows, *sides, integer=True)
+    best = optimum(whole) if len(paths) else np.inf
+    result = lagrelax.solve(problem, max_iterations=2000)
+    assert lagrelax.check(problem, result).ok
+    if best == np.inf:
+        assert result.status == "infeasible"
+    else:
+        assert (result.status, result.incumbent.objective) == ("optimal", pytest.approx(best))
+        assert {node for path in oracle.paths(result) for node in path} == set(graph)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((nx.path_graph(2), 0, 1), "DiGraph"),
+        ((nx.DiGraph([(0, 1)]), 0, 2), "no node 2"),
+        ((nx.DiGraph([(0, 1)]), 0, 1, ["time"]), "has the resource 'time'"),
+        ((nx.DiGraph([(0, 1, {"time": "5"})]), 0, 1, ["time"]), r"arc \(0, 1\) has time='5'"),
+        ((nx.DiGraph([(0, 1), (1, 2), (2, 1), (2, 3)]), 0, 3), "circle through"),
+    ],
+)
+def test_a_bad_graph_is_refused(arguments, message):
+    with pytest.raises(lagrelax.InputError, match=message):
+        PathOracle(*arguments, elementary=False)
