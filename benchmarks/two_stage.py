@@ -62,6 +62,7 @@ def _in_parallel(problem: Problem) -> None:
     for workers in (1, 2):
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
         with Client(n_workers=workers, threads_per_worker=1, **local) as client:
+            lagrelax.solve(depots(2 * workers), "volume", max_iterations=0, scheduler=client)
             figures["workers"].append(seconds(scheduler=client))
     for kind, (one, two) in figures.items():
         print(

@@ -25,14 +25,12 @@ def plan():
         variable_names=[*map(str, WIDTHS), "used"],
     )
     result = lagrelax.solve(problem)
-    patterns = [
-        (
-            each.count,
-            [width for width in WIDTHS.tolist() for _ in range(int(each.x.get(str(width), 0)))],
-        )
-        for each in result.incumbent.columns
-    ]
-    return result, sorted((each for each in patterns if each[1]), reverse=True)
+    patterns = []
+    for rolls in result.incumbent.columns:
+        counts = [int(rolls.x.get(str(width), 0)) for width in WIDTHS]
+        if any(counts):
+            patterns.append((rolls.count, np.repeat(WIDTHS, counts).tolist()))
+    return result, sorted(patterns, reverse=True)
 
 
 def draw(patterns, picture):

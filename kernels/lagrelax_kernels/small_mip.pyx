@@ -123,18 +123,20 @@ cdef class SmallMip(DualSimplex):
 
     def saved(self):
         """What carries over between solves."""
-        return [np.array(each) for each in self.kept_arrays()], self.count, self.updates, self.seed
+        arrays, used = list(map(np.array, self.kept_arrays())), self.eta_starts[self.count]
+        arrays[len(arrays) - 2:] = [each[:used] for each in arrays[len(arrays) - 2:]]
+        return arrays, self.count, self.updates, self.seed
 
     def restore(self, saved):
         """Take what was saved of a kernel for the same program."""
         for own, given in zip(self.kept_arrays(), saved[0], strict=True):
-            np.copyto(np.asarray(own), given)
+            np.copyto(np.asarray(own)[:len(given)], given)
         self.count, self.updates, self.seed = saved[1:]
 
     cdef tuple kept_arrays(self):
         return (
             self.heads, self.places, self.x, self.weights, self.best, self.gains, self.tries,
-            self.eta_rows, self.eta_starts, self.eta_indices, self.eta_pivots, self.eta_values,
+            self.eta_rows, self.eta_starts, self.eta_pivots, self.eta_indices, self.eta_values,
         )
 
     cdef double visit(self, double bound, Py_ssize_t depth) noexcept nogil:

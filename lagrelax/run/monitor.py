@@ -101,4 +101,4 @@ class Monitor:
 
 
 def finite(value: float) -> float | None:
-    return value + 0.0 if math.isfinite(value) else None
+    return float(value) + 0.0 if math.isfinite(value) else None

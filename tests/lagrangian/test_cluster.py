@@ -215,7 +215,7 @@ def test_a_round_is_one_task_however_many_blocks_there_are(client):
 
 
 def test_blocks_that_move_keep_what_they_have_learnt(client, monkeypatch):
-    monkeypatch.setattr(Balance, "better_shares", lambda balance: balance.shares)
+    monkeypatch.setattr(Balance, "better_shares", lambda balance, _: balance.shares)
     problem, how = two_stage(2, 6, "continuous").problem(), {"max_iterations": 25}
     here = lagrelax.solve(problem, "bundle", **how)
     assert lagrelax.solve(problem, "bundle", scheduler=client, **how).bound == here.bound
@@ -224,8 +224,8 @@ def test_blocks_that_move_keep_what_they_have_learnt(client, monkeypatch):
 def test_slow_blocks_are_spread_over_the_workers():
     balance = Balance(6, 2)
     balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
-    balance.shares = balance.better_shares()
+    balance.shares = balance.better_shares(0.1)
     assert [sum([4, 1, 3, 1, 2, 1][at] for at in each) for each in balance.shares] == [6, 6]
     balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
     balance.record(dict(enumerate([4.0, 1.0, 3.0, 1.0, 2.0, 1.0])))
-    assert balance.better_shares() is None
+    assert balance.better_shares(0.1) is None

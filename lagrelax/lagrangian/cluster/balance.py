@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-# Moving blocks must shorten a round by this share, and save this long in as many rounds as so far.
+# Moving blocks must shorten a round by this share.
 _LEAST_GAIN = 0.05
-_LEAST_SECONDS = 0.1
 
 
 class Balance:
@@ -18,8 +17,8 @@ class Balance:
             self._seconds[block] += each
         self._calls += len(seconds)
 
-    def better_shares(self) -> list[list[int]] | None:
-        """It looks each time that the number of calls has doubled."""
+    def better_shares(self, price: float) -> list[list[int]] | None:
+        """It looks whenever the calls have doubled. As many again must save `price` seconds."""
         if self._calls < self._review:
             return None
         self._review, shares = 2 * self._calls, [list[int]() for _ in self.shares]
@@ -29,7 +28,7 @@ class Balance:
             shares[lightest].append(block)
             loads[lightest] += self._seconds[block]
         longest = max(map(self._load, self.shares))
-        return shares if longest - max(loads) > max(_LEAST_GAIN * longest, _LEAST_SECONDS) else None
+        return shares if longest - max(loads) > max(_LEAST_GAIN * longest, price) else None
 
     def _load(self, share: Sequence[int]) -> float:
         return sum(self._seconds[block] for block in share)

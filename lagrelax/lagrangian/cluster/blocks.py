@@ -66,10 +66,12 @@ class ClusterBlocks:
         self._balance, self._is_short = Balance(0, 0), False
         self._places: dict[str, list[str]] = {}
         self._has_answered = self._is_deadly = False
+        began = time.perf_counter()
         try:
             self._send_blocks()
         except ClusterLost as error:
             raise InputError(f"the cluster cannot be used: {error}") from error
+        self._sending_seconds = time.perf_counter() - began
 
     def solve(self, round: Round) -> dict[int, Solution]:
         """Blocks that are left out of the answer are solved at home."""
@@ -206,7 +208,7 @@ class ClusterBlocks:
             ) from None
 
     def _rebalance(self) -> None:
-        if (shares := self._balance.better_shares()) is not None:
+        if (shares := self._balance.better_shares(self._sending_seconds)) is not None:
             parts = self._map(operator.methodcaller("repacked"), self._stopped, self._held)
             packed = {at: data for own in parts for at, data in own.items()}
             self._held = self._call(partial(self._hold, packed, shares))
