@@ -22,6 +22,7 @@ class Labelling:
         costs: _Floats,
         neighbourhoods: NDArray[np.uint64],
         *,
+        longest: int,
         most_paths: int,
         most_at_node: int,
         most_labels: int,

@@ -16,7 +16,8 @@ cdef Py_ssize_t LABELS_BETWEEN_LOOKS = 2048
 
 cdef struct Label:
     double cost, key
-    int32_t node, arc, parent, is_dead
+    int32_t node, arc, parent
+    int32_t length  # in arcs, or -1 once another label beats it
 
 
 cdef struct Pile:
@@ -49,6 +50,7 @@ cdef class Labelling:
     # For each node, a copy of its live labels, so that a comparison reads them in one sweep.
     cdef Pile *fronts
     cdef bint is_full
+    cdef Py_ssize_t longest, overrun
 
     def __init__(self, starts, heads, uses, lows, highs, pace, order):
         """Labels are extended by their nodes' `order`, plus their resources times `pace`."""
@@ -76,9 +78,12 @@ cdef class Labelling:
         free(self.labels.data)
         free(self.heap.data)
 
-    def search(self, costs, neighbourhoods, *, most_paths, most_at_node, most_labels, stopped):
+    def search(
+        self, costs, neighbourhoods, *, longest, most_paths, most_at_node, most_labels, stopped
+    ):
         """The cheapest paths as lists of arcs, and whether the search came to its end.
 
+        A walk of more than `longest` arcs ends the search, and is then the only one returned.
         An arc that costs inf is left out. With `most_at_node` above 0, a node keeps no more labels
         than that, and their memories do not count in comparing them.
         """
@@ -88,7 +93,7 @@ cdef class Labelling:
         self.costs, self.neighbourhoods, self.words = costs, neighbourhoods, words
         self.size, self.most_at_node = sizeof(Label) + 8 * (self.resources + words), most_at_node
         self.labels.count = self.heap.count = 0
-        self.is_full = False
+        self.is_full, self.longest, self.overrun = False, longest, -1
         for node in range(self.nodes):
             self.fronts[node].count = 0
         cdef uint64_t[::1] trial = np.zeros(self.size // 8, np.uint64)
@@ -100,26 +105,28 @@ cdef class Labelling:
         while self.heap.count and not self.is_full:
             with nogil:
                 self.extend_some(first)
+            if self.overrun >= 0:
+                return [self.arcs_of(self.overrun)], False
             if self.heap.count and (self.labels.count > most_labels or stopped()):
                 break
         return self.best_paths(most_paths), not (self.heap.count or self.is_full)
 
     cdef list best_paths(self, Py_ssize_t count):
         cdef Pile *ends = &self.fronts[self.nodes - 1]
-        cdef Label *label
         cdef Py_ssize_t at
         cdef double[::1] costs = np.empty(ends.count)
         for at in range(ends.count):
             costs[at] = self.label(ends, at).cost
-        paths = []
-        for at in np.argsort(costs, kind="stable")[:count]:
-            label, arcs = self.label(ends, at), []
+        order = np.argsort(costs, kind="stable")[:count]
+        return [self.arcs_of(self.label(ends, at).parent) for at in order]
+
+    cdef list arcs_of(self, Py_ssize_t number):
+        cdef Label *label = self.label(&self.labels, number)
+        arcs = []
+        while label.arc >= 0:
+            arcs.append(label.arc)
             label = self.label(&self.labels, label.parent)
-            while label.arc >= 0:
-                arcs.append(label.arc)
-                label = self.label(&self.labels, label.parent)
-            paths.append(arcs[::-1])
-        return paths
+        return arcs[::-1]
 
     cdef inline Label *label(self, Pile *pile, Py_ssize_t at) noexcept nogil:
         return <Label *>(pile.data + at * self.size)
@@ -136,8 +143,11 @@ cdef class Labelling:
             if not self.heap.count or self.is_full:
                 return
             parent = self.pop()
-            if self.label(&self.labels, parent).is_dead:
+            if self.label(&self.labels, parent).length < 0:
                 continue
+            if self.label(&self.labels, parent).length > self.longest:
+                self.overrun = parent
+                return
             node = self.label(&self.labels, parent).node
             for arc in range(self.starts[node], self.starts[node + 1]):
                 if self.extend(parent, arc, trial) and self.survives(trial):
@@ -160,7 +170,7 @@ cdef class Labelling:
             self.memory(new)[at] = self.memory(old)[at] & self.neighbourhoods[head, at]
         self.memory(new)[head >> 6] |= bit & self.neighbourhoods[head, head >> 6]
         new.cost, new.node, new.arc, new.parent = old.cost + self.costs[arc], head, arc, parent
-        new.key += self.order[head]
+        new.key, new.length = new.key + self.order[head], old.length + 1
         return True
 
     cdef inline bint dominates(self, Label *first, Label *second) noexcept nogil:
@@ -195,7 +205,7 @@ cdef class Labelling:
         return True
 
     cdef inline void drop(self, Pile *front, Py_ssize_t at) noexcept nogil:
-        self.label(&self.labels, self.label(front, at).parent).is_dead = True
+        self.label(&self.labels, self.label(front, at).parent).length = -1
         front.count -= 1
         if at < front.count:
             memcpy(self.label(front, at), self.label(front, front.count), self.size)

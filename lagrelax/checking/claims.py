@@ -107,7 +107,10 @@ def _check_solution(problem: Problem, found: Incumbent, oracle: OracleChoice) ->
     is_unstated = math.isnan(found.objective) or math.isclose(found.objective, cost, rel_tol=1e-6)
     if is_unstated and not any(block.implicit for block in problem.blocks):
         found = replace(found, objective=cost)
-    yield from check_incumbent(totals(with_copies(problem)), lagrangian, found)
+    for each in check_incumbent(totals(with_copies(problem)), lagrangian, found):
+        if each.subject == "copies" and not found.columns:
+            each = Finding("copies", "unchecked", "whether the totals can be shared among them")
+        yield each
 
 
 def _with_copies(problem: Problem, result: Result) -> Result:

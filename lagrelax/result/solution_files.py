@@ -21,7 +21,9 @@ _OBJECTIVE = re.compile(
 _REMARK = re.compile(r"#|solution status:|no solution available|log started|=infeas=", re.I)
 _NUMBERED = re.compile(r"(?:\*\*\s*)?\d+\s+(\S+)\s+(\S+)\s+\S+")
 _PLAIN = re.compile(r"(\S+)\s+(\S+)(?:\s+\(obj:.*\))?")
-_HIGHS_VALUES = re.compile(r"^# Columns -?\d+\n(.*?)(?=^#|\Z)", re.MULTILINE | re.DOTALL)
+_HIGHS_VALUES = re.compile(
+    r"^# Columns -?\d+(?: sparse)?\n(.*?)(?=^#|\Z)", re.MULTILINE | re.DOTALL
+)
 
 
 def require_solution_name(path: Path) -> None:
@@ -60,7 +62,7 @@ def read_solution(source: Source) -> tuple[float | None, dict[str, float]]:
     text, values = source.data.decode(), dict[str, float]()
     lines = list(enumerate((line.strip() for line in text.split("\n")), start=1))
     stated = next((match for _, line in lines[:8] if (match := _OBJECTIVE.fullmatch(line))), None)
-    if text.lstrip().startswith("Model status"):
+    if is_from_highs := text.lstrip().startswith("Model status"):
         if (part := _HIGHS_VALUES.search(text)) is None:
             raise source.error("this file of HiGHS holds no solution")
         lines = lines[text.count("\n", 0, part.start(1)) : text.count("\n", 0, part.end(1)) + 1]
@@ -69,6 +71,8 @@ def read_solution(source: Source) -> tuple[float | None, dict[str, float]]:
     ]
     if not (lines or stated):
         raise source.error("the file holds no values")
+    if is_from_highs:
+        lines = [(number, " ".join(line.split()[:2])) for number, line in lines]
     delimiter = None if stated else _delimiter_of(lines)
     for number, name, word in (
         _cells(source, lines, delimiter) if delimiter else _words(source, lines)

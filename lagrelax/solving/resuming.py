@@ -37,13 +37,13 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         if run.start is None and start.bound is not None:
             run.evaluate(multipliers)
     if start.incumbent is not None:
-        implicit = any(block.implicit for block in problem.blocks)
+        has_columns = any(block.implicit or block.is_counted for block in problem.blocks)
         known = problem.variable_names.split(start.incumbent.x)[0]
         known = problem.ties.filled(known) if problem.ties else known
         try:
             accepted = run.submit(
                 start.incumbent.x
-                if implicit and not start.incumbent.columns
+                if has_columns and not start.incumbent.columns
                 else _with_copies(run, known, start.incumbent)
             )
         except InputError as error:

@@ -146,7 +146,7 @@ def test_relax_takes_constraints_containers_and_patterns():
 def test_nonlinear_content_is_refused_by_name():
     model = in_pyomo()
     model.never.activate()
-    with pytest.raises(lagrelax.InputError, match=r"\(never\) contains nonlinear"):
+    with pytest.raises(lagrelax.InputError, match="constraint never is nonlinear"):
         lagrelax.solve(model)
     other = mathopt.Model()
     x = other.add_variable()
@@ -185,3 +185,33 @@ def test_pulp_hears_of_proofs_and_needs_no_objective():
     assert model.solve(PulpSolver(msg=False)) == pulp.LpStatusUnbounded
     model += x <= 1
     assert model.solve(PulpSolver(msg=False)) == pulp.LpStatusInfeasible
+
+
+def test_fixed_variables_leave_no_false_row_and_no_false_product(solver):
+    model = pyo.ConcreteModel()
+    model.x, model.flow = pyo.Var(range(4), bounds=(0, 1)), pyo.Var(bounds=(0, 50))
+    for at in range(3):
+        model.x[at].fix(0.1 * (at + 1))
+    model.again = pyo.Reference(model.x[:])
+    model.cost = pyo.Objective(expr=model.x[3] - model.flow)
+    model.total = pyo.Constraint(expr=model.x[0] + model.x[1] + model.x[2] == 0.6)
+    assert lagrelax.solve(model).incumbent.x["flow"] == 50
+    model.product = pyo.Constraint(expr=model.x[0] * model.flow <= 1)
+    assert pyo.check_optimal_termination(solver.solve(model, warmstart=True))
+    assert model.flow.value == pytest.approx(10)
+
+
+def test_crossed_bounds_are_infeasible_and_a_block_may_be_relaxed(solver):
+    model = in_pyomo()
+    solver.solve(model, relax=[model.rows[0]])
+    assert len(model.dual) == 4
+    assert lagrelax.solve(model, "volume", relax=[model], max_iterations=1).bound is not None
+    model.x[0].setlb(7)
+    assert solver.solve(model).solver.termination_condition == pyo.TerminationCondition.infeasible
+
+
+def test_a_rough_point_is_not_called_optimal(solver):
+    results = solver.solve(model := in_pyomo(), method="volume")
+    assert solver.result.relaxed.max_violation > 1e-4
+    assert not pyo.check_optimal_termination(results)
+    assert (model.x[0].value, results.problem.upper_bound) == (None, np.inf)

@@ -102,3 +102,22 @@ def test_the_search_on_totals_reaches_the_optimum_over_all_paths(seed):
 def test_a_bad_graph_is_refused(arguments, message):
     with pytest.raises(lagrelax.InputError, match=message):
         PathOracle(*arguments, elementary=False)
+
+
+def test_wide_windows_do_not_let_a_path_circle():
+    graph = nx.complete_graph(4, nx.DiGraph)
+    nx.set_edge_attributes(graph, 1, "time")
+    nx.set_node_attributes(graph, 1e9, "time")
+    assert PathOracle(graph, 0, 0, ["time"])(-np.ones(12)).bound == pytest.approx(-4)
+
+
+def test_the_paths_of_a_problem_built_by_hand_are_found():
+    oracles = [PathOracle(nx.DiGraph([(0, name), (name, 0)]), 0, 0) for name in "ab"]
+    blocks = [lagrelax.Block([2 * at, 2 * at + 1], oracles[at], count=(0, 2)) for at in (0, 1)]
+    data = {"lower": 0, "upper": 1, "integer": True, "blocks": blocks}
+    problem = lagrelax.Problem([1] * 4, [[1, 0, 0, 0], [0, 0, 1, 0]], [1, 2], **data)
+    result = lagrelax.solve(problem)
+    assert oracles[1].paths(result, problem) == [[0, "b", 0]] * 2
+    alone = lagrelax.Incumbent(6.0, dict(result.incumbent.x))
+    assert lagrelax.check(problem, alone).ok
+    assert "give its columns" in " ".join(lagrelax.solve(problem, start=alone).notes)

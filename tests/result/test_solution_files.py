@@ -47,6 +47,7 @@ def test_highs_reads_our_solution_and_we_read_its_own(capsys):
         "# Solution for model\n# Objective value = 7\ndesks 2\nx[1,2] 1.5\n",
         "Optimal - objective value 7.00\n 0 desks 2 3\n 1 x[1,2] 1.5 0\n",
         "x[1,2] 1.5\ndesks 2\n",
+        "Model status\nOptimal\nObjective 7\n# Columns -2 sparse\ndesks 2 0\nx[1,2] 1.5 2\n",
         'name,value\ndesks,2\n"x[1,2]",1.5\n,\n',
         "name;value;\ndesks;2;\nx[1,2];1,5;\n",
         "desks\t2\nx[1,2]\t1.5\n",

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED
-from lagrelax_plugins.models.common import distinct, foreign, leaves
+from lagrelax_plugins.models.common import distinct, foreign, leaves, whole_model
 from lagrelax_plugins.solvers.loading import load
 
 _MATHOPT_EXTRAS = {
@@ -58,7 +58,7 @@ def _from_model_builder(proto: Any, helper: Any) -> Problem:
         raise _refusal(feature, constraint.name)
     # PDLP's reader is the only one that gives whole vectors. It negates a maximisation.
     program = load("ortools.pdlp.python.pdlp").qp_from_mpmodel_proto(proto, True, False)
-    return Problem(
+    return whole_model(
         program.objective_scaling_factor * program.objective_vector + 0.0,
         program.constraint_matrix,
         program.constraint_lower_bounds,
@@ -71,7 +71,6 @@ def _from_model_builder(proto: Any, helper: Any) -> Problem:
         variable_names=lambda: distinct([each.name for each in proto.variable], "x"),
         row_names=lambda: distinct([row.name for row in proto.constraint], "r"),
         name=proto.name,
-        whole_model=True,
     )
 
 
@@ -96,7 +95,7 @@ def _from_mathopt(proto: Any) -> Problem:
         np.searchsorted(column_ids, _ids(entries.column_ids)),
         _floats(entries.coefficients),
     )
-    return Problem(
+    return whole_model(
         costs,
         matrix,
         _floats(rows.lower_bounds),
@@ -109,7 +108,6 @@ def _from_mathopt(proto: Any) -> Problem:
         variable_names=lambda: distinct(list(variables.names) or [""] * column_ids.size, "x"),
         row_names=lambda: distinct(list(rows.names) or [""] * row_ids.size, "r"),
         name=proto.name,
-        whole_model=True,
     )
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pulp
 
-from lagrelax import InputError, Matrix, Problem
+from lagrelax import InputError, Matrix
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED
-from lagrelax_plugins.models.common import distinct, foreign, leaves, numbers
+from lagrelax_plugins.models.common import distinct, foreign, leaves, numbers, whole_model
 
 
 class PulpModel:
@@ -33,7 +33,7 @@ class PulpModel:
             list(chain.from_iterable(each.values() for each in rows)),
         )
         sides, senses = -numbers((e.constant for e in rows), 0), np.array([e.sense for e in rows])
-        self.problem = Problem(
+        self.problem = whole_model(
             costs,
             matrix,
             np.where(senses == pulp.LpConstraintLE, -np.inf, sides),
@@ -44,9 +44,8 @@ class PulpModel:
             sense="max" if model.sense == pulp.LpMaximize else "min",
             constant=objective.constant,
             variable_names=distinct([each.name for each in variables], "x"),
-            row_names=list(named),
+            row_names=list(named).copy,
             name=model.name,
-            whole_model=True,
         )
 
     def row_names(self, constraints: Sequence[object]) -> list[str]:

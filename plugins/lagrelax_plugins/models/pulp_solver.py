@@ -6,7 +6,7 @@ import numpy as np
 import pulp
 
 from lagrelax import Result, solve
-from lagrelax_plugins.models.common import patterns_and_constraints, values_of
+from lagrelax_plugins.models.common import patterns_and_constraints, values_of, worth_relaxing
 from lagrelax_plugins.models.pulp_models import PulpModel
 
 _PROVED = {
@@ -48,7 +48,8 @@ class PulpSolver(pulp.LpSolver):  # type: ignore[misc]
         if self.optionsDict.get("warmStart"):
             pairs = zip(problem.variable_names, variables, strict=True)
             arguments["start"] = {name: each.varValue or 0.0 for name, each in pairs}
-        relax = patterns + converted.row_names(constraints)
+        names = patterns + converted.row_names(constraints)
+        relax = worth_relaxing(problem, names, arguments.get("method"))
         self.result = result = solve(problem, relax=relax, **arguments)
         if self.msg:
             print(result, *result.notes, sep="\n")

@@ -1,6 +1,7 @@
 """A Pyomo model as a Problem, through Pyomo's own compiler to a sparse matrix."""
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins import standard_form
 
-from lagrelax import InputError, Matrix, Problem
-from lagrelax_plugins.models.common import foreign, leaves, numbers
+from lagrelax import InputError, Matrix
+from lagrelax_plugins.models.common import foreign, leaves, numbers, whole_model
+
+_ROUNDING = 1e-9
 
 
 class PyomoModel:
@@ -25,17 +30,13 @@ class PyomoModel:
         self._model = model
         self.variables: list[Any] = []
         self.constraints: list[Any] = []
-        try:
-            self._convert(_compiled(model))
-        except InfeasibleConstraintException as error:
-            # The row 0 ≥ 1 says the same, and one multiplier proves it.
-            name = str(error).partition(", ")[2].strip("'")
-            self.problem = Problem([0], [[0]], 1, row_names=[name], name=model.name)
+        self._convert(_compiled(model))
 
     def row_names(self, constraints: Sequence[object]) -> list[str]:
         """A constraint that is inactive or holds no free variable has no row."""
         known = set(map(id, self.constraints))
-        given = list(leaves(constraints, lambda each: isinstance(each, ConstraintData), "Pyomo"))
+        found = leaves(constraints, lambda e: isinstance(e, ConstraintData | BlockData), "Pyomo")
+        given = [each for item in found for each in _constraints_of(item)]
         for each in given:
             if id(each) not in known and each.model() is not self._model.model():
                 raise foreign(each.name)
@@ -55,13 +56,18 @@ class PyomoModel:
         fixed = [
             v for each in self._model.component_objects(pyo.Var) for v in each.values() if v.fixed
         ]
+        fixed = list({id(each): each for each in fixed}.values())
         self.variables = variables = [*form.columns, *fixed]
         matrix = Matrix.of(form.A)
         matrix = matrix if is_first.all() else matrix.take_rows(np.flatnonzero(is_first))
+        for row in np.flatnonzero(np.bincount(matrix.rows, minlength=lower.size) == 0):
+            # Fixed variables have moved to the sides, and leave their rounding there.
+            if max(lower[row], -upper[row]) <= _ROUNDING * _size_of(constraints[row]):
+                lower[row], upper[row] = min(lower[row], 0.0), max(upper[row], 0.0)
         bounds = [each.bounds for each in form.columns] + [(each.value or 0,) * 2 for each in fixed]
         objective = form.objectives[0] if form.objectives else None
         costs = form.c.toarray()[0] if objective is not None else np.zeros(len(form.columns))
-        self.problem = Problem(
+        self.problem = whole_model(
             np.append(costs, np.zeros(len(fixed))),
             matrix.beside(Matrix(lower.size, np.zeros(len(fixed) + 1, int), [])),
             lower,
@@ -74,7 +80,6 @@ class PyomoModel:
             variable_names=lambda: [each.name for each in variables],
             row_names=lambda: [each.name for each in constraints],
             name=self._model.name,
-            whole_model=True,
         )
 
 
@@ -83,13 +88,61 @@ def _compiled(model: Any) -> Any:
     choice = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
     try:
         return standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **choice)
-    except InfeasibleConstraintException:
-        raise
     except (ValueError, PyomoException) as error:
         cause = " ".join(str(error).split())
+        if isinstance(error, InfeasibleConstraintException) or "nonlinear" in cause:
+            return _row_by_row(model)
         raise InputError(
             f"lagrelax takes linear and mixed-integer models. Pyomo says: {cause}"
         ) from None
+
+
+def _row_by_row(model: Any) -> Any:
+    """The compiler takes some fixed factors for variables, and stops at a constant row that fails."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    columns, rows, sides, lines = dict[int, tuple[int, Any]](), [], [], []
+
+    def linear(owner: Any, expression: Any, kind: str) -> tuple[float, dict[int, float]]:
+        terms = generate_standard_repn(expression, quadratic=False)
+        if not terms.is_linear():
+            raise InputError(
+                f"the {kind} {owner.name} is nonlinear, and lagrelax takes linear models"
+            )
+        places = (columns.setdefault(id(v), (len(columns), v))[0] for v in terms.linear_vars)
+        return terms.constant, dict(zip(places, terms.linear_coefs, strict=True))
+
+    def table(own: list[dict[int, float]]) -> Any:
+        owners = np.repeat(np.arange(len(own)), list(map(len, own)))
+        places, values = [at for e in own for at in e], [v for e in own for v in e.values()]
+        return Matrix.from_entries((len(own), len(columns)), owners, places, values).to_scipy()
+
+    goals = [linear(each, each.expr, "objective") for each in objectives]
+    for each in _constraints_of(model):
+        constant, line = linear(each, each.body, "constraint")
+        for kind, side in ((1, each.ub), (-1, each.lb)):
+            if side is not None:
+                rows.append((each, kind))
+                sides.append(side - constant)
+                lines.append(line)
+    return SimpleNamespace(
+        objectives=objectives,
+        c=table([each[1] for each in goals]),
+        c_offset=[each[0] for each in goals],
+        columns=[each[1] for each in columns.values()],
+        rows=rows,
+        rhs=sides,
+        A=table(lines),
+    )
+
+
+def _constraints_of(item: Any) -> list[Any]:
+    is_block = isinstance(item, BlockData)
+    return list(item.component_data_objects(pyo.Constraint, active=True)) if is_block else [item]
+
+
+def _size_of(constraint: Any) -> float:
+    values = (each.value for each in identify_variables(constraint.body))
+    return float(max(abs(each or 0) for each in (constraint.lb, constraint.ub, *values)))
 
 
 def _integrality(variables: Sequence[Any]) -> list[bool]:

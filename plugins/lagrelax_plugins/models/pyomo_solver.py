@@ -10,7 +10,12 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from lagrelax import InputError, Result, solve
-from lagrelax_plugins.models.common import Values, patterns_and_constraints, values_of
+from lagrelax_plugins.models.common import (
+    Values,
+    patterns_and_constraints,
+    values_of,
+    worth_relaxing,
+)
 from lagrelax_plugins.models.pyomo_models import PyomoModel
 
 _CONDITIONS = {
@@ -64,7 +69,8 @@ class PyomoSolver:
                 v.name: v.value for v in converted.variables if v.value is not None
             }
         arguments.setdefault("verbose", tee)
-        self.result = result = solve(converted.problem, relax=patterns + names, **arguments)
+        relax = worth_relaxing(converted.problem, patterns + names, arguments.get("method"))
+        self.result = result = solve(converted.problem, relax=relax, **arguments)
         if tee:
             print(result, *result.notes, sep="\n")
         values = values_of(converted.problem, result)

@@ -64,6 +64,16 @@ class Network:
                 raise InputError(f"the arc {arc} has {name}={value!r}; expected a finite number")
         return np.array(values, float)
 
+    def costs(self, name: str) -> FloatArray:
+        """A node's own cost is paid on arrival."""
+        if not any(name in each for each in (*self.data, *self.node_data)):
+            raise InputError(
+                f"no arc and no node of the graph has the attribute {name!r}; give cost="
+            )
+        visits = np.array([each.get(name, 0.0) for each in self.node_data], float)
+        visits[0] *= self.nodes[0] != self.nodes[-1]
+        return np.asarray(self.numbers(name) + visits[self.heads] + visits[0] * (self.tails == 0))
+
     def order(self) -> FloatArray:
         """From 0 to 1, and rising along each arc that is on no cycle."""
         import networkx

@@ -72,7 +72,7 @@ class PathOracle:
     ) -> Problem:
         """The problem of choosing `count` paths, or from the least to the most.
 
-        :param cost: The attribute of an arc that holds its cost.
+        :param cost: The attribute of an arc or a node that holds its cost.
         :param rows: The attribute of an arc or a node that names the relaxed rows that it counts
             in: one name, a list of them, or a mapping to coefficients.
         :param row_lower: This and `row_upper` are one number for all rows, or a mapping by name.
@@ -89,7 +89,7 @@ class PathOracle:
             for own, missing in ((row_lower, -np.inf), (row_upper, np.inf))
         )
         return Problem(
-            self._network.numbers(cost),
+            self._network.costs(cost),
             Matrix.from_entries(
                 (len(names), len(self.arcs)),
                 [places[each[0]] for each in entries],
@@ -107,12 +107,24 @@ class PathOracle:
             kind="choice of paths",
         )
 
-    def paths(self, result: Result) -> list[list[Hashable]]:
-        """The nodes of each path in a solution of `problem`."""
+    def paths(self, result: Result, problem: Problem | None = None) -> list[list[Hashable]]:
+        """The nodes of each path in a solution.
+
+        :param problem: Needed if you have built it yourself.
+        """
         if (best := result.incumbent) is None:
             return []
-        names, network = self._names(), self._network
-        used = [each.x for each in best.columns for _ in range(each.count)] or [best.x]
+        names, network, position, is_counted = self._names(), self._network, 0, bool(best.columns)
+        if problem is not None:
+            position = [each.oracle is self for each in problem.blocks].index(True)
+            block = problem.blocks[position]
+            names, is_counted = list(problem.variable_names.take(block.variables)), block.is_counted
+        elif best.x and set(names).isdisjoint(best.x):
+            raise InputError(
+                "for a problem that you have built yourself, call paths(result, problem)"
+            )
+        columns = (each for each in best.columns if each.block == position)
+        used = [each.x for each in columns for _ in range(each.count)] if is_counted else [best.x]
         walks = (self._walk(np.array([x.get(name, 0.0) for name in names])) for x in used)
         return [[network.nodes[at] for at in (0, *network.heads[arcs])] for arcs in walks if arcs]
 
@@ -157,6 +169,7 @@ class PathOracle:
             walks, is_finished = kernel.search(
                 costs[self._usable],
                 np.packbits(remembers, axis=1, bitorder="little").view(np.uint64),
+                longest=len(self._network.nodes) if self._is_elementary else _MOST_LABELS,
                 most_paths=self._most_paths * (1 if most_at_node else _SPARE_PATHS),
                 most_at_node=most_at_node,
                 most_labels=_MOST_LABELS,
@@ -174,7 +187,9 @@ class PathOracle:
                 bound = max(bound, terms.sum() - _ROUNDING * terms.size * np.abs(terms).sum())
                 if found and found[0] is walks[0]:
                     return found, float(bound)
-            is_hurried = not is_finished or stopped()
+            # A walk that has grown too long has only shown a cycle.
+            has_overrun = len(walks) == 1 and not found
+            is_hurried = not (is_finished or has_overrun) or stopped()
         found += search(self._remembers | self._is_elementary, _LABELS_WHEN_HURRIED)[0]
         return sorted(found, key=lambda arcs: prices[arcs].sum()), float(bound)
 

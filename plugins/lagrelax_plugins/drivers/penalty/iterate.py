@@ -16,6 +16,8 @@ _MOST_UPDATES = 100
 # figure; the second keeps one kernel call short enough for time limits and Ctrl-C.
 _PYTHON_WORK = 50_000
 _MOST_WORK = 30_000_000
+# The same in the units of a factorisation: a visit, and all else in an iteration.
+_VISIT, _ITERATION = 3.0, 8e5
 _RECENCY = 1.5
 _RANGE = 1e9
 _LARGEST_PRICE = 1e15
@@ -37,7 +39,7 @@ class Iterate:
         self._price_size = scaling.price_unit
         self._work_per_update = 0.0
         self._first_alpha = alpha
-        self.sweeps = 0
+        self.sweeps, self.work = 0, 0.0
         self._begin_epoch(master.point(master.weights), scaling.start)
         self.alpha = self._steady(alpha)
 
@@ -71,6 +73,7 @@ class Iterate:
         )
         self._work_per_update = work / updates
         self.sweeps += updates
+        self.work += _VISIT * (work + self._master.pricing_work) + _ITERATION
         self._epoch_updates += updates
         # Later calls weigh more, so that the start of an epoch soon fades from the means.
         share = updates * self._epoch_updates**_RECENCY

@@ -1,0 +1,100 @@
+"""Drives the Newton steps: what they have found goes to the run, with its proofs."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from lagrelax import Driver, Matrix, Run
+from lagrelax_plugins.drivers.penalty.newton import Newton
+from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
+from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
+from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.solvers.normal_equations import normal_equations
+
+# A proof is tried once the tolerances seem met, and otherwise after this much work.
+_WORK_BETWEEN_PROOFS = 2e7
+_STEP_OVERHEAD, _WORK_PER_ENTRY = 5e4, 15.0
+# The steps have stalled when so many rounds have not halved the error.
+_PATIENCE = 30
+_SUSPECT, _RUNAWAY = 1e7, 1e60
+_WARM = 0.03
+_SURELY_FILLED = 600
+# Multipliers within these multiples of the margin are tried as zero.
+_DUST = (1e-3, 0.5, 30.0)
+
+
+def least_step_work(matrix: Matrix) -> float:
+    """Without looking at the factor, which is taken as dense for a few rows and else as empty."""
+    height = min(matrix.shape[0], _SURELY_FILLED)
+    return height**3 / 48 + 3 * height**2 + _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
+
+
+class SecondOrder:
+    """`step_work` is None if a factor would be too large. `method` solves any further LP."""
+
+    def __init__(self, run: Run, most_entries: float, method: Driver) -> None:
+        self._run, self._form, self._method = run, StandardForm(run.problem), method
+        matrix = self._form.matrix
+        self._equations = normal_equations(matrix, most_entries) if matrix.rows.size else None
+        self.step_work = self._equations and (
+            self._equations.work + _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
+        )
+        self._certifier, self._doubts = Certifier(run), 0
+
+    def solve(self, known_error: float | None) -> None:
+        """Returns once the run must stop, or the steps have stalled.
+
+        :param known_error: Of the run's point and multipliers, to start from them.
+        """
+        run, form = self._run, self._form
+        assert self._equations is not None
+        assert self.step_work is not None
+        if run.status is None and run.best is None:
+            run.evaluate(run.multipliers if run.start is None else run.start)
+        newton, proved_at = Newton(run, form, self._equations), 0
+        if run.point is not None and known_error is not None and known_error < _WARM:
+            newton.start_at(run.point.x, run.multipliers, known_error)
+        elif run.start is not None:
+            newton.start_at(0 * run.problem.costs, run.start, 1.0)
+        errors = deque[float](maxlen=_PATIENCE)
+        while run.proceed():
+            newton.round()
+            run.details["newton_steps"], state = newton.steps, newton.state
+            has_run_away = not np.abs(state.multipliers).max() + np.abs(state.x).max() < _RUNAWAY
+            error = math.inf if has_run_away else max(newton.primal_error(), newton.dual_error())
+            errors.append(min(error, errors[-1]) if errors else error)
+            is_stalled = has_run_away or (len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2)
+            is_due = (newton.steps - proved_at) * self.step_work > _WORK_BETWEEN_PROOFS
+            is_last = is_stalled or run.time_left == 0 or run.iterations == run.settings.max_iterations
+            if not has_run_away and (error <= 1 or is_due or is_last):
+                proved_at = newton.steps
+                self._report(newton, is_thorough=error <= 1 or is_last)
+            self._watch(newton, is_stalled)
+            if is_stalled:
+                return
+            newton.tighten()
+
+    def _report(self, newton: Newton, *, is_thorough: bool) -> None:
+        run, form, y = self._run, self._form, newton.state.multipliers
+        run.offer(run.lagrangian.point(form.variables(newton.state.x)))
+        if not (evaluation := run.evaluate(form.multipliers(y))).unbounded or not is_thorough:
+            return
+        for dust in (0.0, *_DUST):
+            if run.gap <= run.settings.gap or (dust and run.time_left == 0):
+                return
+            if dust and (is_dust := (y != 0) & (np.abs(y) < dust * newton.margin)).any():
+                y = np.where(is_dust, 0.0, y)
+                evaluation = run.evaluate(form.multipliers(y))
+            elif dust:
+                continue
+            self._certifier.settle(evaluation)
+
+    def _watch(self, newton: Newton, is_stalled: bool) -> None:
+        """Multipliers or variables that keep on growing call for a verdict, but only once."""
+        run, state = self._run, newton.state
+        is_suspect = max(np.abs(state.multipliers).max(), state.movement) > _SUSPECT
+        if (is_suspect or is_stalled) and not self._doubts and run.problem.kind != AUXILIARY:
+            self._doubts = 1
+            if not self._certifier.refute(self._form.multipliers(np.nan_to_num(state.multipliers))):
+                seek_verdict(run, self._form, self._method)
