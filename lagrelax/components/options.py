@@ -131,13 +131,15 @@ class OptionValues:
         """The values meant for one component. A qualified key wins over a bare one."""
         return {
             spec.name: self.values[key]
-            for spec in specs_of(owner)
+            for spec in (specs_of(owner) if self.values else ())
             for key in (spec.name, f"{component}.{spec.name}")
             if key in self.values
         }
 
     def require_known(self, components: Iterable[tuple[str, type]], also: Iterable[str]) -> None:
         """Refuse a key that none of `components` takes; `also` adds names to suggest."""
+        if not self.values:
+            return
         pairs = [(name, spec.name) for name, owner in components for spec in specs_of(owner)]
         bare = {key for _, key in pairs}
         qualified = {f"{name}.{key}" for name, key in pairs}

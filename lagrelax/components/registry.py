@@ -87,7 +87,7 @@ class Registry:
         self._offers, self.entries = offers, entries
 
     def classes(self, kind: type[Any]) -> list[type[Any]]:
-        return [entry.component for entry in self.entries if issubclass(entry.component, kind)]
+        return [entry.component for entry in self.entries if kind in entry.component.__mro__]
 
     def clash(self, entry: Entry) -> str | None:
         """What is wrong if another component of its kind has its name."""
@@ -102,7 +102,7 @@ class Registry:
 
     def find(self, kind: type[Any], name: str) -> type[Any]:
         for entry in self.entries:
-            if issubclass(entry.component, kind) and entry.component.name == name:
+            if entry.component.name == name and issubclass(entry.component, kind):
                 if clash := self.clash(entry):
                     raise PluginError(clash)
                 return entry.component

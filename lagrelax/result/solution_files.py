@@ -15,6 +15,7 @@ SUFFIXES = (".sol", ".csv")
 
 # A spreadsheet runs a cell that begins so. An apostrophe keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NEITHER = "this is neither a lagrelax result nor a solution"
 _OBJECTIVE = re.compile(
     r"(?:=obj=|objective(?: value)?:?|#\s*objective value\s*=|.* - objective value)\s+(\S+)", re.I
 )
@@ -80,7 +81,7 @@ def read_solution(source: Source) -> tuple[float | None, dict[str, float]]:
         if (value := _number(word, delimiter)) is None:
             raise source.error(f"the value of {name!r} is {word[:30]!r}, not a number", line=number)
         if values.setdefault(name, value) != value:
-            raise source.error(f"{name!r} has two values", line=number)
+            raise source.error(f"{_NEITHER}; {name!r} has two values", line=number)
     if not (values or stated or delimiter):
         raise source.error("the file holds no values")
     return (_number(stated[1], None) if stated else None), values
@@ -103,8 +104,7 @@ def _words(source: Source, lines: list[tuple[int, str]]) -> Iterator[tuple[int, 
         if is_remark:
             continue
         if match is None:
-            cause = "this is neither a lagrelax result nor a solution; expected a name and a value"
-            raise source.error(cause, line=number)
+            raise source.error(f"{_NEITHER}; expected a name and a value", line=number)
         yield number, match[1], match[2]
 
 

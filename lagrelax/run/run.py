@@ -96,6 +96,8 @@ class Run:
     rejection = _HeldBy[Callable[[], str] | None]("_solutions")
     cutoff = _HeldBy[float]("_solutions")
     """What has a bound of at least this holds no solution worth finding."""
+    enough = _HeldBy[float]("_stop_test")
+    """A bound at which a nested run stops, or ``inf``."""
     gap = _HeldBy[float]("_stop_test")
     """Between `bound` and `point`, or `incumbent` for a method that seeks solutions."""
 

@@ -27,4 +27,4 @@ def test_the_result_of_another_problem_fails(cli, write, saved):
 
 def test_swapped_arguments_are_bad_input(cli, triangle, saved):
     status, _, err = cli("check", saved, triangle)
-    assert (status, "not valid JSON" in err) == (2, True)
+    assert (status, "neither a lagrelax result nor a solution" in err) == (2, True)

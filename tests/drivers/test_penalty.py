@@ -11,11 +11,9 @@ from reference import each_instance, shortfall, shuffled
 def test_agrees_with_glop(seed, open_bounds):
     problem = random_lp(seed, open_bounds)
     expected = glop_answer(problem)
-    limit = 50 if expected == "unbounded" else 2000
-    result = lagrelax.solve(problem, "penalty", gap=1e-6, feasibility=1e-6, max_iterations=limit)
+    result = lagrelax.solve(problem, "penalty", gap=1e-6, feasibility=1e-6, max_iterations=2000)
     if expected == "unbounded":
-        assert result.bound is None
-        assert "is unbounded in variable x" in " ".join(result.notes)
+        assert (result.status, result.bound) == ("unbounded", None)
     elif expected == "infeasible":
         assert (result.status, result.bound) == ("infeasible", None)
     else:

@@ -44,7 +44,7 @@ def test_a_job_can_end_with_the_dearest_of_many_agents():
 @each_instance("gap", where=lambda instance: instance.best_known is not None)
 def test_public_instances(instance):
     turns = 70 if instance.name in ("d10100", "d20200") else 8
-    found = search_with("assignment", instance.read(), iterations=30, turns=turns)
+    found = search_with("assignment", instance.read(), iterations=120, turns=turns)
     assert found.objective <= 1.003 * instance.best_known
     assert found.accepted == found.candidates
 

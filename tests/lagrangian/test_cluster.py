@@ -183,11 +183,18 @@ def test_a_client_that_closes_leaves_the_blocks_to_this_process(client):
 
 
 @pytest.mark.usefixtures("impatient")
-def test_the_only_worker_may_be_replaced(client):
+def test_the_only_worker_may_be_replaced(client, tmp_path):
+    def signing(prices):
+        with (tmp_path / str(os.getpid())).open("a") as calls:
+            calls.write("x")
+        return 1.0 * (prices < 0)
+
     (worker,) = client.run(os.getpid).values()
     callback = once_at(3, lambda: os.kill(worker, signal.SIGKILL))
-    assert solve(scheduler=client, callback=callback).bound == solve().bound
-    assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
+    assert solve(signing, scheduler=client, callback=callback).bound == solve().bound
+    (successor,) = client.run(os.getpid).values()
+    assert successor != worker
+    assert len((tmp_path / str(successor)).read_text()) >= 2 * 4
 
 
 @pytest.mark.usefixtures("impatient")

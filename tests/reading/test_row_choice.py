@@ -128,7 +128,7 @@ def test_huge_multipliers_cannot_hide_an_unbounded_variable(size):
 
 def test_without_any_bound_the_variable_is_named():
     result = lagrelax.solve(
-        lagrelax.Problem([-1, 0], [[1, -1]], 0, 0), "penalty", max_iterations=20
+        lagrelax.Problem([-1, 0], [[1, -1]], 0, 0), "subgradient", max_iterations=20
     )
     assert result.bound is None
     assert "unbounded in variable x" in result.notes[0]

@@ -245,7 +245,8 @@ def test_a_cluster_gives_the_serial_bound_even_if_a_worker_dies():
             problem, "subgradient", scheduler=client.scheduler.address, **limits
         )
         assert (spread.bound, spread.multipliers) == (serial.bound, serial.multipliers)
-        assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 20
+        # Each took its share, and answered the first round as a task and the rest as messages.
+        assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 2
         victims = [next(iter(client.run(os.getpid).values()))]
 
         def kill_one(progress):

@@ -7,6 +7,7 @@ import block_models
 import lagrelax
 from lagrelax import Answer, Block, Column
 from lagrelax.components.registry import installed
+from lagrelax.problem.linking import split_by_labels
 from lagrelax.reading.row_choice import choose_rows
 from lagrelax.testing import ContractError, check_driver, check_oracle, check_step_rule
 from lagrelax_plugins import families
@@ -65,7 +66,13 @@ def test_every_shipped_step_rule(name):
 
 @pytest.mark.parametrize("name", shipped("method"))
 def test_every_shipped_driver(name):
-    assert check_driver(name) is None
+    problems = None
+    if name == "dual-decomposition":
+        whole = block_models.two_stage(scenarios=2).problem()
+        first = sum(name.startswith("link") for name in whole.row_names)
+        scenarios = split_by_labels(whole, (np.arange(len(whole.row_names)) - first) // 7)
+        problems = [(scenarios, block_models.optimum(whole))]
+    assert check_driver(name, problems=problems) is None
 
 
 def best_two(prices):

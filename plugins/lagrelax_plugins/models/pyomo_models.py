@@ -98,7 +98,7 @@ def _compiled(model: Any) -> Any:
 
 
 def _row_by_row(model: Any) -> Any:
-    """The compiler takes some fixed factors for variables, and stops at a constant row that fails."""
+    """The compiler takes some fixed factors for variables, and stops at a false constant row."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     columns, rows, sides, lines = dict[int, tuple[int, Any]](), [], [], []
 

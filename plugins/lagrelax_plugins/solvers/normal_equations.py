@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
-from lagrelax_kernels.normal_matrix import SparseSquare, form_dense, solve_dense
 
 from lagrelax import FloatArray, Matrix
 from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.normal_matrix import SparseSquare, form_dense, solve_dense
 
 # Work is counted in multiplications of a sparse factorisation. A dense one is this much quicker.
 _DENSE_SPEED = 8.0
@@ -65,7 +65,8 @@ def _long_columns(matrix: Matrix) -> np.ndarray:
 class _Dense:
     def __init__(self, matrix: Matrix) -> None:
         self._columns, self.work = spelled_out(matrix), self.work_of(matrix)
-        self._square = self._factor = np.zeros((0, 0))
+        self._square = np.zeros((0, 0))
+        self._factor: FloatArray = self._square
         self._height = matrix.shape[0]
 
     @staticmethod
@@ -81,7 +82,7 @@ class _Dense:
         for jitter in (_JITTER, 1e3 * _JITTER, 1e6 * _JITTER):
             diagonal += damping + jitter * diagonal
             with suppress(np.linalg.LinAlgError):
-                self._factor = np.linalg.cholesky(self._square)
+                self._factor = np.asarray(np.linalg.cholesky(self._square), np.float64)
                 return True
         return False
 
@@ -90,7 +91,7 @@ class _Dense:
 
 
 class _Sparse:
-    """Each long column gets a row and a column of its own, which makes the matrix quasi-definite."""
+    """Each long column gets its own row and column, which makes the matrix quasi-definite."""
 
     def __init__(self, matrix: Matrix, is_long: np.ndarray) -> None:
         from scipy.sparse import csc_matrix

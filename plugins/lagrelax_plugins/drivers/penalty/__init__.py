@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from lagrelax import Driver, Problem, Run, option
-from lagrelax_plugins.drivers.penalty.coordinates import Coordinates
+from lagrelax_plugins.drivers.penalty.coordinates import BoxCoordinates, Coordinates
 from lagrelax_plugins.drivers.penalty.second_order import SecondOrder, least_step_work
 from lagrelax_plugins.master.pool import has_large_blocks
 from lagrelax_plugins.master.scaling import Scaling
@@ -56,13 +56,15 @@ class Penalty(Driver):
             coordinates.solve(patience * least if is_free else math.inf)
         if run.status is not None:
             return
-        newton = SecondOrder(run, self.factor_memory * 1e6 / _BYTES_PER_ENTRY, replace(self, steps="newton"))
+        newton = SecondOrder(
+            run, self.factor_memory * 1e6 / _BYTES_PER_ENTRY, replace(self, steps="newton")
+        )
         if newton.step_work is None and problem.matrix.rows.size and not is_suited:
             run.note("Newton steps were left out, as their factor would be too large.")
         if newton.step_work is not None:
             if coordinates is not None:
                 coordinates.solve(patience * newton.step_work)
-            newton.solve(coordinates and coordinates.error)
+            newton.solve(None if coordinates is None else coordinates.error)
         if run.status is None and (is_free or newton.step_work is None):
             run.start = run.multipliers if run.best is not None else run.start
             if (coordinates := coordinates or self._coordinates(run)) is not None:
@@ -91,7 +93,9 @@ class Penalty(Driver):
         scaling = Scaling(run)
         if run.status or not run.problem.matrix.shape[0]:
             return None
-        return Coordinates(run, scaling, self.alpha, self.adapt)
+        return (Coordinates if run.problem.blocks else BoxCoordinates)(
+            run, scaling, self.alpha, self.adapt
+        )
 
 
 def _suits_coordinates(problem: Problem) -> bool:
@@ -109,4 +113,7 @@ def _is_a_linear_program(problem: Problem) -> bool:
     if not problem.is_explicit or any(each.oracle is not None for each in problem.blocks):
         return False
     inside = np.concatenate([each.variables for each in problem.blocks])
-    return not problem.integer[inside].any() and not np.isfinite(problem.upper - problem.lower)[inside].all()
+    return (
+        not problem.integer[inside].any()
+        and not np.isfinite(problem.upper - problem.lower)[inside].all()
+    )

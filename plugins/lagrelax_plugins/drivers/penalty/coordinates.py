@@ -5,38 +5,126 @@ y = u − w after each sweep. Bounds and points come from the means of y and x s
 """
 
 import math
+from typing import cast
 
-from lagrelax import Run
-from lagrelax_plugins.drivers.penalty.control import Control, measure
+import numpy as np
+
+from lagrelax import FloatArray, Point, Run
+from lagrelax_kernels.admission import weigh_rows
+from lagrelax_plugins.drivers.penalty.control import Control, Errors, measure
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
-from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster
+from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.master.scaling import Scaling
 
+# A proof follows when the steps have done this many times its work, or seem to be done.
+_WORK_PER_PROOF = 25
+_PROOF_OVERHEAD, _PROOF_PER_COLUMN = 5e5, 30
+# Prices this many times their first size suggest that there is no solution.
+_SUSPECT = 100.0
+
 
 class Coordinates:
+    """`error` is the least relative one so far."""
+
     def __init__(self, run: Run, scaling: Scaling, alpha: float, adapts: bool) -> None:
         self._run, self._scaling, self._adapts = run, scaling, adapts
-        self._master = (PoolMaster if run.problem.blocks else BoxMaster)(run, scaling)
+        self._master = self._new_master()
         self._iterate = Iterate(run, scaling, self._master, alpha / scaling.activity_unit)
-        self._evaluation = scaling.first
         self._control, self._certifier = Control(), Certifier(run, first_attempt=8)
-        self.error = math.inf
+        self._evaluation, self.error = scaling.first, math.inf
 
     def solve(self, most_work: float = math.inf) -> None:
         """Returns once the run must stop, or this much work has been done in all."""
-        run, master, iterate = self._run, self._master, self._iterate
+        run, iterate = self._run, self._iterate
         while iterate.work < most_work and run.proceed():
-            iterate.advance(master.working_set(self._evaluation))
+            iterate.advance(self._working_set())
             weights, multipliers = iterate.means()
-            point = master.point(weights)
-            evaluation = self._evaluation = run.evaluate(multipliers)
-            run.offer(point)
-            reach = self._scaling.activity_unit
-            errors = measure(run, point, evaluation, reach, iterate.objective_unit)
+            point, errors = self._assess(weights, multipliers)
             self.error = min(self.error, errors.worst)
-            self._certifier.attend(evaluation, errors.worst <= run.settings.gap)
-            if self._control.should_restart(errors, iterate.epoch_share) or master.crowded:
-                factor = errors.alpha_factor if self._adapts else 1.0
-                iterate.restart(weights, point, multipliers, factor)
+            if self._control.should_restart(errors, iterate.epoch_share) or self._master.crowded:
+                iterate.restart(
+                    weights, point, multipliers, errors.alpha_factor if self._adapts else 1.0
+                )
         run.details.update(alpha=iterate.alpha * self._scaling.activity_unit, sweeps=iterate.sweeps)
+
+    def _new_master(self) -> BoxMaster | PoolMaster:
+        return PoolMaster(self._run, self._scaling)
+
+    def _working_set(self) -> WorkingSet:
+        return self._master.working_set(self._evaluation)
+
+    def _assess(self, weights: FloatArray, y: FloatArray) -> tuple[Point, Errors]:
+        run, point = self._run, self._master.point(weights)
+        evaluation = self._evaluation = run.evaluate(y)
+        run.offer(point)
+        units = self._scaling.activity_unit, self._iterate.objective_unit
+        errors = measure(run, point, evaluation, *units)
+        self._certifier.attend(evaluation, errors.worst <= run.settings.gap)
+        return point, errors
+
+
+class BoxCoordinates(Coordinates):
+    """Steers by values of its own, which prove nothing, and has the best one proved at times."""
+
+    _master: BoxMaster
+
+    def __init__(self, run: Run, scaling: Scaling, alpha: float, adapts: bool) -> None:
+        super().__init__(run, scaling, alpha, adapts)
+        problem = run.problem
+        sides = np.array([problem.row_lower, problem.row_upper])
+        self._rows = np.concatenate([sides, 1 / np.maximum(np.abs(sides), 1)])
+        self._best, self._unproved = scaling.first.bound, cast(FloatArray | None, None)
+        self._period = _WORK_PER_PROOF * (_PROOF_OVERHEAD + _PROOF_PER_COLUMN * problem.costs.size)
+        self._proved_at, self._next_try = 0.0, 0
+        self._latest: tuple[FloatArray, FloatArray] | None = None
+        self._master.survey(scaling.first.reduced_costs)
+
+    def solve(self, most_work: float = math.inf) -> None:
+        super().solve(most_work)
+        if self._latest is not None and self._run.status != "infeasible":
+            self._prove(*self._latest, is_near=False)
+            # The last proof may have closed the gap.
+            self._run.status = None
+            self._run.proceed(0)
+
+    def _new_master(self) -> BoxMaster:
+        return BoxMaster(self._run, self._scaling)
+
+    def _working_set(self) -> WorkingSet:
+        return self._master.working_set(None)
+
+    def _assess(self, weights: FloatArray, y: FloatArray) -> tuple[Point, Errors]:
+        run, settings = self._run, self._run.settings
+        point, largest = self._master.sketch(weights)
+        reduced_costs = run.lagrangian.pricer.reduced_costs(run.problem.costs, y)
+        least, endless = self._master.survey(reduced_costs)
+        offset, worth, weighed, violation = weigh_rows(self._rows, y, point.activity)
+        value, size = offset + least + run.problem.constant, abs(point.objective)
+        if value > self._best and not endless:
+            self._best, self._unproved = value, y
+        # Where the Lagrangian falls without end, look only as far as the point may plausibly move.
+        regret = (
+            point.objective + worth - value + endless * max(self._scaling.activity_unit, largest)
+        )
+        scale = max(size, self._iterate.objective_unit)
+        dual = max(regret, 0.0) / scale
+        errors = Errors(max(violation, abs(worth) / scale), dual, dual + weighed / scale)
+        is_near = errors.worst <= settings.gap
+        is_closed = abs(point.objective - self._best) <= settings.gap * max(size, abs(self._best))
+        seems_done = violation <= settings.feasibility and (is_closed or is_near)
+        is_odd = not abs(offset) < _SUSPECT * max(size, self._scaling.objective_unit)
+        self._latest = weights, y
+        if (seems_done or is_odd or self._best >= run.enough) and run.iterations >= self._next_try:
+            self._next_try = run.iterations + 1 + run.iterations // 16
+            self._prove(weights, y, is_near=is_near)
+        elif self._iterate.work > self._proved_at + self._period:
+            self._prove(weights, y, is_near=is_near)
+        return point, errors
+
+    def _prove(self, weights: FloatArray, y: FloatArray, *, is_near: bool) -> None:
+        run = self._run
+        evaluation = run.evaluate(y if self._unproved is None else self._unproved)
+        self._unproved, self._latest, self._proved_at = None, None, self._iterate.work
+        run.offer(self._master.point(weights))
+        self._certifier.attend(evaluation, is_near)

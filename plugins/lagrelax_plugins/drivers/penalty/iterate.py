@@ -17,8 +17,9 @@ _MOST_UPDATES = 100
 _PYTHON_WORK = 50_000
 _MOST_WORK = 30_000_000
 # The same in the units of a factorisation: a visit, and all else in an iteration.
-_VISIT, _ITERATION = 3.0, 8e5
+_VISIT, _ITERATION = 3.0, 2e5
 _RECENCY = 1.5
+_SEED_STEP = 0x9E3779B97F4A7C15
 _RANGE = 1e9
 _LARGEST_PRICE = 1e15
 
@@ -39,7 +40,7 @@ class Iterate:
         self._price_size = scaling.price_unit
         self._work_per_update = 0.0
         self._first_alpha = alpha
-        self.sweeps, self.work = 0, 0.0
+        self.sweeps, self.work, self._seed = 0, 0.0, int(run.random.integers(2**63))
         self._begin_epoch(master.point(master.weights), scaling.start)
         self.alpha = self._steady(alpha)
 
@@ -54,10 +55,12 @@ class Iterate:
 
     def advance(self, working: WorkingSet) -> None:
         weights, updates = self._master.weights, self._next_updates()
-        x = weights[working.chosen]
+        places = working.chosen if working.places is None else working.places
+        before = weights[places]
+        x = before.copy()
         mean_x, mean_multipliers = np.empty_like(x), np.empty_like(self._exponents)
         work = descend(
-            *working,
+            *working[:-1],
             x,
             mean_x,
             self._scaling.row_lower,
@@ -69,7 +72,7 @@ class Iterate:
             alpha=self.alpha,
             updates=updates,
             scan_period=_SCAN_PERIOD,
-            seed=int(self._run.random.integers(2**63)),
+            seed=(self._seed + _SEED_STEP * self.sweeps) % 2**64,
         )
         self._work_per_update = work / updates
         self.sweeps += updates
@@ -79,20 +82,17 @@ class Iterate:
         share = updates * self._epoch_updates**_RECENCY
         # The lag is the weighted sum of x less its latest value: zero for a resting column.
         if self._lag.size < weights.size:
-            self._lag = np.append(self._lag, np.zeros(weights.size - self._lag.size))
-        before = weights[working.chosen]
-        self._lag[working.chosen] += self._shares * (before - x) + share * (mean_x - x)
-        weights[working.chosen] = x
+            self._lag = np.concatenate([self._lag, np.zeros(weights.size - self._lag.size)])
+        self._lag[places] += self._shares * (before - x) + share * (mean_x - x)
+        weights[places] = x
         self._multiplier_sum += share * mean_multipliers
         self._shares += share
 
     def means(self) -> tuple[FloatArray, FloatArray]:
         """The master's weights and the multipliers, averaged since the last restart."""
-        weights = self._master.weights.copy()
-        moved = np.flatnonzero(self._lag != 0)
-        lower, upper = self._master.lower[moved], self._master.upper[moved]
-        mean = weights[moved] + self._lag[moved] / self._shares
-        weights[moved] = np.minimum(np.maximum(mean, lower), upper)
+        master = self._master
+        weights = master.weights + self._lag / self._shares
+        np.minimum(np.maximum(weights, master.lower, out=weights), master.upper, out=weights)
         return weights, self._multiplier_sum / self._shares * self._scaling.scales
 
     def restart(

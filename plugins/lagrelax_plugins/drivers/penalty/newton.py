@@ -33,7 +33,9 @@ class Newton:
             spelled_out(form.matrix), form.sides, form.costs, form.lower, form.upper
         )
         self.open_sides = np.isinf(form.upper) * 1.0 - np.isinf(form.lower)
-        self._ends = np.where(self.open_sides > 0, form.lower, np.where(self.open_sides < 0, form.upper, 0))
+        self._ends = np.where(
+            self.open_sides > 0, form.lower, np.where(self.open_sides < 0, form.upper, 0)
+        )
         state.alpha, self.steps, self.margin = _FIRST_ALPHA, 0, 0.0
         self.is_solved = True
         """Whether the last round met its own accuracy."""
@@ -79,7 +81,9 @@ class Newton:
         floor = _ROUNDING * float(np.sqrt(state.x @ state.x))
         self.is_solved = False
         while steps < _MOST_STEPS and not (self.is_solved or (is_slow and self._run.stopped())):
-            damping = _LEAST_DAMPING + min(_DAMPING * state.residual_norm / state.alpha, _MOST_DAMPING)
+            damping = _LEAST_DAMPING + min(
+                _DAMPING * state.residual_norm / state.alpha, _MOST_DAMPING
+            )
             steps += 1
             if not equations.factorise(state.weights(), damping):
                 break

@@ -37,9 +37,8 @@ class SecondOrder:
         self._run, self._form, self._method = run, StandardForm(run.problem), method
         matrix = self._form.matrix
         self._equations = normal_equations(matrix, most_entries) if matrix.rows.size else None
-        self.step_work = self._equations and (
-            self._equations.work + _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
-        )
+        passes = _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
+        self.step_work = None if self._equations is None else self._equations.work + passes
         self._certifier, self._doubts = Certifier(run), 0
 
     def solve(self, known_error: float | None) -> None:
@@ -64,9 +63,13 @@ class SecondOrder:
             has_run_away = not np.abs(state.multipliers).max() + np.abs(state.x).max() < _RUNAWAY
             error = math.inf if has_run_away else max(newton.primal_error(), newton.dual_error())
             errors.append(min(error, errors[-1]) if errors else error)
-            is_stalled = has_run_away or (len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2)
+            is_stalled = has_run_away or (
+                len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
+            )
             is_due = (newton.steps - proved_at) * self.step_work > _WORK_BETWEEN_PROOFS
-            is_last = is_stalled or run.time_left == 0 or run.iterations == run.settings.max_iterations
+            is_last = (
+                is_stalled or run.time_left == 0 or run.iterations == run.settings.max_iterations
+            )
             if not has_run_away and (error <= 1 or is_due or is_last):
                 proved_at = newton.steps
                 self._report(newton, is_thorough=error <= 1 or is_last)

@@ -39,7 +39,10 @@ class StandardForm:
                 -np.ones(loose.size),
             ),
         )
-        self.sides, self.costs = sides * factors / amount, np.append(costs / price, 0 * loose)
+        self.sides, self.costs = (
+            sides * factors / amount,
+            np.append(costs / price, np.zeros(loose.size)),
+        )
         self.lower, self.upper = lower / amount, upper / amount
         self._amounts, self._prices = units * amount, factors * price
         self._loose, self.objective_unit = loose, amount * price
