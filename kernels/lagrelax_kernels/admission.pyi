@@ -11,7 +11,7 @@ class Admission:
     columns: _Indices
     least: _Floats
     most: _Floats
-    entrants_per_row: float
+    weights: _Floats
     def __init__(
         self,
         source: Columns,
@@ -22,10 +22,10 @@ class Admission:
         seed: int,
     ) -> None: ...
     def admit(self, columns: _Indices, until: int) -> None: ...
-    def survey(
-        self, reduced_costs: _Floats, weights: _Floats, until: int
-    ) -> tuple[float, float]: ...
-    def working_places(self, weights: _Floats, now: int, until: int) -> _Indices: ...
+    def survey(self, reduced_costs: _Floats, until: int) -> tuple[float, float]: ...
+    def working_set(
+        self, now: int, until: int
+    ) -> tuple[_Indices, _Floats, _Floats, _Floats, None, _Indices]: ...
     def measure(self, weights: _Floats) -> tuple[float, _Floats, float]: ...
 
 def weigh_rows(

@@ -8,6 +8,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.random_bits cimport random_below
 
+# A threshold on the reduced costs adapts, so that about this many columns compete for a row.
+cdef double ENTRANTS_PER_ROW = 4
+
 
 cdef class Admission:
     """Only an admitted column has a weight. Its place is its position in `columns`.
@@ -17,7 +20,7 @@ cdef class Admission:
 
     cdef Columns source
     cdef const double[::1] costs, lower, upper, resting, base
-    cdef double[::1] losses, own_lower, own_upper
+    cdef double[::1] losses, own_lower, own_upper, own_weights
     cdef int64_t[::1] winners, known
     cdef int32_t[::1] places, leaves_at
     # Such a column rests at a lower bound of 0, so a high reduced cost is all there is to know.
@@ -25,8 +28,7 @@ cdef class Admission:
     cdef double threshold, base_cost
     cdef uint64_t seed
     cdef readonly Py_ssize_t count
-    cdef readonly object columns, least, most
-    cdef public double entrants_per_row
+    cdef readonly object columns, least, most, weights
 
     def __init__(self, Columns source not None, costs, lower, upper, resting, uint64_t seed):
         if not source.count == len(costs) == len(lower) == len(upper) == len(resting):
@@ -37,8 +39,8 @@ cdef class Admission:
         self.is_plain = ((lower == 0) & (resting == 0)).view(np.uint8)
         self.places, self.leaves_at = np.zeros((2, source.count), np.int32)
         self.known = self.columns = np.empty(source.count, np.int64)
-        self.least, self.most = np.empty((2, source.count))
-        self.own_lower, self.own_upper = self.least, self.most
+        self.least, self.most, self.weights = np.empty((3, source.count))
+        self.own_lower, self.own_upper, self.own_weights = self.least, self.most, self.weights
         self.losses = np.empty(source.row_count)
         self.winners = np.empty(source.row_count, np.int64)
 
@@ -55,12 +57,13 @@ cdef class Admission:
             self.known[self.count], self.is_plain[column] = column, False
             self.own_lower[self.count] = self.lower[column]
             self.own_upper[self.count] = self.upper[column]
+            self.own_weights[self.count] = self.resting[column]
             self.count += 1
             self.places[column] = self.count
         cdef Py_ssize_t place = self.places[column] - 1
         self.leaves_at[place] = max(self.leaves_at[place], until)
 
-    def survey(self, const double[::1] reduced_costs, const double[::1] weights, int32_t until):
+    def survey(self, const double[::1] reduced_costs, int32_t until):
         """The least value over the box, and the sum of the slopes along which it has none.
 
         It also admits a column for each row. Each promising one competes in one of its rows, drawn
@@ -81,7 +84,7 @@ cdef class Admission:
                 if (slope > threshold) & is_plain[column]:
                     continue
                 place = self.places[column] - 1
-                x = weights[place] if 0 <= place < weights.shape[0] else self.resting[column]
+                x = self.own_weights[place] if place >= 0 else self.resting[column]
                 end = self.upper[column] if slope < 0 else self.lower[column]
                 if isfinite(end):
                     value += slope * end
@@ -99,23 +102,31 @@ cdef class Admission:
             for row in range(self.source.row_count):
                 if self.losses[row] < INFINITY:
                     self.enter(self.winners[row], until)
-            loss = self.entrants_per_row * self.source.row_count / (entrants + 1)
+            loss = ENTRANTS_PER_ROW * self.source.row_count / (entrants + 1)
             if not isfinite(threshold):
                 self.threshold = sizes / (entrants + 1) if sizes else INFINITY
             self.threshold *= min(max(sqrt(loss), 0.4), 3.0 if threshold < 1e200 else 1.0)
         return value, endless
 
-    def working_places(self, const double[::1] weights, int32_t now, int32_t until):
-        """Those that are still due. One that lies between its bounds stays `until` then."""
+    def working_set(self, int32_t now, int32_t until):
+        """The columns that are still due, their costs and bounds, and their places.
+
+        One that lies between its bounds stays `until` then.
+        """
         cdef Py_ssize_t place, count = 0
-        result = np.empty(self.count, np.int64)
-        cdef int64_t[::1] chosen = result
-        for place in range(min(self.count, weights.shape[0])):
-            if self.own_lower[place] < weights[place] < self.own_upper[place]:
+        indices, figures = np.empty((2, self.count), np.int64), np.empty((3, self.count))
+        cdef int64_t[:, ::1] which = indices
+        cdef double[:, ::1] data = figures
+        for place in range(self.count):
+            if self.own_lower[place] < self.own_weights[place] < self.own_upper[place]:
                 self.leaves_at[place] = max(self.leaves_at[place], until)
             if self.leaves_at[place] > now:
-                chosen[count], count = place, count + 1
-        return result[:count]
+                which[0, count], which[1, count] = self.known[place], place
+                data[0, count] = self.costs[self.known[place]]
+                data[1, count], data[2, count] = self.own_lower[place], self.own_upper[place]
+                count += 1
+        bounds = figures[1, :count], figures[2, :count]
+        return indices[0, :count], figures[0, :count], *bounds, None, indices[1, :count]
 
     def measure(self, const double[::1] weights):
         """The cost and the activity of the point with these weights, and its largest weight."""

@@ -6,140 +6,83 @@ exponent and r its residual. Its multiplier is 2 δᵢ sinh θᵢ.
 
 import numpy as np
 
-from libc.math cimport fabs, log, sqrt
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint64_t
+from libc.math cimport fabs
+from libc.stdint cimport INT32_MAX, int32_t, uint8_t, uintptr_t
+from libc.stdlib cimport free, malloc
 
-from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.random_bits cimport random_below
 
 
-cdef extern from "exponential.h" nogil:
+cdef extern from "sweep.h" nogil:
+    enum: BUNDLE
+    ctypedef struct Row:
+        double covering, packing, activity, unused
+    ctypedef struct Variable:
+        double x, cost, lower, upper, mean, largest
+        int64_t first
+        int32_t positive_count, length
     double clip(double value, double least, double most)
-    double inline_exp(double x)
+    double near_exp(double z)
+    bint is_held(const Variable *variable, double descent)
+    double move(Variable *variable, double step)
+    int64_t sweep_signs(
+        Row *, const int32_t *, Variable *, const int32_t *, Py_ssize_t, double, double, uint8_t *
+    )
     void compute_terms(
         Py_ssize_t count, double alpha, const double *lower, const double *upper,
-        const double *activity, const double *widths, const double *exponents, double *terms,
+        const double *activity, const double *widths, const double *exponents, Row *rows,
     )
     void step_multipliers(
-        Py_ssize_t count, double alpha, const double *lower, const double *upper,
-        const double *activity, const double *widths, double *exponents, double *totals,
+        Py_ssize_t count, double alpha, const double *lower, const double *upper, double *activity,
+        const double *widths, double *exponents, const Row *rows, double *totals,
     )
 
-# Below this exponent, Newton's step is as good as the closed form and needs no logarithm.
-cdef double SMALL_STEP = 0.1
-cdef double LARGEST_STEP = 8.0
-
-cdef struct Variable:
-    double x, cost, lower, upper
-    double mean  # of x over the updates, if it moves no more
-    double largest  # magnitude of an entry
-    int64_t first
-    int32_t positive_count, length
-    int64_t group  # negative for a variable that is in none
+# Variables that rest at a bound are visited only once in this many sweeps.
+cdef int SCAN_PERIOD = 10
 
 cdef struct Penalty:
-    int32_t *rows
+    Row *rows
+    Variable *variables
+    int32_t *entries
     double *values  # NULL where every entry is ±1
-    double *terms
-    double *activity
-    double alpha, inverse_alpha
+    int32_t *order
+    uint8_t *moved
+    const int64_t *groups  # NULL, or negative for a variable that is in none
     int32_t *partners  # for each group, a variable with some weight
-    int64_t scratch  # where `rows` and `values` have room for one more column
-
-
-cdef inline double near_exp(double z) noexcept nogil:
-    """Good enough for terms, which each multiplier step recomputes from the activity."""
-    return 1 + z * (1 + z * (0.5 + z * (1.0 / 6)))
-
-
-cdef inline double closed_form(double cost, double covering, double packing) noexcept nogil:
-    """ln s for the positive root of W s² + c s − U."""
-    cdef double root = sqrt(cost * cost + 4 * covering * packing)
-    cdef double s = 2 * covering / (cost + root) if cost > 0 else (root - cost) / (2 * packing)
-    return clip(log(s), -LARGEST_STEP, LARGEST_STEP)
-
-
-cdef inline bint is_held(Variable *variable, double descent) noexcept nogil:
-    return (
-        ((descent <= 0) & (variable.x == variable.lower))
-        | ((descent >= 0) & (variable.x == variable.upper))
-    )
-
-
-cdef inline double move(Variable *variable, double step) noexcept nogil:
-    cdef double before = variable.x
-    variable.x = clip(before + step, variable.lower, variable.upper)
-    return variable.x - before
-
-
-cdef inline double descend_signs(Penalty *penalty, Variable *variable) noexcept nogil:
-    """Minimise over a variable whose entries are ±1. A −1 swaps the roles of the two terms."""
-    cdef int32_t *rows = penalty.rows + variable.first
-    cdef double *terms = penalty.terms
-    cdef double *activity = penalty.activity
-    cdef Py_ssize_t at, row, middle = variable.positive_count, length = variable.length
-    cdef double covering = 0, packing = 0, descent, exponent, step, grow, shrink
-    for at in range(middle):
-        row = rows[at]
-        covering += terms[2 * row]
-        packing += terms[2 * row + 1]
-    for at in range(middle, length):
-        row = rows[at]
-        packing += terms[2 * row]
-        covering += terms[2 * row + 1]
-    descent = covering - packing - variable.cost
-    if is_held(variable, descent) or length == 0:
-        return 0
-    exponent = descent / (covering + packing)
-    if fabs(exponent) < SMALL_STEP:
-        step = move(variable, exponent * penalty.inverse_alpha)
-        grow, shrink = near_exp(penalty.alpha * step), near_exp(-penalty.alpha * step)
-    else:
-        step = move(variable, closed_form(variable.cost, covering, packing) * penalty.inverse_alpha)
-        grow = inline_exp(penalty.alpha * step)
-        shrink = 1 / grow
-    for at in range(middle):
-        row = rows[at]
-        terms[2 * row] *= shrink
-        terms[2 * row + 1] *= grow
-        activity[row] += step
-    for at in range(middle, length):
-        row = rows[at]
-        terms[2 * row] *= grow
-        terms[2 * row + 1] *= shrink
-        activity[row] -= step
-    return step
+    double alpha, inverse_alpha
+    int64_t scratch  # where `entries` and `values` have room for one more column
+    int64_t visits
 
 
 cdef inline double descend_values(Penalty *penalty, Variable *variable) noexcept nogil:
     """A Newton step that changes no exponent by more than 1/2, which ensures descent."""
-    cdef int32_t *rows = penalty.rows + variable.first
+    cdef int32_t *entries = penalty.entries + variable.first
     cdef double *values = penalty.values + variable.first
-    cdef double *terms = penalty.terms
-    cdef Py_ssize_t at, row
+    cdef Row *row
+    cdef Py_ssize_t at
     cdef double descent = -variable.cost, curvature = 0, limit, step, exponent
     for at in range(variable.length):
-        row = rows[at]
-        descent += values[at] * (terms[2 * row] - terms[2 * row + 1])
-        curvature += values[at] * values[at] * (terms[2 * row] + terms[2 * row + 1])
+        row = penalty.rows + entries[at]
+        descent += values[at] * (row.covering - row.packing)
+        curvature += values[at] * values[at] * (row.covering + row.packing)
     if is_held(variable, descent) or curvature == 0:
         return 0
     limit = 0.5 / variable.largest
     exponent = clip(descent / curvature, -limit, limit)
     step = move(variable, exponent * penalty.inverse_alpha)
     for at in range(variable.length):
-        row = rows[at]
+        row = penalty.rows + entries[at]
         exponent = penalty.alpha * step * values[at]
-        terms[2 * row] *= near_exp(-exponent)
-        terms[2 * row + 1] *= near_exp(exponent)
-        penalty.activity[row] += step * values[at]
+        row.covering *= near_exp(-exponent)
+        row.packing *= near_exp(exponent)
+        row.activity += step * values[at]
     return step
 
 
 cdef inline void subtract_columns(
     Penalty *penalty, Variable *left, Variable *right, Variable *difference
 ) noexcept nogil:
-    cdef int32_t *rows = penalty.rows
+    cdef int32_t *rows = penalty.entries
     cdef double *values = penalty.values
     cdef int64_t one = left.first, one_end = left.first + left.length
     cdef int64_t two = right.first, two_end = right.first + right.length, out = penalty.scratch
@@ -159,17 +102,17 @@ cdef inline void subtract_columns(
 
 
 cdef inline double descend_pair(
-    Penalty *penalty, Variable *variables, int32_t position, double remaining, int64_t *visits
+    Penalty *penalty, int32_t position, double remaining
 ) noexcept nogil:
     """Move weight between two columns of a group, so that the group's sum stays exact."""
-    cdef Variable *variable = &variables[position]
-    cdef Variable *partner = &variables[penalty.partners[variable.group]]
+    cdef Variable *variable = &penalty.variables[position]
+    cdef Variable *partner = &penalty.variables[penalty.partners[penalty.groups[position]]]
     cdef Variable difference
     cdef double step
     if partner == variable:
         return 0
     subtract_columns(penalty, variable, partner, &difference)
-    visits[0] += variable.length + 2 * partner.length
+    penalty.visits += variable.length + 2 * partner.length
     difference.x, difference.lower, difference.upper = 0, -variable.x, partner.x
     difference.cost = variable.cost - partner.cost
     if difference.length:
@@ -180,156 +123,184 @@ cdef inline double descend_pair(
     partner.x -= step
     partner.mean -= remaining * step
     if variable.x > 0:
-        penalty.partners[variable.group] = position
+        penalty.partners[penalty.groups[position]] = position
     return step
 
 
-cdef Py_ssize_t sweep(
-    Penalty *penalty,
-    Variable *variables,
-    int32_t *order,
-    Py_ssize_t count,
-    double remaining,
-    bint sort_out,
-    uint64_t *state,
-    int64_t *visits,
-) noexcept nogil:
-    """Visit the first `count` of `order` at random. Returns how many are left in front.
-
-    With `sort_out`, the variables that rest at a bound go to the back.
-    """
-    cdef Py_ssize_t at, other, kept = 0
-    cdef Variable *variable
+cdef void sweep(Penalty *penalty, Py_ssize_t count, double remaining) noexcept nogil:
+    cdef Py_ssize_t at
+    cdef int32_t position
     cdef double step
-    for at in range(1, count):
-        other = random_below(state, at + 1)
-        order[at], order[other] = order[other], order[at]
+    penalty.visits += 8 * count
+    if penalty.values == NULL:
+        penalty.visits += sweep_signs(
+            penalty.rows, penalty.entries, penalty.variables, penalty.order, count, penalty.alpha,
+            remaining, penalty.moved,
+        )
+        return
     for at in range(count):
-        variable = &variables[order[at]]
-        if variable.group >= 0:
-            step = descend_pair(penalty, variables, order[at], remaining, visits)
-        elif penalty.values == NULL:
-            step = descend_signs(penalty, variable)
+        position = penalty.order[at]
+        if penalty.groups != NULL and penalty.groups[position] >= 0:
+            step = descend_pair(penalty, position, remaining)
         else:
-            step = descend_values(penalty, variable)
-        variable.mean += remaining * step
-        visits[0] += variable.length + 8
-        if not sort_out or step != 0 or variable.lower < variable.x < variable.upper:
-            order[at], order[kept] = order[kept], order[at]
-            kept += 1
+            step = descend_values(penalty, &penalty.variables[position])
+        penalty.variables[position].mean += remaining * step
+        penalty.visits += penalty.variables[position].length
+        penalty.moved[at] = step != 0
+
+
+cdef void shuffle(int32_t *order, Py_ssize_t count, uint64_t *seed) noexcept nogil:
+    cdef Py_ssize_t at, other
+    for at in range(1, count):
+        other = random_below(seed, at + 1)
+        order[at], order[other] = order[other], order[at]
+
+
+cdef Py_ssize_t sort_out(Penalty *penalty, Py_ssize_t count) noexcept nogil:
+    """The variables that rest at a bound go to the back. Returns how many are left in front."""
+    cdef Py_ssize_t at, kept = 0
+    cdef int32_t *order = penalty.order
+    cdef Variable *variable
+    for at in range(count):
+        variable = &penalty.variables[order[at]]
+        order[at], order[kept] = order[kept], order[at]
+        kept += penalty.moved[at] | ((variable.lower < variable.x) & (variable.x < variable.upper))
     return kept
+
+
+cdef Py_ssize_t copy_signs(
+    Columns source, int64_t column, bint is_negative, int32_t *entries
+) noexcept nogil:
+    """The column's rows with one sign, padded to whole bundles. Returns how many there are."""
+    cdef Py_ssize_t count = 0
+    cdef int64_t at
+    if source.has_values or not is_negative:
+        for at in range(source.starts[column], source.starts[column + 1]):
+            entries[count] = source.rows[at]
+            count += not source.has_values or (source.values[at] < 0) == is_negative
+    for at in range(BUNDLE - 1):
+        entries[count + at] = source.row_count + at
+    return (count + BUNDLE - 1) // BUNDLE * BUNDLE
 
 
 cdef void copy_column(
     Columns source, int64_t column, Penalty *penalty, Variable *variable
 ) noexcept nogil:
-    """Copy a column to `variable.first`, with any −1 entries last."""
-    cdef int64_t at, front = variable.first, back = variable.first + variable.length
-    variable.largest = 0
-    for at in range(source.starts[column], source.starts[column + 1]):
-        if penalty.values != NULL:
-            penalty.values[front] = source.values[at] if source.has_values else 1
-            variable.largest = max(variable.largest, fabs(penalty.values[front]))
-        elif source.has_values and source.values[at] < 0:
-            back -= 1
-            penalty.rows[back] = source.rows[at]
-            continue
-        penalty.rows[front] = source.rows[at]
-        front += 1
-    variable.positive_count = front - variable.first
+    cdef int32_t *entries = penalty.entries + variable.first
+    cdef int64_t at, start = source.starts[column]
+    cdef double value
+    if penalty.values == NULL:
+        at = variable.positive_count = copy_signs(source, column, False, entries)
+        variable.length = at + copy_signs(source, column, True, entries + at)
+        return
+    variable.length, variable.largest = source.starts[column + 1] - start, 0
+    for at in range(variable.length):
+        value = source.values[start + at] if source.has_values else 1
+        entries[at], penalty.values[variable.first + at] = source.rows[start + at], value
+        variable.largest = max(variable.largest, fabs(value))
 
 
-def descend(
-    Columns source not None,
-    const int64_t[::1] chosen,  # in: the columns that may move
-    const double[::1] costs,  # in, like the next two: one for each chosen column
-    const double[::1] lower,
-    const double[::1] upper,
-    const int64_t[::1] groups,  # in, or None: the x of a group keep their sum, and are ≥ 0
-    double[::1] x,  # in and out, one for each chosen column
-    double[::1] mean_x,  # out: the mean of x over the updates
-    const double[::1] row_lower,  # in
-    const double[::1] row_upper,  # in
-    const double[::1] widths,  # in
-    double[::1] activity,  # in and out
-    double[::1] exponents,  # in and out
-    double[::1] mean_multipliers,  # out
-    *,
-    double alpha,
-    Py_ssize_t updates,
-    Py_ssize_t scan_period,
-    uint64_t seed,
-):
-    """Make `updates` multiplier steps, each after one sweep. Returns the work done.
+cdef void *allocate(
+    Penalty *penalty, Py_ssize_t row_count, Py_ssize_t count, int64_t room, bint has_values
+) except NULL:
+    """One piece of memory for all of the arrays, with the rows on their own boundary."""
+    cdef size_t size = (row_count + BUNDLE + 1) * sizeof(Row) + 12 * room
+    cdef void *memory = malloc(size + count * (sizeof(Variable) + 9))
+    if memory == NULL:
+        raise MemoryError
+    penalty.rows = <Row *> ((<uintptr_t> memory // sizeof(Row) + 1) * sizeof(Row))
+    penalty.variables = <Variable *> (penalty.rows + row_count + BUNDLE)
+    cdef double *values = <double *> (penalty.variables + count)
+    penalty.values = values if has_values else NULL
+    penalty.entries = <int32_t *> (values + room * has_values)
+    penalty.order = penalty.entries + room
+    penalty.partners = penalty.order + count
+    penalty.moved = <uint8_t *> (penalty.partners + count)
+    return memory
 
-    Variables that rest at a bound are visited only in every `scan_period`-th sweep.
-    """
-    cdef Py_ssize_t count = chosen.shape[0], row_count = source.row_count
-    cdef Py_ssize_t at, update, active = 0
-    cdef int64_t size = 0, visits = 0, column
-    cdef bint scan
-    source.require_columns(chosen)
-    if not (
-        count == len(costs) == len(lower) == len(upper) == len(x) == len(mean_x)
-        and row_count == len(row_lower) == len(row_upper) == len(widths) == len(activity)
-        and row_count == len(exponents) == len(mean_multipliers)
-    ):
-        raise ValueError("the arrays do not match the chosen columns and the rows")
-    if row_count == 0 or min(updates, scan_period) < 1:
-        raise ValueError("needs at least one row and one update")
-    if groups is not None and (len(groups) != count or np.max(groups, initial=-1) >= count):
-        raise ValueError("needs a group, numbered from 0, for each chosen column")
-    cdef bint only_signs = source.only_signs and groups is None, grouped = groups is not None
-    for at in range(count):
-        size += source.starts[chosen[at] + 1] - source.starts[chosen[at]]
 
-    cdef double[::1] storage = np.empty((count + 1) * sizeof(Variable) // sizeof(double))
-    cdef int32_t[::1] order = np.arange(count + 1, dtype=np.int32)
-    cdef int64_t room = size + 1 + grouped * row_count
-    cdef int32_t[::1] rows = np.empty(room, dtype=np.int32)
-    cdef double[::1] values = np.zeros(1 if only_signs else room)
-    cdef double[::1] terms = np.empty(2 * row_count)
-    cdef int32_t[::1] partners = np.full(count + 1 if grouped else 1, -1, dtype=np.int32)
-    cdef Variable *variables = <Variable *> &storage[0]
-    cdef Penalty penalty = Penalty(
-        &rows[0], NULL, &terms[0], &activity[0], alpha, 1 / alpha, &partners[0], size
-    )
-    if not only_signs:
-        penalty.values = &values[0]
+cdef class Sweeper:
+    """Holds each row's state from one call to the next."""
 
-    with nogil:
-        size = 0
+    def __init__(self, row_lower, row_upper, double alpha, uint64_t seed):
+        if not 0 < len(row_lower) == len(row_upper):
+            raise ValueError("needs rows, with two sides each")
+        self.row_lower, self.row_upper, self.row_count = row_lower, row_upper, len(row_lower)
+        self.alpha, self.seed = alpha, seed
+        state = np.zeros((4, self.row_count))
+        self.widths, self.activity, self.exponents, self.mean_multipliers = state
+
+    cpdef int64_t descend(
+        self,
+        Columns source,
+        const int64_t[::1] chosen,  # the columns that may move; the others have a value for each
+        const double[::1] costs,
+        const double[::1] lower,
+        const double[::1] upper,
+        const int64_t[::1] groups,  # or None: the x of a group keep their sum, and are ≥ 0
+        double[::1] x,  # in and out
+        double[::1] mean_x,  # out: the mean of x over the updates
+        Py_ssize_t updates,
+    ) except -1:
+        """Make `updates` multiplier steps, each after one sweep. Returns the work done."""
+        cdef Py_ssize_t count = chosen.shape[0], row_count = self.row_count
+        cdef Py_ssize_t at, update, active = 0
+        cdef int64_t room = 2 * BUNDLE * (count + 1) + row_count, size = 0
+        cdef bint is_grouped = groups is not None, is_scan
+        cdef Penalty penalty
+        cdef Variable *variable
+        source.require_columns(chosen)
+        if not (
+            count == len(costs) == len(lower) == len(upper) == len(x) == len(mean_x)
+            and row_count == source.row_count == len(self.widths) == len(self.activity)
+            and row_count == len(self.exponents) == len(self.mean_multipliers)
+            and updates > 0
+        ):
+            raise ValueError("needs an update, and arrays that match the columns and the rows")
+        if is_grouped and (len(groups) != count or np.max(groups, initial=-1) >= count):
+            raise ValueError("needs a group, numbered from 0, for each chosen column")
         for at in range(count):
-            column = chosen[at]
-            variables[at].x = variables[at].mean = x[at]
-            variables[at].cost = costs[at]
-            variables[at].lower = lower[at]
-            variables[at].upper = upper[at]
-            variables[at].group = groups[at] if grouped else -1
-            if variables[at].group >= 0 and (x[at] > 0 or partners[groups[at]] < 0):
-                partners[groups[at]] = at
-            variables[at].first = size
-            variables[at].length = source.starts[column + 1] - source.starts[column]
-            copy_column(source, column, &penalty, &variables[at])
-            size += variables[at].length
-        mean_multipliers[:] = 0
-        for update in range(updates):
-            compute_terms(
-                row_count, alpha, &row_lower[0], &row_upper[0], &activity[0], &widths[0],
-                &exponents[0], &terms[0],
-            )
-            scan = update % scan_period == 0
-            active = sweep(
-                &penalty, variables, &order[0], count if scan else active,
-                <double> (updates - update) / updates, scan, &seed, &visits,
-            )
-            step_multipliers(
-                row_count, alpha, &row_lower[0], &row_upper[0], &activity[0], &widths[0],
-                &exponents[0], &mean_multipliers[0],
-            )
-        for at in range(row_count):
-            mean_multipliers[at] /= updates
-        for at in range(count):
-            x[at] = variables[at].x
-            mean_x[at] = clip(variables[at].mean, lower[at], upper[at])
-    return visits + updates * row_count
+            room += source.starts[chosen[at] + 1] - source.starts[chosen[at]]
+        memory = allocate(&penalty, row_count, count, room, is_grouped or not source.only_signs)
+        with nogil:
+            penalty.alpha, penalty.inverse_alpha, penalty.visits = self.alpha, 1 / self.alpha, 0
+            penalty.groups = &groups[0] if is_grouped and count else NULL
+            for at in range(count):
+                penalty.order[at], penalty.partners[at] = at, -1
+            for at in range(count):
+                variable = &penalty.variables[at]
+                variable[0] = Variable(x[at], costs[at], lower[at], upper[at], x[at], 0, size, 0, 0)
+                copy_column(source, chosen[at], &penalty, variable)
+                size += variable.length
+                if is_grouped and groups[at] >= 0:
+                    if x[at] > 0 or penalty.partners[groups[at]] < 0:
+                        penalty.partners[groups[at]] = at
+            penalty.scratch = size
+            if penalty.values != NULL:
+                # A merge looks one entry past the last column.
+                penalty.values[size] = 0
+            for at in range(BUNDLE):
+                penalty.rows[row_count + at] = Row(0, 0, 0, 0)
+            self.mean_multipliers[:] = 0
+            for update in range(updates):
+                compute_terms(
+                    row_count, self.alpha, &self.row_lower[0], &self.row_upper[0],
+                    &self.activity[0], &self.widths[0], &self.exponents[0], penalty.rows,
+                )
+                is_scan = update % SCAN_PERIOD == 0
+                active = count if is_scan else active
+                shuffle(penalty.order, active, &self.seed)
+                sweep(&penalty, active, <double> (updates - update) / updates)
+                active = sort_out(&penalty, count) if is_scan else active
+                step_multipliers(
+                    row_count, self.alpha, &self.row_lower[0], &self.row_upper[0],
+                    &self.activity[0], &self.widths[0], &self.exponents[0], penalty.rows,
+                    &self.mean_multipliers[0],
+                )
+            for at in range(row_count):
+                self.mean_multipliers[at] /= updates
+            for at in range(count):
+                x[at] = penalty.variables[at].x
+                mean_x[at] = clip(penalty.variables[at].mean, lower[at], upper[at])
+        free(memory)
+        return penalty.visits + updates * row_count

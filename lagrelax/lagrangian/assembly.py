@@ -13,7 +13,7 @@ from lagrelax.lagrangian.subproblem import Subproblem
 from lagrelax.problem.copies import find_copies
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.oracle import Oracle
-from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque
+from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque, box_block
 
 # Answers are tested one by one until they have had this many numbers in all.
 _EAGER_NUMBERS = 20_000
@@ -34,7 +34,7 @@ def assemble(
     factories = registry.oracle_factories(options)
     blocks = [(block, oracle or block.oracle) for block in problem.blocks]
     if problem.box_variables.size or not blocks:
-        blocks.append((Block(problem.box_variables, name="box"), None if blocks else oracle))
+        blocks.append((box_block(problem), None if blocks else oracle))
 
     plain = [at for at, (block, choice) in enumerate(blocks) if choice is None and _is_plain(block)]
     copies = find_copies(problem, [at for at in plain if at < len(problem.blocks)])

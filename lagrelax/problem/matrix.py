@@ -212,6 +212,10 @@ class Matrix(Immutable):
         return csc_array((self.entry_values(), self.rows, self.starts), shape=self.shape, copy=True)
 
 
+def without_rows(columns: int) -> Matrix:
+    return _unchecked(0, np.zeros(columns + 1, np.int64), np.zeros(0, np.int32), None)
+
+
 def _unchecked(
     row_count: int, starts: IndexArray, rows: IndexArray, values: FloatArray | None
 ) -> Matrix:

@@ -1,7 +1,7 @@
 """The problem: immutable data, validated once."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError
-from lagrelax.problem.matrix import Matrix
+from lagrelax.problem.matrix import Matrix, without_rows
 from lagrelax.problem.names import Names
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.origin import Origin
@@ -295,6 +295,17 @@ def minimising(problem: Problem) -> Problem:
     if problem.sense == "min":
         return problem
     return amended(problem, sense="min", costs=frozen(-problem.costs), constant=-problem.constant)
+
+
+def box_block(problem: Problem) -> Block:
+    """The variables that are in no block, as a block without rows."""
+    variables = problem.box_variables
+    return _empty_box()._variant(variables=variables, matrix=without_rows(variables.size))
+
+
+@cache
+def _empty_box() -> Block:
+    return Block([], name="box")
 
 
 def as_opaque(block: Block) -> Block:

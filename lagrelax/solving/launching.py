@@ -18,6 +18,8 @@ from lagrelax.run.settings import Settings
 from lagrelax.solving.reporting import progress_of, result_of
 from lagrelax.solving.resuming import resume
 
+_ENTRIES_AT_ONCE = 32_768
+
 
 @dataclass(frozen=True)
 class Job:
@@ -78,8 +80,11 @@ def _refute_empty_row(run: Run) -> bool:
     if any(block.implicit for block in problem.blocks):
         return False
     needs = (problem.row_lower > 0).astype(np.float64) - (problem.row_upper < 0)
-    if needs.any():
-        needs[problem.matrix.rows] = 0.0
+    rows = problem.matrix.rows
+    for start in range(0, rows.size, _ENTRIES_AT_ONCE):
+        if not needs.any():
+            break
+        needs[rows[start : start + _ENTRIES_AT_ONCE].astype(np.intp)] = 0.0
     if not needs.any():
         return False
     row = int(np.abs(needs).argmax())

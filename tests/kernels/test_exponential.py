@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 
 from lagrelax import Matrix
 from lagrelax_kernels.exp_sum import log_exp_sum
-from lagrelax_kernels.sweep import descend
+from lagrelax_kernels.sweep import Sweeper
 from lagrelax_plugins.pricing import columns_of
 
 
@@ -28,21 +28,11 @@ def test_exp_sum_does_not_overflow():
 def one_sweep(entries, cost, alpha, exponents, upper=100.0):
     """Sweeps a single column on rows that ask for an activity of 1."""
     columns = columns_of(Matrix.of(np.array([entries]).T))
-    x, activity, ones, mean = np.zeros(1), np.zeros(3), np.ones(3), np.empty(3)
+    x, sweeper = np.zeros(1), Sweeper(np.ones(3), np.ones(3), alpha, 0)
+    sweeper.widths, sweeper.exponents = np.ones(3), exponents
     bounds = np.array([-100.0]), np.array([upper])
-    arguments = (np.array([0]), np.array([cost]), *bounds, None, x, np.empty(1), ones, ones, ones)
-    descend(
-        columns,
-        *arguments,
-        activity,
-        exponents,
-        mean,
-        alpha=alpha,
-        updates=1,
-        scan_period=1,
-        seed=0,
-    )
-    return x[0], activity, mean
+    sweeper.descend(columns, np.array([0]), np.array([cost]), *bounds, None, x, np.empty(1), 1)
+    return x[0], np.asarray(sweeper.activity), np.asarray(sweeper.mean_multipliers)
 
 
 @pytest.mark.parametrize("entries", [[1, 1, 1], [1, -1, 1], [-1, 0, -1]])

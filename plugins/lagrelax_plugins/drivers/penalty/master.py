@@ -11,7 +11,6 @@ from lagrelax_plugins.master.pool import ColumnPool, resting_point
 from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.pricing import columns_of
 
-_ENTRANTS_PER_ROW = 8
 _PRICING_SPEED = 4
 _FOR_EVER = 2**31 - 1
 _STAY_IF_NEW = 2
@@ -37,7 +36,9 @@ class BoxMaster:
     """
 
     crowded = False
-    usual_updates = 40
+    ramp, usual_updates, most_updates = 4, 60, 60
+    least_share = 0.6
+    """The sweeps get at least this much work, relative to the rest of an iteration."""
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
         self._run, self._scales = run, scaling.scales
@@ -45,35 +46,31 @@ class BoxMaster:
         self._columns, self._resting = columns_of(matrix), resting_point(problem)
         self.pricing_work = matrix.rows.size // _PRICING_SPEED + matrix.shape[1] // 2
         data = problem.costs, problem.lower, problem.upper, self._resting
-        self._admission = Admission(self._columns, *data, int(run.random.integers(2**63)))
-        self._admission.entrants_per_row = _ENTRANTS_PER_ROW
+        self._admission = Admission(self._columns, *data, ~run.settings.seed % 2**64)
         if matrix.shape[1] <= 2 * matrix.shape[0]:
             self._admission.admit(np.flatnonzero(matrix.lengths), _FOR_EVER)
         else:
             inside = (problem.lower < self._resting) & (self._resting < problem.upper)
             self._admission.admit(np.flatnonzero(inside & (matrix.lengths > 0)), 0)
-        self.weights = np.zeros(0)
-        self._catch_up()
+        self.lower, self.upper = self._admission.least, self._admission.most
+
+    @property
+    def weights(self) -> FloatArray:
+        return self._admission.weights[: self._admission.count]
 
     def survey(self, reduced_costs: FloatArray) -> tuple[float, float]:
         """The least value of these costs over the box, and the slopes along which there is none."""
-        until = self._run.iterations + 1 + _STAY_IF_NEW
-        return self._admission.survey(reduced_costs, self.weights, until)
+        return self._admission.survey(reduced_costs, self._run.iterations + 1 + _STAY_IF_NEW)
 
     def working_set(self, evaluation: Evaluation | None) -> WorkingSet:
         """Without an evaluation, the last survey has chosen the new columns."""
         if evaluation is not None:
             self.survey(evaluation.reduced_costs)
-        self._catch_up()
         now = self._run.iterations
-        places = self._admission.working_places(self.weights, now, now + _STAY_IF_USED)
-        chosen, bounds = self._admission.columns[places], (self.lower[places], self.upper[places])
-        return WorkingSet(
-            self._columns, chosen, self._run.problem.costs[chosen], *bounds, None, places
-        )
+        return WorkingSet(self._columns, *self._admission.working_set(now, now + _STAY_IF_USED))
 
     def adopt(self, weights: FloatArray) -> None:
-        self.weights = weights.copy()
+        self._admission.weights[: weights.size] = weights
 
     def sketch(self, weights: FloatArray) -> tuple[Point, float]:
         """The point with its weights in place of `x`, and the largest of those."""
@@ -85,21 +82,12 @@ class BoxMaster:
         x[self._admission.columns[: weights.size]] = weights
         return Point(x, sketch.objective, sketch.activity)
 
-    def _catch_up(self) -> None:
-        admission = self._admission
-        fresh = self._resting[admission.columns[self.weights.size : admission.count]]
-        self.weights = np.concatenate([self.weights, fresh])
-        self.lower, self.upper = (
-            admission.least[: admission.count],
-            admission.most[: admission.count],
-        )
-
 
 class PoolMaster:
     """The box variables, and the points that the blocks' oracles have returned."""
 
     # Longer runs on a pool that lacks columns only send the multipliers astray.
-    usual_updates = 12
+    ramp, usual_updates, most_updates, least_share = 2, 12, 100, 0.0
     pricing_work = 0
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
