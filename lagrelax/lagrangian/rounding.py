@@ -89,6 +89,10 @@ class Rounding:
         loss = float((sizes * np.abs(finite))[tiny & may_favour].sum())
         return Zeroed(columns[tiny], loss)
 
+    @cached_property
+    def _largest(self) -> tuple[float, float]:
+        return float(self._costs.max(initial=0.0)), float(self._norms.max(initial=0.0))
+
     def blinds_solvers(self, multipliers: FloatArray) -> bool:
         """Whether prices dwarf the costs so far that a solver could miss an endless direction."""
         if not (columns := self._open_in_solvers).size:
@@ -118,10 +122,14 @@ class Rounding:
             coarse = self._unit * (cost_weight * costs + largest * norms + other_terms)
             if coarse <= _NEGLIGIBLE * abs(bound):
                 return coarse
-        most = self._unit * (cost_weight * self._costs + largest * self._norms)
-        columns = np.flatnonzero((x != 0) | (np.abs(reduced_costs) <= most))
+        # A first, coarse test leaves few columns to look at.
+        limit = self._unit * (cost_weight * self._largest[0] + largest * self._largest[1])
+        columns = np.flatnonzero((x != 0) | ((-limit <= reduced_costs) & (reduced_costs <= limit)))
+        most = self._unit * (cost_weight * self._costs[columns] + largest * self._norms[columns])
+        counts = (x[columns] != 0) | (np.abs(reduced_costs[columns]) <= most)
+        columns, most = columns[counts], most[counts]
         sizes, reach = np.abs(x[columns]), self._reach[columns]
-        coarse = float(most[columns] @ np.maximum(sizes, reach)) + self._unit * other_terms
+        coarse = float(most @ np.maximum(sizes, reach)) + self._unit * other_terms
         if coarse <= _NEGLIGIBLE * abs(bound):
             return coarse
         if multipliers is None:

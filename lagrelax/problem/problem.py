@@ -40,6 +40,7 @@ OracleChoice: TypeAlias = Oracle | BuildsOracle | str | None
 GivenNames: TypeAlias = Iterable[str] | Callable[[], Iterable[str]] | None
 
 _MOST_COPIES = 10**9
+_HUGE_SIDE = 1e300
 
 
 class _Rows(Immutable):
@@ -61,18 +62,22 @@ class _Rows(Immutable):
         _require_order("row", self.row_names, self.row_lower, self.row_upper)
 
     @cached_property
-    def _row_units(self) -> tuple[FloatArray, FloatArray]:
-        lower, upper = (
-            1 / np.where(np.isfinite(side), np.maximum(1, np.abs(side)), 1)
-            for side in (self.row_lower, self.row_upper)
-        )
-        return lower, upper
+    def _limits(self) -> list[tuple[FloatArray, FloatArray]]:
+        """The sides that are finite in some row, with the signed factors of their violations."""
+        return [
+            (side, sign / np.abs(side).clip(1, _HUGE_SIDE))
+            for side, sign in ((self.row_lower, 1.0), (self.row_upper, -1.0))
+            if np.isfinite(side).any()
+        ]
 
     def max_violation(self, activity: FloatArray) -> float:
         """The largest violation of a row at this activity, divided by max(1, abs(rhs))."""
-        lower_unit, upper_unit = self._row_units
-        below = ((self.row_lower - activity) * lower_unit).max(initial=0.0)
-        return float(((activity - self.row_upper) * upper_unit).max(initial=below))
+        largest = 0.0
+        for side, factors in self._limits:
+            misses = side - activity
+            misses *= factors
+            largest = float(misses.max(initial=largest))
+        return largest + 0.0
 
 
 class Block(_Rows):

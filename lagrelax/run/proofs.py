@@ -58,9 +58,7 @@ class Proofs:
             self._notes.append(sentence)
 
     def gap_of(self, objective: float) -> float:
-        # A positive bound needs no unit, which takes a pass over the costs to find.
-        unit = 0.0 if self.bound > 0 else self._yardstick.cost_unit
-        return minimising_gap(objective, self.bound, unit, self._gap)
+        return minimising_gap(objective, self.bound, self._yardstick.cost_unit, self._gap)
 
     def take_evaluation(self, evaluation: Evaluation) -> None:
         self.unbounded = evaluation.unbounded or self.unbounded

@@ -76,7 +76,6 @@ def result_of(
         iterations=run.iterations,
         oracle_calls=lagrangian.caller.calls,
         read_seconds=problem.origin.seconds if problem.origin else None,
-        solve_seconds=context.elapsed,
         oracle_slack=0.0
         if run.best is None
         else max(0.0, run.best.value - min(run.bound, run.best.bound)),
@@ -92,6 +91,7 @@ def result_of(
         ray=None if run.ray is None else NamedVector(names, run.ray[: len(names)] + 0.0),
         lp_multipliers=_lp_multipliers(run, problem),
         oracle_seconds=lagrangian.caller.seconds,
+        solve_seconds=context.elapsed,
     )
 
 

@@ -100,6 +100,12 @@ class Certifier:
             return False
         if self._open.size:
             ray = self._repaired(ray, np.zeros_like(run.problem.costs), self._weights)
+        elif not run.problem.blocks and ray.any():
+            # The minimiser along one ray mostly spares the next ones their round.
+            evaluation = run.lagrangian.evaluate_ray(ray / np.abs(ray).max())
+            if evaluation.value <= 0:
+                self._activities.append(evaluation.point.activity)
+                return False
         return run.refute(ray)
 
     def _repaired(

@@ -121,9 +121,8 @@ def _activity_unit(problem: Problem, scales: FloatArray) -> float:
         ((problem.row_lower, problem.row_upper), scales),
         ((problem.lower, problem.upper), 1.0),
     ):
-        sizes = np.concatenate(
-            [np.abs(side * factors)[np.isfinite(side) & (side != 0)] for side in pair]
-        )
+        used = [(side, np.isfinite(side) & (side != 0)) for side in pair]
+        sizes = np.concatenate([np.abs(side * factors)[own] if own.any() else [] for side, own in used])
         if sizes.size:
             return float(np.exp(np.log(sizes).mean()))
     return 1.0

@@ -18,6 +18,7 @@ from lagrelax import FloatArray, IndexArray, Matrix
 from lagrelax_plugins.solvers.clp_signals import guard
 from lagrelax_plugins.solvers.equilibration import Scales, balanced, centring, natural_scales
 from lagrelax_plugins.solvers.loading import load
+from lagrelax_plugins.solvers.model_bytes import model_bytes
 from lagrelax_plugins.solvers.waiting import wait_for
 
 Engine: TypeAlias = Literal["clp", "glop"]
@@ -67,15 +68,9 @@ class LinearModel:
         # Loading drops a row without sides, so such a row gets one for the moment.
         free = np.isinf(sides[0]) & np.isinf(sides[1])
         sides = sides[0], np.where(free, 0.0, sides[1])
-        proto = linear_solver_pb2.MPModelProto()
-        for cost, lower, upper in _together(costs / self._unit, *bounds):
-            proto.variable.add(lower_bound=lower, upper_bound=upper, objective_coefficient=cost)
-        for (lower, upper), entries in zip(
-            _together(*sides), _entries(matrix.transpose()), strict=True
-        ):
-            row = proto.constraint.add(lower_bound=lower, upper_bound=upper)
-            row.var_index.extend(entries[0])
-            row.coefficient.extend(entries[1])
+        bounds, sides = (_held(bounds[0]), _held(bounds[1])), (_held(sides[0]), _held(sides[1]))
+        data = model_bytes(matrix, _held(costs / self._unit), bounds, sides)
+        proto = linear_solver_pb2.MPModelProto.FromString(data)
         self._solver = pywraplp.Solver.CreateSolver(engine.upper())
         # CLP may go on for a moment after a stop, and that solve still owns the model.
         self._abandoned = bool(self._solver.LoadModelFromProto(proto))
@@ -186,9 +181,12 @@ def typical(values: FloatArray) -> float:
     return float(np.median(sizes)) if sizes.size else 1.0
 
 
-def _together(*vectors: Any) -> Any:
-    held = (np.where(np.isinf(each), each, each.clip(-_LARGEST, _LARGEST)) for each in vectors)
-    return zip(*(vector.tolist() for vector in held), strict=True)
+def _held(vector: FloatArray) -> FloatArray:
+    return np.where(np.isinf(vector), vector, vector.clip(-_LARGEST, _LARGEST))
+
+
+def _together(*vectors: FloatArray) -> Any:
+    return zip(*(_held(vector).tolist() for vector in vectors), strict=True)
 
 
 def _entries(matrix: Matrix) -> Any:

@@ -8,10 +8,10 @@ from lagrelax_plugins.solvers.linear import Engine, LinearModel
 
 _LEAST_ENTRIES = 20_000
 _LOPSIDED = 3
-_GAP = 1e-3
-_FEASIBILITY = 1e-2
+_GAP = 5e-4
+_FEASIBILITY = 5e-3
 _MOST_ITERATIONS = 150
-_SPARE_PER_ROW = 0.5
+_SPARE_PER_ROW = 0.25
 
 
 def suits_crossover(problem: Problem) -> bool:

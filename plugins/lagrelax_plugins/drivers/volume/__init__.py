@@ -12,6 +12,7 @@ import numpy as np
 
 from lagrelax import Driver, DualStepRule, Evaluation, Point, Run, option
 from lagrelax_kernels.volume import VolumeState
+from lagrelax_plugins.drivers.volume.core_loop import CoreLoop
 from lagrelax_plugins.drivers.volume.loops import (
     BoxLoop,
     Loop,
@@ -29,6 +30,7 @@ from lagrelax_plugins.steps.dual import VolumeRule
 _LEAST_CAP = 0.2
 # At the cheapest prices themselves, so many columns may tie that no step from there gains.
 _PRICE_SHARE = 0.9
+_WIDE = 3
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,10 @@ class Volume(Driver):
     paper_stop: bool = option(False, "also stop at a 2% gap with a mean violation under 0.01")
 
     def solve(self, run: Run) -> None:
-        for _ in self.steps(run):
+        for _ in self.steps(run, is_read=False):
             pass
 
-    def steps(self, run: Run) -> Iterator[Evaluation]:
+    def steps(self, run: Run, *, is_read: bool = True) -> Iterator[Evaluation]:
         """The whole run, with the latest evaluation after each batch of iterations."""
         scaling = Scaling(run, _PRICE_SHARE)
         yield scaling.first
@@ -71,6 +73,8 @@ class Volume(Driver):
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
         if self.cap is None and has_dear_calls(run):
             loop.save_calls()
+        if not (is_read or self.paper_stop):
+            loop.save_proofs()
         while not has_diverged(state.centre, scaling) and (count := run.proceed(loop.batch)):
             loop.advance(count)
             loop.offer()
@@ -84,9 +88,9 @@ class Volume(Driver):
             if self.paper_stop and _passes_paper_test(run, loop.mean):
                 run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
                 break
+        loop.finish()
         if run.status is None and has_diverged(state.centre, scaling):
             certifier.refute(loop.centre.multipliers)
-        loop.finish()
         run.details.update(cap=state.cap)
 
 
@@ -94,7 +98,8 @@ def _loop_for(run: Run, scaling: Scaling) -> type[Loop]:
     if type(run.step_rule) is not VolumeRule or not scaling.matrix.rows.size:
         return OracleLoop
     if not run.problem.blocks:
-        return BoxLoop
+        rows, columns = scaling.matrix.shape
+        return CoreLoop if columns > _WIDE * rows else BoxLoop
     return ShapeLoop if has_only_shapes(run.lagrangian) else OracleLoop
 
 

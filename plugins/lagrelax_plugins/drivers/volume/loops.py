@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagrelax import IndexArray, Point, Run
+from lagrelax import FloatArray, IndexArray, Point, Run
 from lagrelax_kernels.directions import RowWeights
-from lagrelax_kernels.selection import best_of_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
 from lagrelax_plugins.master.means import Mean
@@ -17,14 +16,12 @@ from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.steps.dual import VolumeRule
 from lagrelax_plugins.steps.gains import Gains
 
-_NEW_PER_ROW = 1
-_STAY = 2
-_REACH = 10
 _TALL = 10
 _NEAR = 0.03
 _REWEIGHING = 4
 _FIRST_BATCH = 10
 _LARGEST_BATCH = 80
+_BOX_BATCH_STEP, _LARGEST_BOX_BATCH = 15, 120
 # In entries visited: this keeps one kernel call short enough for time limits and Ctrl-C.
 _MOST_WORK = 200_000_000
 _MOST_SHAPE_WORK = 8_000_000
@@ -33,6 +30,10 @@ _MOST_SHAPE_WORK = 8_000_000
 def has_dear_calls(run: Run) -> bool:
     """A family's oracles are kernels, and patience gives them the better bound."""
     return run.problem.structure is None
+
+
+def longest_batch(entries: int, rows: int, columns: int) -> int:
+    return max(1, _MOST_WORK // (entries + 8 * rows + columns))
 
 
 class Loop:
@@ -49,6 +50,9 @@ class Loop:
 
     def save_calls(self) -> None:
         """Prefer fewer iterations to cheaper ones. That does not pay in a kernel."""
+
+    def save_proofs(self) -> None:
+        """Nobody reads `latest`, `centre` or `mean`, so they may lag until `finish`."""
 
     def offer(self) -> None:
         self._run.offer(self.mean)
@@ -164,7 +168,7 @@ class ShapeLoop(OracleLoop):
 
 
 class BoxLoop(Loop):
-    """A value on the working set is no bound, so each batch ends by pricing every column."""
+    """The kernel may leave out rows, and its values only steer. Each batch ends with a proof."""
 
     def __init__(
         self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
@@ -174,13 +178,10 @@ class BoxLoop(Loop):
         self._rule = run.step_rule.kernel(run.settings.gap)
         self._columns = columns_of(scaling.matrix)
         rows, count = scaling.matrix.shape
-        self._selects = count > 3 * rows
-        self._leaves_at = np.zeros(count, dtype=np.int32)
         self._rows: IndexArray | slice = slice(None)
         self._selects_rows = rows > _TALL * count
-        self._round = 0
         self._kernel: BoxVolume | None = None
-        self._longest = max(1, _MOST_WORK // (scaling.matrix.rows.size + 8 * rows + count))
+        self._longest = longest_batch(scaling.matrix.rows.size, rows, count)
         self._minimiser = point
         self.batch = min(_FIRST_BATCH, self._longest)
 
@@ -190,27 +191,13 @@ class BoxLoop(Loop):
         if self._selects_rows:
             self._review_rows()
         rows = self._rows
-        chosen = self._working_set() if self._selects else np.arange(resting.x.size)
-        if self._kernel is None or self._selects or box.upper is not run.problem.upper:
-            costs = run.problem.costs[chosen]
+        if self._kernel is None or box.upper is not run.problem.upper:
+            everyone = np.arange(resting.x.size)
             self._kernel = BoxVolume(
-                self._columns, chosen, costs, box.lower[chosen], box.upper[chosen]
+                self._columns, everyone, run.problem.costs, box.lower, box.upper
             )
-        mean_x = self.mean.x[chosen]
-        kept = self._kernel.iterate(
-            state,
-            self._rule,
-            resting.x[chosen],
-            mean_x,
-            resting.activity[rows] * scales[rows],
-            iterations=count,
-            objective=resting.objective,
-            constant=run.problem.constant,
-            unit=self._scaling.objective_unit,
-            upper_bound=run.upper_bound,
-        )
-        x = resting.x + kept * (self.mean.x - resting.x)
-        x[chosen] = mean_x
+        x, activity = self.mean.x.copy(), resting.activity[rows] * scales[rows]
+        self._iterate(self._kernel, resting.x.copy(), activity, resting.objective, x, count)
         if self._selects_rows:
             self.mean = run.lagrangian.point(x)
         else:
@@ -224,7 +211,30 @@ class BoxLoop(Loop):
             if true_value > value:
                 value, self._minimiser, self.centre = true_value, minimiser, self.latest
             state.recentre(self.centre.multipliers[rows] / scales[rows], value)
-        self.batch = min(self.batch + _FIRST_BATCH, _LARGEST_BATCH, self._longest)
+
+    def _iterate(
+        self,
+        kernel: BoxVolume,
+        x: FloatArray,
+        activity: FloatArray,
+        objective: float,
+        mean_x: FloatArray,
+        count: int,
+    ) -> float:
+        """From this minimiser. Returns the weight that is left on the old mean."""
+        self.batch = min(self.batch + _BOX_BATCH_STEP, _LARGEST_BOX_BATCH, self._longest)
+        return kernel.iterate(
+            self._state,
+            self._rule,
+            x,
+            mean_x,
+            activity,
+            iterations=count,
+            objective=objective,
+            constant=self._run.problem.constant,
+            unit=self._scaling.objective_unit,
+            upper_bound=self._run.upper_bound,
+        )
 
     def _review_rows(self) -> None:
         """A slack row without a multiplier has no part in the direction, so leave it out."""
@@ -240,22 +250,3 @@ class BoxLoop(Loop):
         self._columns = columns_of(scaling.matrix.take_rows(rows))
         state.set_rows(scaling.row_lower[rows], scaling.row_upper[rows], activity[rows])
         state.recentre(self.centre.multipliers[rows] / scaling.scales[rows], state.value)
-
-    def _working_set(self) -> IndexArray:
-        """For each row, the columns that are nearest to leaving their bound or have passed it."""
-        self._round += 1
-        box, x = self._box, self._minimiser.x
-        for evaluation in dict.fromkeys((self.centre, self.latest)):
-            seed = int(self._run.random.integers(2**63))
-            entering = best_of_rows(
-                self._columns, evaluation.reduced_costs, x, box.lower, box.upper, _NEW_PER_ROW, seed
-            )
-            self._leaves_at[entering] = self._round + _STAY
-        in_use = np.abs(self.mean.x - x) > 0.01 * self._state.cap
-        chosen = np.flatnonzero(in_use | (self._leaves_at > self._round))
-        if (used := in_use[chosen]).any():
-            # The columns in use show how far the steps move a reduced cost.
-            slopes = self.centre.reduced_costs[chosen]
-            near = np.abs(slopes) <= _REACH * float(np.abs(slopes[used]).mean())
-            chosen = chosen[used | near | (slopes * self.latest.reduced_costs[chosen] <= 0)]
-        return chosen if chosen.size else np.arange(x.size)
