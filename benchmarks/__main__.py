@@ -21,6 +21,7 @@ from benchmarks.paper_tables import print_tables
 
 def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
     crews = [name for name, each in catalogue().items() if each.format in ("spp", "scp", "rail")]
+    netlib = [name for name, each in catalogue().items() if each.folder == "netlib"]
     large = ["sppnw01", "sppaa04", "sppus02", "rail507", "scpnrg1", "scpnrh1", "ones60", "ones80"]
     exact = ["sppnw01", "sppnw04", "sppus02", "sppaa01", "sppaa04", "rail507", "rail516"]
     exact += ["scpnrg1", "scpnrh1"]
@@ -30,6 +31,8 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
             "penalty", ["pdlp"], crews, 1e-4, 1e-4, [name for name in exact if name != "sppnw04"]
         ),
         "accurate": Comparison("penalty", [], crews, 1e-6, 1e-6),
+        "netlib": Comparison("penalty", ["pdlp"], netlib, 1e-4, 1e-4),
+        "netlib-accurate": Comparison("penalty", ["pdlp"], netlib, 1e-6, 1e-6),
         "kernels": kernels.print_table,
         "volume": Comparison("volume", ["vol"], large, 1e-2, 2e-2),
         "simplex": Comparison("simplex", ["clp", "highs"], exact, 1e-8, 1e-7),

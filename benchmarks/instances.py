@@ -13,6 +13,7 @@ from lagrelax_plugins.families import max_cut
 
 HELD_OUT = {"sppnw04", "sppnw41", "sppaa04", "rail516", "scp51", "scp61", "scpa1", "scpc1"}
 HELD_OUT |= {"scpe1", "scpnrh1", "scpcyc08"}
+HELD_OUT |= {"e226", "share2b", "scfxm1", "ship04l", "fit1p", "25fv47", "boeing2", "d6cube"}
 """No constant of `penalty`, and none of a comparison that includes them, was chosen on these."""
 
 
@@ -23,6 +24,7 @@ class Instance:
     format: str
     relaxation: float | None
     best_known: float | None
+    folder: str = ""
 
 
 def catalogue() -> dict[str, Instance]:
@@ -34,9 +36,12 @@ def catalogue() -> dict[str, Instance]:
     with table.open() as file:
         for row in csv.DictReader(file, delimiter="\t"):
             name = Path(row["file"]).name.removesuffix(".gz").removesuffix(".txt")
+            name = name.removesuffix(".mps")
             values = _number(row["relaxation"]), _number(row["best_known"])
             read = partial(lagrelax.read, table.parent / row["file"], row["format"])
-            instances[name] = Instance(name, read, row["format"], *values)
+            instances[name] = Instance(
+                name, read, row["format"], *values, Path(row["file"]).parent.name
+            )
     return instances
 
 

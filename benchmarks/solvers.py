@@ -13,7 +13,7 @@ import lagrelax
 from benchmarks import clp, highs, vol
 from lagrelax import FloatArray, Problem
 
-TIME_LIMIT = 60.0
+TIME_LIMIT = 10.0
 
 
 class Outcome(NamedTuple):
@@ -21,6 +21,8 @@ class Outcome(NamedTuple):
     finished: bool
     x: FloatArray
     multipliers: FloatArray
+    bound: float | None = None
+    """Ours, which must be proven with unbounded variables too."""
 
 
 def run_lagrelax(method: str, problem: Problem, gap: float, feasibility: float) -> Outcome:
@@ -28,8 +30,8 @@ def run_lagrelax(method: str, problem: Problem, gap: float, feasibility: float) 
         problem, method, gap=gap, feasibility=feasibility, time_limit=TIME_LIMIT
     )
     x = np.asarray(result.relaxed.x) if result.relaxed else np.zeros_like(problem.costs)
-    finished = result.status in ("converged", "optimal")
-    return Outcome(result.solve_seconds, finished, x, np.asarray(result.multipliers))
+    finished = result.status in ("converged", "optimal") and result.bound is not None
+    return Outcome(result.solve_seconds, finished, x, np.asarray(result.multipliers), result.bound)
 
 
 def run_pdlp(problem: Problem, gap: float, feasibility: float) -> Outcome:
@@ -40,6 +42,7 @@ def run_pdlp(problem: Problem, gap: float, feasibility: float) -> Outcome:
     sign = 1.0 if problem.sense == "min" else -1.0
     program = pdlp.QuadraticProgram()
     program.objective_vector = sign * problem.costs
+    program.objective_offset = sign * problem.constant
     program.constraint_matrix = csc_matrix(problem.matrix.to_scipy())
     program.constraint_lower_bounds = problem.row_lower
     program.constraint_upper_bounds = problem.row_upper

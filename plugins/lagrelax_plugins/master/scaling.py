@@ -122,7 +122,9 @@ def _activity_unit(problem: Problem, scales: FloatArray) -> float:
         ((problem.lower, problem.upper), 1.0),
     ):
         used = [(side, np.isfinite(side) & (side != 0)) for side in pair]
-        sizes = np.concatenate([np.abs(side * factors)[own] if own.any() else [] for side, own in used])
+        sizes = np.concatenate(
+            [np.abs(side * factors)[own] if own.any() else [] for side, own in used]
+        )
         if sizes.size:
             return float(np.exp(np.log(sizes).mean()))
     return 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Matrix
 from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.fill import factor_work
 from lagrelax_kernels.normal_matrix import SparseSquare, form_dense, solve_dense
 
 # Work is counted in multiplications of a sparse factorisation. A dense one is this much quicker.
@@ -15,7 +16,7 @@ _DENSE_SPEED = 8.0
 _ALWAYS_DENSE, _MOST_DENSE = 110, 6000
 # Up to this order, a sparse factor is tried without first estimating its fill.
 _SAFE_ORDER = 1000
-_MOST_PAIRS = 60_000_000
+_MOST_PAIRS, _PAIRS_PER_ENTRY, _WORK_PER_PAIR = 1e9, 2, 10
 _LONG_COLUMN, _MOST_LONG = 30, 0.1
 # Each diagonal entry grows by this share, so that rounding leaves the pivots positive.
 _JITTER = 1e-13
@@ -31,24 +32,19 @@ class Equations(Protocol):
     def solve(self, right: FloatArray) -> FloatArray: ...
 
 
-def normal_equations(matrix: Matrix, most_entries: float) -> Equations | None:
-    """None if the factor would have more entries than that."""
-    height, lengths = matrix.shape[0], matrix.lengths.astype(np.float64)
-    may_be_dense = height <= _MOST_DENSE and height**2 <= most_entries
-    if height <= _ALWAYS_DENSE:
-        return _Dense(matrix)
-    is_long = _long_columns(matrix)
-    if lengths[~is_long] @ lengths[~is_long] / 2 > min(
-        _MOST_PAIRS, 20 * height**2 if may_be_dense else math.inf
-    ):
-        return _Dense(matrix) if may_be_dense else None
-    sparse, dense_work = (
-        _Sparse(matrix, is_long),
-        _Dense.work_of(matrix) if may_be_dense else math.inf,
-    )
-    if sparse.least_work() < dense_work and sparse.analyse(most_entries, dense_work):
-        return sparse
-    return _Dense(matrix) if may_be_dense else None
+def normal_equations(matrix: Matrix, most_entries: float, most_work: float) -> Equations | None:
+    """None if the factor would have more entries, or take more work, than that."""
+    height, dense_work = matrix.shape[0], _Dense.work_of(matrix)
+    is_small = height <= _MOST_DENSE and height**2 <= most_entries and dense_work <= most_work
+    if height > _ALWAYS_DENSE or not is_small:
+        is_long = _long_columns(matrix)
+        lengths = matrix.lengths[~is_long].astype(np.float64)
+        most_pairs = min(_PAIRS_PER_ENTRY * most_entries, 20 * height**2 if is_small else math.inf)
+        if lengths @ lengths / 2 <= min(most_pairs, _MOST_PAIRS, most_work / _WORK_PER_PAIR):
+            sparse, limit = _Sparse(matrix, is_long), dense_work if is_small else most_work
+            if sparse.least_work() < limit and sparse.analyse(most_entries, limit):
+                return sparse
+    return _Dense(matrix) if is_small else None
 
 
 def spelled_out(matrix: Matrix) -> Columns:
@@ -57,9 +53,11 @@ def spelled_out(matrix: Matrix) -> Columns:
 
 def _long_columns(matrix: Matrix) -> np.ndarray:
     """A few columns that would fill the square by themselves."""
-    height, lengths = matrix.shape[0], matrix.lengths
-    is_long = lengths > max(_LONG_COLUMN, 2 * math.sqrt(height), 10 * lengths.mean())
-    return np.asarray(is_long & (is_long.sum() <= _MOST_LONG * height + 10))
+    lengths, most = matrix.lengths, int(_MOST_LONG * matrix.shape[0]) + 10
+    is_long = lengths > max(_LONG_COLUMN, 10 * lengths.mean())
+    if is_long.sum() > most:
+        is_long = lengths > np.sort(lengths)[-most - 1]
+    return np.asarray(is_long)
 
 
 class _Dense:
@@ -115,10 +113,11 @@ class _Sparse:
         """Whether the factor keeps within these limits."""
         import qdldl
 
-        if self._right.size > _SAFE_ORDER and not _fills_little(
-            self._upper, most_entries, 2 * most_work
-        ):
-            return False
+        if self._right.size > _SAFE_ORDER:
+            upper = self._upper
+            flags = np.ones(upper.nnz, bool), upper.indices, upper.indptr
+            if factor_work(type(upper)(flags, upper.shape), most_entries, most_work) > most_work:
+                return False
         self._form(np.ones(self._short.size + self._long.size), 1.0)
         self._solver = qdldl.Solver(self._upper, upper=True)
         counts = np.diff(self._solver.factors()[0].indptr).astype(np.float64)
@@ -144,28 +143,3 @@ class _Sparse:
             weights = weights[self._short]
         self._square.form(weights, values[: self._square.rows.size])
         values[self._diagonal] = values[self._diagonal] * (1 + _JITTER) + damping
-
-
-def _fills_little(upper: Any, most_entries: float, most_work: float) -> bool:
-    """Eliminates many nodes of low degree at a time, as the library's ordering will one by one."""
-    pattern = type(upper)((np.ones(upper.nnz, bool), upper.indices, upper.indptr), upper.shape)
-    graph, entries, work = (pattern + pattern.T).tocsr(), 0.0, 0.0
-    while (size := graph.shape[0]) > _SAFE_ORDER / 4 and graph.nnz < 0.4 * size**2:
-        degrees = np.diff(graph.indptr)
-        keys = degrees + np.arange(size) * 0.6180339887 % 1
-        keys[degrees > max(2 * degrees.min(), np.quantile(degrees, 0.3))] = np.inf
-        leaves = (keys == np.minimum.reduceat(keys[graph.indices], graph.indptr[:-1])) & (
-            keys < np.inf
-        )
-        own = degrees[leaves].astype(np.float64)
-        entries, work = entries + own.sum(), work + own @ own / 2
-        if (
-            entries + graph.nnz / 2 > most_entries
-            or work > most_work
-            or own @ own > 20 * most_entries
-        ):
-            return False
-        rest = graph[~leaves]
-        border = rest[:, leaves]
-        graph = (rest[:, ~leaves] + border @ border.T).tocsr()
-    return bool(entries + size**2 / 2 <= most_entries and work + size**3 / 6 <= most_work)

@@ -59,8 +59,11 @@ class Penalty(Driver):
         newton = SecondOrder(
             run, self.factor_memory * 1e6 / _BYTES_PER_ENTRY, replace(self, steps="newton")
         )
-        if newton.step_work is None and problem.matrix.rows.size and not is_suited:
-            run.note("Newton steps were left out, as their factor would be too large.")
+        is_refused = newton.step_work is None and problem.matrix.rows.size and run.time_left > 0
+        if is_refused and (self.steps == "newton" or not is_suited):
+            run.note(
+                "Newton steps were left out, as their factor would take too much time or memory."
+            )
         if newton.step_work is not None:
             if coordinates is not None:
                 coordinates.solve(patience * newton.step_work)

@@ -1,11 +1,14 @@
 """Newton steps on the exponential penalty of the dual constraints, whose multipliers are x."""
 
+from functools import partial
+
 import numpy as np
 
 from lagrelax import FloatArray, Run
 from lagrelax_kernels.dual_penalty import DualPenalty
 from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
 from lagrelax_plugins.solvers.normal_equations import Equations, spelled_out
+from lagrelax_plugins.solvers.waiting import wait_for
 
 _FIRST_ALPHA, _LARGEST_ALPHA = 0.55, 1e10
 _MOST_STEPS, _FEW_STEPS = 27, 12
@@ -19,7 +22,7 @@ _ROUNDING = 1e-13
 # The costs of one-sided variables are lowered by a margin, which may take this share of the gap.
 _MARGIN_SHARE, _LARGEST_MARGIN = 0.2, 1e-3
 _FINEST, _LEAST_OBJECTIVE = 1e-12, 1e-6
-_WORK_BETWEEN_LOOKS = 1e6
+_WORK_BETWEEN_LOOKS, _WORK_IN_A_THREAD = 1e6, 5e7
 
 
 class Newton:
@@ -85,7 +88,9 @@ class Newton:
                 _DAMPING * state.residual_norm / state.alpha, _MOST_DAMPING
             )
             steps += 1
-            if not equations.factorise(state.weights(), damping):
+            factorise = partial(equations.factorise, state.weights(), damping)
+            is_long = equations.work > _WORK_IN_A_THREAD
+            if not (wait_for(factorise, self._run.stopped) if is_long else factorise()):
                 break
             length = state.advance(equations.solve(state.residual) / state.alpha)
             wanted = _ACCURACY * state.movement / state.alpha**_ACCURACY_POWER

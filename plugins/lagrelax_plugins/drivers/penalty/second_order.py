@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
 from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.solvers.normal_equations import normal_equations
+from lagrelax_plugins.solvers.waiting import wait_for
 
 # A proof is tried once the tolerances seem met, and otherwise after this much work.
 _WORK_BETWEEN_PROOFS = 2e7
 _STEP_OVERHEAD, _WORK_PER_ENTRY = 5e4, 15.0
+# Of one factorisation. A solve needs dozens, so it may take only a small share of the time left.
+_LEAST_WORK, _MOST_WORK, _WORK_PER_SECOND_LEFT = 1e7, 2e10, 3e7
+_QUICK_ENTRIES = 10_000
 # The steps have stalled when so many rounds have not halved the error.
 _PATIENCE = 30
 _SUSPECT, _RUNAWAY = 1e7, 1e60
@@ -36,7 +41,12 @@ class SecondOrder:
     def __init__(self, run: Run, most_entries: float, method: Driver) -> None:
         self._run, self._form, self._method = run, StandardForm(run.problem), method
         matrix = self._form.matrix
-        self._equations = normal_equations(matrix, most_entries) if matrix.rows.size else None
+        most_work = min(_MOST_WORK, _LEAST_WORK + _WORK_PER_SECOND_LEFT * run.time_left)
+        analyse = partial(normal_equations, matrix, most_entries, most_work)
+        self._equations = None
+        if matrix.rows.size:
+            is_quick = matrix.rows.size < _QUICK_ENTRIES
+            self._equations = analyse() if is_quick else wait_for(analyse, run.stopped)
         passes = _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
         self.step_work = None if self._equations is None else self._equations.work + passes
         self._certifier, self._doubts = Certifier(run), 0

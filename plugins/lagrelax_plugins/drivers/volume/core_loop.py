@@ -47,7 +47,9 @@ class CoreLoop(BoxLoop):
         chosen = chosen if chosen.size else np.arange(self._costs.size)
         own, mean_x = (self._costs[chosen], box.lower[chosen], box.upper[chosen]), core.mean[chosen]
         kernel = BoxVolume(self._columns, chosen, *own)
-        self._longest = longest_batch(int(self._scaling.matrix.lengths[chosen].sum()), centre.size, chosen.size)
+        self._longest = longest_batch(
+            int(self._scaling.matrix.lengths[chosen].sum()), centre.size, chosen.size
+        )
         minimiser = core.x[chosen], core.activity.copy(), core.cost + constant
         kept = self._iterate(kernel, *minimiser, mean_x, min(count, 4 * self._longest))
         self._objective = core.average(chosen, mean_x, kept) + constant

@@ -1,0 +1,3 @@
+from typing import Any
+
+def factor_work(pattern: Any, most_entries: float, most_work: float) -> float: ...
