@@ -55,7 +55,7 @@ def _write_location(path: Path, customers: int) -> None:
 
 
 def _measure(reader: str, path: str) -> list[float]:
-    if reader == "lagrelax":
+    if reader in ("lagrelax", "alone"):
         import lagrelax
         from lagrelax.components.registry import installed
 

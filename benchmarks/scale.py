@@ -2,6 +2,7 @@
 
 import json
 import sys
+import tempfile
 import timeit
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import lagrelax
 from benchmarks.generated import covering
 from benchmarks.worker import in_own_process
+from lagrelax_plugins.models import write_mps
 from lagrelax_plugins.pricing import KernelPricer
 
 _SIZES = ((500, 100_000), (5000, 1_000_000))
@@ -33,6 +35,19 @@ def print_table(repeats: int, only: Sequence[str]) -> None:
         print(
             "{:<8} {:>20} {:8.1f} {:8.1f} {:10.1f}".format("", "large ÷ small", *ratios), flush=True
         )
+    small, large = (_read_as_mps(*size, repeats) for size in _SIZES)
+    print(
+        f"reading as MPS: {small[0]:.2f} s and {small[1]:.0f} MB, then {large[0]:.2f} s and "
+        f"{large[1]:.0f} MB; {large[0] / small[0]:.1f} and {large[1] / small[1]:.1f} times as much"
+    )
+
+
+def _read_as_mps(rows: int, columns: int, repeats: int) -> list[float]:
+    """The median seconds, and the peak memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_mps(covering(rows, columns), path := Path(folder, "covering.mps"))
+        runs = [in_own_process("benchmarks.reading", "alone", str(path)) for _ in range(repeats)]
+    return sorted(runs)[len(runs) // 2]
 
 
 def _measure(method: str, rows: int, columns: int) -> list[object]:

@@ -59,7 +59,10 @@ def _advice(run: Run, driver: Driver, status: Status) -> str:
     if status not in ("stalled", "time_limit", "iteration_limit") or driver.integer:
         return ""
     if run.bound == -math.inf and run.unbounded and not driver.exact:
-        return f"No finite bound was proved: {run.unbounded}. Bound it, or try --method simplex."
+        other = (
+            "simplex" if driver.name == "penalty" or run.problem.blocks else "penalty or simplex"
+        )
+        return f"No finite bound was proved: {run.unbounded}. Bound it, or try --method {other}."
     others = ["bundle" if run.problem.blocks else "penalty", "simplex" * run.problem.is_explicit]
     flags = " or ".join(f"--method {other}" for other in others if other not in ("", driver.name))
     return f"The method did not converge; try {flags or 'a wider --gap'}."

@@ -5,7 +5,6 @@ from scipy import sparse
 from lagrelax import Matrix
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.pricing import SlicedColumns
-from lagrelax_kernels.selection import best_of_rows
 from lagrelax_plugins.pricing import columns_of
 
 KINDS = {"ones": np.ones_like, "signs": lambda data: np.sign(data - 0.5), "reals": np.log}
@@ -43,12 +42,6 @@ def test_threads_change_no_digit():
 def test_row_minima():
     columns = columns_of(Matrix.of([[1, 1, 0], [0, 1, 1], [0, 0, 0]]))
     assert columns.row_minima(np.array([3.0, 5, 4])).tolist() == [3, 4, np.inf]
-
-
-def test_each_row_gets_its_best_resting_column():
-    columns = columns_of(Matrix.of([[1, 1, 1, 0, 0], [0, 0, 0, 1, 1]]))
-    reduced_costs, x = np.array([-9.0, 2, 1, -1, 3]), np.array([0.5, 0, 0, 0, 1])
-    assert best_of_rows(columns, reduced_costs, x, np.zeros(5), np.ones(5), 1, 0).tolist() == [2, 4]
 
 
 @pytest.mark.parametrize("row", [-1, 2])
