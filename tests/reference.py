@@ -11,6 +11,8 @@ import pytest
 
 import lagrelax
 
+_IS_THOROUGH = os.environ.get("HYPOTHESIS_PROFILE") == "thorough"
+
 
 class Instance(NamedTuple):
     path: Path
@@ -54,7 +56,7 @@ def each_instance(*folders, where=lambda instance: True, slow=""):
     """
     chosen = [each for each in _table() if each.path.parent.name in folders and where(each)]
     assert chosen or not _table(), f"no public instance matches in {folders}"
-    waiting = () if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else slow.split()
+    waiting = () if _IS_THOROUGH else slow.split()
     cases = [
         pytest.param(
             each, id=each.name, marks=pytest.mark.skipif(each.name in waiting, reason="slow")
@@ -62,6 +64,11 @@ def each_instance(*folders, where=lambda instance: True, slow=""):
         for each in chosen
     ]
     return pytest.mark.parametrize("instance", cases)
+
+
+def seeds(count):
+    """Half of them, and all under the thorough profile."""
+    return range(count if _IS_THOROUGH else count // 2)
 
 
 def shortfall(result, optimum):

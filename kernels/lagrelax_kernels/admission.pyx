@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from lagrelax_kernels.columns cimport Columns
-from lagrelax_kernels.random_bits cimport random_below
-
-# A threshold on the reduced costs adapts, so that about this many columns compete for a row.
-cdef double ENTRANTS_PER_ROW = 4
+from lagrelax_kernels.contest cimport Contest, adapt, begin, compete
 
 
 cdef class Admission:
@@ -25,8 +22,9 @@ cdef class Admission:
     cdef int32_t[::1] places, leaves_at
     # Such a column rests at a lower bound of 0, so a high reduced cost is all there is to know.
     cdef uint8_t[::1] is_plain
-    cdef double threshold, base_cost
-    cdef uint64_t seed
+    cdef double base_cost
+    cdef float[::1] factors
+    cdef Contest contest
     cdef readonly Py_ssize_t count
     cdef readonly object columns, least, most, weights
 
@@ -34,15 +32,17 @@ cdef class Admission:
         if not source.count == len(costs) == len(lower) == len(upper) == len(resting):
             raise ValueError("needs a cost, two bounds and a resting value for each column")
         self.source, self.costs, self.lower, self.upper = source, costs, lower, upper
-        self.resting, self.seed, self.threshold = resting, seed, INFINITY
+        self.resting = resting
         self.base, self.base_cost = source.dot(resting), costs @ resting
         self.is_plain = ((lower == 0) & (resting == 0)).view(np.uint8)
         self.places, self.leaves_at = np.zeros((2, source.count), np.int32)
         self.known = self.columns = np.empty(source.count, np.int64)
         self.least, self.most, self.weights = np.empty((3, source.count))
         self.own_lower, self.own_upper, self.own_weights = self.least, self.most, self.weights
-        self.losses = np.empty(source.row_count)
-        self.winners = np.empty(source.row_count, np.int64)
+        self.losses = np.empty(source.row_count + 1)
+        self.winners = np.empty(source.row_count + 1, np.int64)
+        self.factors = source.inverse_norms()
+        self.contest = Contest(&self.losses[0], &self.winners[0], INFINITY, 0, 0, seed)
 
     def admit(self, const int64_t[::1] columns, int32_t until):
         """They stay in the working set until this iteration at least."""
@@ -66,22 +66,21 @@ cdef class Admission:
     def survey(self, const double[::1] reduced_costs, int32_t until):
         """The least value over the box, and the sum of the slopes along which it has none.
 
-        It also admits a column for each row. Each promising one competes in one of its rows, drawn
-        at random, and the one that gains most per entry by leaving its bound wins.
+        It also admits the winner of a contest in each row.
         """
-        cdef Py_ssize_t column, row, entrants = 0, place
-        cdef int64_t length
-        cdef double slope, end, x, loss, value = 0, endless = 0, sizes = 0
+        cdef Py_ssize_t column, row, place
+        cdef double slope, end, x, value = 0, endless = 0
         if reduced_costs.shape[0] != self.source.count:
             raise ValueError("needs a reduced cost for each column")
+        cdef const float *factors = &self.factors[0]
         cdef const double *slopes = &reduced_costs[0]
         cdef const uint8_t *is_plain = &self.is_plain[0]
-        cdef double threshold = self.threshold
+        cdef double threshold = self.contest.threshold
         with nogil:
-            self.losses[:] = INFINITY
+            begin(&self.contest, self.source.row_count)
             for column in range(self.source.count):
                 slope = slopes[column]
-                if (slope > threshold) & is_plain[column]:
+                if (slope * factors[column] > threshold) & is_plain[column]:
                     continue
                 place = self.places[column] - 1
                 x = self.own_weights[place] if place >= 0 else self.resting[column]
@@ -90,22 +89,13 @@ cdef class Admission:
                     value += slope * end
                 else:
                     value, endless = value + slope * x, endless + fabs(slope)
-                length = self.source.starts[column + 1] - self.source.starts[column]
-                if length == 0 or (x == self.lower[column]) == (x == self.upper[column]):
-                    continue
-                loss = (slope if x == self.lower[column] else -slope) / length
-                entrants, sizes = entrants + (slope <= threshold), sizes + fabs(slope)
-                place = self.source.starts[column] + random_below(&self.seed, length)
-                row = self.source.rows[place]
-                if loss < self.losses[row]:
-                    self.losses[row], self.winners[row] = loss, column
+                if (x == self.lower[column]) != (x == self.upper[column]):
+                    slope = slope if x == self.lower[column] else -slope
+                    compete(&self.contest, self.source, column, slope * factors[column])
             for row in range(self.source.row_count):
                 if self.losses[row] < INFINITY:
                     self.enter(self.winners[row], until)
-            loss = ENTRANTS_PER_ROW * self.source.row_count / (entrants + 1)
-            if not isfinite(threshold):
-                self.threshold = sizes / (entrants + 1) if sizes else INFINITY
-            self.threshold *= min(max(sqrt(loss), 0.4), 3.0 if threshold < 1e200 else 1.0)
+            adapt(&self.contest, self.source.row_count)
         return value, endless
 
     def working_set(self, int32_t now, int32_t until):

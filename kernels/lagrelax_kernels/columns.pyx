@@ -78,6 +78,23 @@ cdef class Columns:
                 out[column] = total
         return result
 
+    def inverse_norms(self):
+        """One over each column's sum of magnitudes, in single precision and never zero."""
+        cdef Py_ssize_t column
+        cdef int64_t at
+        cdef double norm
+        result = np.empty(self.count, np.float32)
+        cdef float[::1] out = result
+        with nogil:
+            for column in range(self.count):
+                norm = self.starts[column + 1] - self.starts[column]
+                if not self.only_signs:
+                    norm = 0
+                    for at in range(self.starts[column], self.starts[column + 1]):
+                        norm += fabs(self.values[at])
+                out[column] = 1 / min(max(norm, 1e-30), 1e30) if norm else 1
+        return result
+
     def row_minima(self, const double[::1] by_column):
         """For each row, the least of `by_column` over the row's columns; inf for an empty row."""
         cdef Py_ssize_t column

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from lagrelax_kernels.columns cimport Columns
-from lagrelax_kernels.random_bits cimport random_below
+from lagrelax_kernels.contest cimport Contest, adapt, begin, compete
 
-# A threshold on the reduced costs adapts, so that about this many columns compete for a row.
-cdef double ENTRANTS_PER_ROW = 3
 cdef int STAY = 2
 # The columns in use show how far the steps move a reduced cost. One that is this many times
 # farther from zero is left out.
@@ -32,21 +30,23 @@ cdef class Core:
     cdef uint8_t[::1] is_listed, is_quiet
     cdef Py_ssize_t listed_count, flip_count
     cdef int32_t round
-    cdef double threshold
-    cdef uint64_t seed
+    cdef float[::1] factors
+    cdef Contest contest
     cdef readonly object x, mean, activity
     cdef readonly double cost  # of x, like the activity
 
     def __init__(self, Columns source not None, costs, lower, upper, x, uint64_t seed):
         if not 0 < source.count == len(costs) == len(x):
             raise ValueError("needs columns, with a cost and a value each")
-        self.source, self.costs, self.seed, self.threshold = source, costs, seed, INFINITY
+        self.source, self.costs = source, costs
         self.own_x, self.own_mean = self.x, self.mean = np.array([x, x])
         self.own_activity = self.activity = source.dot(x)
         self.listed, self.flips, self.leaves_at = np.zeros((3, source.count), np.int32)
         self.is_listed = np.zeros(source.count, np.uint8)
-        self.losses, self.cost = np.empty(source.row_count), costs @ x
-        self.winners = np.empty(source.row_count, np.int64)
+        self.losses, self.cost = np.empty(source.row_count + 1), costs @ x
+        self.winners = np.empty(source.row_count + 1, np.int64)
+        self.factors = source.inverse_norms()
+        self.contest = Contest(&self.losses[0], &self.winners[0], INFINITY, 0, 0, seed)
         self.set_bounds(lower, upper)
 
     def set_bounds(self, lower, upper):
@@ -63,47 +63,44 @@ cdef class Core:
             self.listed[self.listed_count] = column
             self.listed_count += 1
 
-    def survey(self, const double[::1] reduced_costs):
-        """The least value of these costs over the box. It also invites a column for each row.
+    cdef inline void invite(self, Py_ssize_t column) noexcept nogil:
+        self.enlist(column)
+        self.leaves_at[column] = self.round + STAY
 
-        Each promising one competes in one of its rows, drawn at random, and the one that gains
-        most per entry by leaving its bound wins.
+    def survey(self, const double[::1] reduced_costs):
+        """The least value of these costs over the box.
+
+        It also invites the winner of a contest in each row, and columns that have changed sides.
         """
-        cdef Py_ssize_t column, row, entrants = 0
-        cdef int64_t length, entry
-        cdef double slope, end, loss, value = 0, sizes = 0, threshold = self.threshold
+        cdef Py_ssize_t column, row, at, stride
+        cdef double slope, end, value = 0, threshold = self.contest.threshold
         if reduced_costs.shape[0] != self.source.count:
             raise ValueError("needs a reduced cost for each column")
+        cdef const float *factors = &self.factors[0]
         cdef const double *slopes = &reduced_costs[0]
         cdef const uint8_t *is_quiet = &self.is_quiet[0]
         with nogil:
-            self.losses[:] = INFINITY
+            begin(&self.contest, self.source.row_count)
             self.flip_count = 0
             for column in range(self.source.count):
                 slope = slopes[column]
-                if (slope > threshold) & is_quiet[column]:
+                if (slope * factors[column] > threshold) & is_quiet[column]:
                     continue
                 end = self.upper[column] if slope < 0 else self.lower[column]
                 value += slope * end
                 self.flips[self.flip_count] = column
                 self.flip_count += end != self.own_x[column]
-                length = self.source.starts[column + 1] - self.source.starts[column]
-                if length == 0 or self.lower[column] == self.upper[column]:
-                    continue
-                loss = (-slope if self.own_x[column] == self.upper[column] else slope) / length
-                entrants, sizes = entrants + (slope <= threshold), sizes + fabs(slope)
-                entry = self.source.starts[column] + random_below(&self.seed, length)
-                row = self.source.rows[entry]
-                if loss < self.losses[row]:
-                    self.losses[row], self.winners[row] = loss, column
+                if self.lower[column] < self.upper[column]:
+                    slope = -slope if self.own_x[column] == self.upper[column] else slope
+                    compete(&self.contest, self.source, column, slope * factors[column])
+            adapt(&self.contest, self.source.row_count)
+            # So the core can grow far beyond a column for each row, but only step by step.
+            stride = 1 + self.flip_count // (self.listed_count + 1)
+            for at in range(self.flip_count // stride):
+                self.invite(self.flips[at * stride])
             for row in range(self.source.row_count):
                 if self.losses[row] < INFINITY:
-                    self.enlist(self.winners[row])
-                    self.leaves_at[self.winners[row]] = self.round + STAY
-            if threshold == INFINITY and sizes:
-                self.threshold = sizes / (entrants + 1)
-            loss = sqrt(ENTRANTS_PER_ROW * self.source.row_count / (entrants + 1))
-            self.threshold *= min(max(loss, 0.4), 3.0 if threshold < 1e200 else 1.0)
+                    self.invite(self.winners[row])
         return value
 
     def recentre(self, const double[::1] reduced_costs):
@@ -120,25 +117,30 @@ cdef class Core:
             self.source.add_column(column, change, &self.own_activity[0])
             self.enlist(column)
 
+    cdef inline bint is_used(self, Py_ssize_t column, double share) noexcept nogil:
+        cdef double lag = self.own_mean[column] - self.own_x[column]
+        return fabs(lag) > share * (self.upper[column] - self.lower[column])
+
     def choose(self, const double[::1] at_centre, const double[::1] latest, double least_use):
         """The columns in use, and the invited ones that are near a tie or have changed sides."""
         cdef Py_ssize_t at, column, count = 0, used = 0
         cdef double reach = 0
+        cdef bint is_near, is_invited
         if not at_centre.shape[0] == latest.shape[0] == self.source.count:
             raise ValueError("needs two reduced costs for each column")
         result = np.empty(self.listed_count, np.int64)
         cdef int64_t[::1] chosen = result
         for at in range(self.listed_count):
             column = self.listed[at]
-            if fabs(self.own_mean[column] - self.own_x[column]) > least_use:
-                reach, used = reach + fabs(at_centre[column]), used + 1
+            if self.is_used(column, least_use):
+                reach, used = reach + fabs(at_centre[column]) * self.factors[column], used + 1
         reach = REACH * reach / used if used else INFINITY
         for at in range(self.listed_count):
             column = chosen[count] = self.listed[at]
-            count += fabs(self.own_mean[column] - self.own_x[column]) > least_use or (
-                self.leaves_at[column] > self.round
-                and (fabs(at_centre[column]) <= reach or at_centre[column] * latest[column] <= 0)
-            )
+            is_near = fabs(at_centre[column]) * self.factors[column] <= reach
+            is_near |= at_centre[column] * latest[column] <= 0
+            is_invited = self.leaves_at[column] > self.round
+            count += self.is_used(column, least_use) or (is_invited and is_near)
         self.round += 1
         return result[:count]
 

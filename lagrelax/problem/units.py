@@ -13,9 +13,12 @@ import numpy as np
 from lagrelax.problem.matrix import Matrix
 from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
 
-# All sizes here are logarithms to base 2. What lies this far below its peers is rounding noise.
-_NOISE_BITS = 42
+# All sizes here are logarithms to base 2. What lies this far below its peers is rounding noise,
+# unless its own size is ordinary. Then it is the peer that is a big M.
+_NOISE_BITS, _ORDINARY_BITS = 42, -20
 _MOST_HOPS = 12
+# The terms of a row commonly lie this far above its smallest one.
+_SLACK_BITS = 8
 _MOST_BITS = 400
 
 
@@ -25,6 +28,8 @@ class Units(NamedTuple):
     """Of the problem's own rows, and then of each block's."""
     reach: FloatArray
     """The largest value that a row suggests for each variable."""
+    least: FloatArray
+    """As `variables`, but no larger than their neighbours suggest in the rows without a side."""
 
 
 class Rows(NamedTuple):
@@ -54,9 +59,9 @@ def natural_units(
         variables, reach = _of_variables(entries, side_bits, costs, bounds, integer)
     rows = _least(entries.rows, entries.bits + variables[entries.columns], side_bits.size)
     rows = np.nan_to_num(np.where(np.isnan(rows), side_bits, rows))
-    return Units(
-        *(np.exp2(each.clip(-_MOST_BITS, _MOST_BITS)) for each in (variables, rows, reach))
-    )
+    least = variables if integer.all() else entries.lowered(variables, side_bits, integer)
+    sizes = variables, rows, reach, least
+    return Units(*(np.exp2(each.clip(-_MOST_BITS, _MOST_BITS)) for each in sizes))
 
 
 def _of_signs(
@@ -67,12 +72,13 @@ def _of_signs(
     if not integer.all():
         limits = np.abs(np.concatenate([*sides, [float(integer.any())]]))
         largest = float(limits.max(where=limits < np.inf, initial=0.0))
-        noise = largest / 2**_NOISE_BITS
+        noise = min(largest / 2**_NOISE_BITS, 2.0**_ORDINARY_BITS)
         sizes = (limits, *map(np.abs, bounds))
         unit = min(float(each.min(where=each > noise, initial=np.inf)) for each in sizes)
         unit = unit if unit < np.inf else 1.0
     variables = np.where(integer, 1.0, unit)
-    return Units(variables, np.full(sides[0].size, unit), np.maximum(variables, largest))
+    rows, reach = np.full(sides[0].size, unit), np.maximum(variables, largest)
+    return Units(variables, rows, reach, variables)
 
 
 class _Entries:
@@ -112,6 +118,18 @@ class _Entries:
             known = np.where(missing, found, known)
         return known
 
+    def lowered(self, known: FloatArray, side_bits: FloatArray, integer: BoolArray) -> FloatArray:
+        """A variable's only side may be a loose one, which says nothing of its size."""
+        own = np.isnan(side_bits)[self.rows]
+        rows, columns, bits = self.rows[own], self.columns[own], self.bits[own]
+        for _ in range(_MOST_HOPS if rows.size else 0):
+            smallest = _least(rows, bits + known[columns], self.shape[0])
+            found = _mean(columns, smallest[rows] - bits, self.shape[1])
+            if not (is_far := (found < known - _SLACK_BITS) & ~integer).any():
+                break
+            known = np.where(is_far, found + _SLACK_BITS / 2, known)
+        return known
+
 
 def _of_variables(
     entries: _Entries,
@@ -130,7 +148,7 @@ def _of_variables(
     reach = _most(entries.columns, entries.matching(np.fmax(step_bits, side_bits)), width)
 
     known = np.fmin(*map(_bits, bounds))
-    known[known < reach - _NOISE_BITS] = np.nan
+    known[known < _noise_beside(reach)] = np.nan
     # Each kind of evidence spreads by itself, so that a big M does not block a nearby demand.
     for evidence in (by_sides, by_steps):
         direct = np.where(integer, np.nan, _least(entries.columns, evidence, width))
@@ -143,6 +161,10 @@ def _of_variables(
         known = entries.spread(np.where(np.isnan(known), usual - cost_bits, known), integer)
     known = np.nan_to_num(known)
     return known, np.fmax(known, reach)
+
+
+def _noise_beside(bits: FloatArray) -> FloatArray:
+    return np.minimum(bits - _NOISE_BITS, _ORDINARY_BITS)
 
 
 def _bits(values: FloatArray) -> FloatArray:
@@ -159,7 +181,7 @@ def _most(groups: IndexArray, bits: FloatArray, count: int) -> FloatArray:
 
 def _least(groups: IndexArray, bits: FloatArray, count: int) -> FloatArray:
     """The least in each group, noise apart."""
-    counted = bits >= _most(groups, bits, count)[groups] - _NOISE_BITS
+    counted = bits >= _noise_beside(_most(groups, bits, count))[groups]
     return -_most(groups[counted], -bits[counted], count)
 
 

@@ -9,6 +9,7 @@ from lagrelax.result.result import Status
 from lagrelax.run.run import Run
 
 _MOST_ROWS_NAMED = 5
+_FAR = 1e5
 
 
 def advice_on(run: Run, driver: Driver, status: Status) -> str:
@@ -55,14 +56,30 @@ def _doubt_of_feasibility(run: Run, status: Status) -> str:
     )
 
 
+def _far_bounded(run: Run) -> int | None:
+    if run.point is None:
+        return None
+    problem, x = run.problem, run.point.x
+    room = np.minimum(x - problem.lower, problem.upper - x)
+    far = np.flatnonzero((room > _FAR * np.abs(x).max(initial=1.0)) & (room < math.inf))
+    return int(far[0]) if far.size else None
+
+
 def _advice(run: Run, driver: Driver, status: Status) -> str:
     if status not in ("stalled", "time_limit", "iteration_limit") or driver.integer:
         return ""
     if run.bound == -math.inf and run.unbounded and not driver.exact:
+        if status != "stalled" and driver.name == "penalty" and not run.problem.blocks:
+            return f"The limit came before a finite bound was proved: {run.unbounded}."
         other = (
             "simplex" if driver.name == "penalty" or run.problem.blocks else "penalty or simplex"
         )
         return f"No finite bound was proved: {run.unbounded}. Bound it, or try --method {other}."
+    if (far := _far_bounded(run)) is not None:
+        return (
+            f"The method did not converge. Variables such as {run.problem.variable_names[far]} "
+            "lie far from both their bounds, which magnify rounding; tighten or remove those."
+        )
     others = ["bundle" if run.problem.blocks else "penalty", "simplex" * run.problem.is_explicit]
     flags = " or ".join(f"--method {other}" for other in others if other not in ("", driver.name))
     return f"The method did not converge; try {flags or 'a wider --gap'}."

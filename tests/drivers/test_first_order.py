@@ -166,3 +166,23 @@ def test_bundle_reaches_six_digits_on_assignment(instance):
     )
     assert result.status == "converged"
     assert shortfall(result, instance.relaxation) < 2e-6
+
+
+def wide_program(kind):
+    random = np.random.default_rng(1)
+    if kind == "knapsacks":
+        sizes = random.integers(1, 1000, (5, 500))
+        profits, room = sizes.mean(axis=0) + random.uniform(0, 500, 500), sizes.sum(axis=1) / 4
+        return lagrelax.Problem(profits, sizes, row_upper=room, upper=1, sense="max")
+    if kind == "demands":
+        return random_cover(20, 3000, row_lower=250, integer=False)
+    cover, units = random_cover(100, 3000), 10 ** random.uniform(-2, 2, 3000)
+    matrix = cover.matrix.to_scipy().multiply(units)
+    return lagrelax.Problem(cover.costs * units, matrix, 1, upper=1 / units)
+
+
+@pytest.mark.parametrize("kind", ["knapsacks", "demands", "rescaled columns"])
+def test_the_core_of_volume_finds_the_columns_that_it_needs(kind):
+    result = lagrelax.solve(problem := wide_program(kind), "volume", max_iterations=3000)
+    assert result.status == "converged"
+    assert shortfall(result, lagrelax.solve(problem, "simplex").bound) < 0.01

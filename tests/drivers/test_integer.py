@@ -9,7 +9,7 @@ import pytest
 import lagrelax
 from lagrelax import Answer, Block
 from random_programs import glop_answer, random_cover
-from reference import each_instance, shuffled
+from reference import each_instance, seeds, shuffled
 
 
 def random_ip(seed):
@@ -58,7 +58,7 @@ def test_over_the_lp(seed):
     assert_solves(problem, lagrelax.solve(problem, "branch-and-bound", root_heuristics=False))
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", seeds(200))
 def test_over_a_lagrangian_relaxation_with_a_users_oracle(seed):
     whole = random_ip(seed)
     points = points_of(whole, slice(-1, None))
@@ -202,7 +202,9 @@ def is_quick(instance):
     )
 
 
-@each_instance("spp", "scp", "ufl", "marketsplit", "miplib", where=is_quick)
+@each_instance(
+    "spp", "scp", "ufl", "marketsplit", "miplib", where=is_quick, slow="scpa1 scp61 sppnw18"
+)
 def test_auto_proves_public_optima(instance):
     problem = instance.read()
     result = lagrelax.solve(problem, time_limit=float("inf"))

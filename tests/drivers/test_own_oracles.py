@@ -9,6 +9,7 @@ import lagrelax
 from block_models import optimum
 from lagrelax import Block, Column, Problem
 from own_programs import Rolls, median, plants
+from reference import seeds
 
 
 def calls_to_reach(problem, method, bound, **arguments):
@@ -75,7 +76,7 @@ def listed(seed):
     return Problem(sign * costs, rows, lower, sides, **data), best, seen
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40))
 def test_prices_stand_in_for_bounds_in_the_tree(seed):
     problem, best, _ = listed(seed)
     method = "branch-and-price" if seed % 5 else "auto"

@@ -13,6 +13,7 @@ from lagrelax.problem.feasibility import incumbent_fault
 from lagrelax_plugins.families import max_cut, maxcut
 from lagrelax_plugins.families.frustration import frustrated_cycles
 from lagrelax_plugins.families.triangle_rows import TriangleRows
+from reference import seeds
 
 AMPLE = 3600
 
@@ -29,7 +30,7 @@ def random_graph(nodes, edges, seed=0):
     return max_cut(ends, weights, node_count=nodes)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_the_solutions_of_the_sparse_model_are_the_cuts(seed, monkeypatch):
     def values(problem):
         points = map(np.array, product((0.0, 1.0), repeat=problem.costs.size))

@@ -187,7 +187,7 @@ def test_refusals(problem, message):
 @each_instance(
     "tsp",
     where=lambda each: int("".join(filter(str.isdigit, each.name))) <= 318,
-    slow="lin318.tsp si175.tsp",
+    slow="lin318.tsp si175.tsp a280.tsp",
 )
 def test_public_instances(instance):
     problem = instance.read()

@@ -108,7 +108,8 @@ def test_each_method_finds_the_perimeter_of_a_polygon(method, radius):
 @each_instance(
     "tsp",
     where=lambda instance: instance.relaxation is not None,
-    slow="kroA100.tsp bays29.tsp bayg29.tsp att48.tsp",
+    slow="kroA100.tsp bays29.tsp bayg29.tsp att48.tsp dsj1000.tsp "
+    "lin318.tsp pcb442.tsp gr666.tsp a280.tsp",
 )
 def test_volume_nears_the_held_karp_bound(instance):
     problem = instance.read()

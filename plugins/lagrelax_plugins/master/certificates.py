@@ -2,20 +2,22 @@
 
 import math
 from collections import deque
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
 from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Matrix, Run
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
+from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
+from lagrelax_plugins.solvers.waiting import wait_for
 
 _CORRECTIONS = 12
 _WITNESSES = 16
 _LARGEST_DENSE = 20_000
-# Beyond so many products of entries, forming and factorising the normal equations may not pay.
-_MOST_PRODUCTS = 3_000_000
-_MOST_FACTORISED_ROWS = 5000
+# Of a factor. Beyond these, an iterative solve does the repair.
+_MOST_ENTRIES, _MOST_WORK = 2e6, 1e8
+# With up to so many entries, a repair is quick enough to make a few corrections after a limit.
+_SMALL, _FEW = 20_000, 3
 _DAMPING = 1e-13
 # Tighter than what the Lagrangian accepts as a zero reduced cost.
 _NOISE = 2e-13
@@ -63,15 +65,15 @@ class Certifier:
                 any(self.refute(direction) for direction in directions)
             self._earlier = multipliers
 
-    def settle(self, evaluation: Evaluation) -> None:
+    def settle(self, evaluation: Evaluation, *, briefly: bool = False) -> None:
         """If a variable is unbounded, evaluate nearby multipliers at which it is not."""
-        run = self._run
-        if evaluation.unbounded and self._open.size:
-            # Which multipliers count as near depends on the rows' units, and neither choice wins.
-            for weights in (np.ones_like(self._weights), self._weights)[
-                : 1 + bool(np.ptp(self._weights))
-            ]:
-                run.evaluate(self._repaired(evaluation.multipliers, run.problem.costs, weights))
+        run, y = self._run, evaluation.multipliers
+        if not (evaluation.unbounded and self._open.size):
+            return
+        # Which multipliers count as near depends on the rows' units, and neither choice wins.
+        run.evaluate(self._repaired(y, run.problem.costs, np.ones_like(y), briefly))
+        if not briefly and run.time_left > 0 and np.ptp(self._weights):
+            run.evaluate(self._repaired(y, run.problem.costs, self._weights))
 
     def lean(self, multipliers: FloatArray, x: FloatArray) -> None:
         """At an optimum `x`, tip the reduced costs that are zero away from their farther bounds.
@@ -109,7 +111,7 @@ class Certifier:
         return run.refute(ray)
 
     def _repaired(
-        self, multipliers: FloatArray, costs: FloatArray, weights: FloatArray
+        self, multipliers: FloatArray, costs: FloatArray, weights: FloatArray, briefly: bool = False
     ) -> FloatArray:
         lagrangian, problem = self._run.lagrangian, self._run.problem
         own_costs = costs[self._open]
@@ -126,10 +128,13 @@ class Certifier:
             reduced = lagrangian.pricer.reduced_costs(costs, multipliers)[self._open]
             terms = np.abs(own_costs) + self._columns.column_terms(multipliers)
             wrong = self._wrong(reduced, _NOISE * terms)
-            if not wrong.any() or self._run.time_left == 0:
+            if not wrong.any():
                 break
             if zero_is_safe:
                 return multipliers * float((own_costs[wrong] / (own_costs - reduced)[wrong]).min())
+            is_late = self._run.time_left == 0
+            if (is_late and not self._is_small) or ((is_late or briefly) and attempt >= _FEW):
+                break
             if not polishing:
                 # What is small beside the largest multiplier is not yet small in its own column.
                 polishing = not self._wrong(reduced, _NOISE * (terms + largest * norms)).any()
@@ -147,6 +152,10 @@ class Certifier:
             )
             multipliers = lagrangian.project(multipliers + step)
         return multipliers
+
+    @property
+    def _is_small(self) -> bool:
+        return self._run.problem.matrix.rows.size <= _SMALL
 
     @cached_property
     def _columns(self) -> Matrix:
@@ -177,25 +186,24 @@ class Certifier:
             dense = np.zeros(shape)
             dense[owners, part.rows] = entries
             change = np.linalg.lstsq(dense, reduced / sizes, rcond=1e-12)[0]
-        else:
-            from scipy.sparse import csr_array
+            return np.asarray(change * freedom, dtype=np.float64)
+        system = Matrix(freedom.size, part.starts, part.rows, entries)
+        work = partial(_sparse_least_squares, system, reduced / sizes, self._run.time_left)
+        found = work() if self._is_small else wait_for(work, self._run.stopped)
+        return 0 * freedom if found is None else found * freedom
 
-            system = csr_array((entries, part.rows, part.starts), shape=shape)
-            change = _sparse_least_squares(system, reduced / sizes)
-        return np.asarray(change * freedom, dtype=np.float64)
 
+def _sparse_least_squares(system: Matrix, target: FloatArray, seconds_left: float) -> FloatArray:
+    """The shortest vector whose products with the columns come nearest to `target`."""
+    most_work = min(affordable_work(seconds_left), _MOST_WORK)
+    equations = normal_equations(system, _MOST_ENTRIES, most_work) if system.rows.size else None
+    damping = _DAMPING * np.bincount(system.rows, system.entry_values() ** 2).max(initial=1.0)
+    if equations is None or not equations.factorise(np.ones(target.size), damping):
+        from scipy.sparse.linalg import lsmr
 
-def _sparse_least_squares(system: Any, target: FloatArray) -> Any:
-    from scipy.sparse import eye_array
-    from scipy.sparse.linalg import lsmr, splu
-
-    width, products = system.shape[1], float(np.square(np.diff(system.indptr), dtype=float).sum())
-    if width > _MOST_FACTORISED_ROWS or products > _MOST_PRODUCTS:
-        return lsmr(system, target, atol=1e-10, btol=1e-10, maxiter=300)[0]
-    normal = system.T @ system
-    normal = normal + _DAMPING * max(1.0, normal.diagonal().max()) * eye_array(width)
-    factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    change = np.zeros(width)
+        solution = lsmr(system.to_scipy().T, target, atol=1e-10, btol=1e-10, maxiter=300)[0]
+        return np.asarray(solution, dtype=np.float64)
+    change = np.zeros(system.shape[0])
     for _ in range(3):
-        change += factors.solve(system.T @ (target - system @ change))
+        change += equations.solve(system.dot(target - system.transpose_dot(change)))
     return change

@@ -13,6 +13,7 @@ from lagrelax_kernels.normal_matrix import SparseSquare, form_dense, solve_dense
 
 # Work is counted in multiplications of a sparse factorisation. A dense one is this much quicker.
 _DENSE_SPEED = 8.0
+_LEAST_WORK, _MOST_WORK, _WORK_PER_SECOND_LEFT = 1e7, 2e10, 3e7
 _ALWAYS_DENSE, _MOST_DENSE = 110, 6000
 # Up to this order, a sparse factor is tried without first estimating its fill.
 _SAFE_ORDER = 1000
@@ -30,6 +31,11 @@ class Equations(Protocol):
     def factorise(self, weights: FloatArray, damping: float) -> bool: ...
 
     def solve(self, right: FloatArray) -> FloatArray: ...
+
+
+def affordable_work(seconds_left: float) -> float:
+    """Of one factorisation. A method needs dozens, so it gets a small share of the time."""
+    return min(_MOST_WORK, _LEAST_WORK + _WORK_PER_SECOND_LEFT * seconds_left)
 
 
 def normal_equations(matrix: Matrix, most_entries: float, most_work: float) -> Equations | None:

@@ -9,6 +9,7 @@ import numpy as np
 from lagrelax import Driver, Problem, Run, option
 from lagrelax_plugins.drivers.penalty.coordinates import BoxCoordinates, Coordinates
 from lagrelax_plugins.drivers.penalty.second_order import SecondOrder, least_step_work
+from lagrelax_plugins.drivers.penalty.verdicts import try_free_columns
 from lagrelax_plugins.master.pool import has_large_blocks
 from lagrelax_plugins.master.scaling import Scaling
 
@@ -18,7 +19,7 @@ _FIRST_STEPS = 300
 _SUITED_STEPS, _UNSUITED_STEPS = 40, 5
 # Below this much work, a Newton step is not worth putting off.
 _CHEAP_STEP = 3e7
-_BYTES_PER_ENTRY = 32
+_BYTES_PER_ENTRY = 48
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Penalty(Driver):
     def solve(self, run: Run) -> None:
         if not run.problem.blocks:
             self._on_a_box(run)
+            if run.status in (None, "stalled") and run.bound == -math.inf:
+                try_free_columns(run)
             return
         if run.start is None and has_large_blocks(run.problem):
             steps = min(_FIRST_STEPS, run.settings.max_iterations or _FIRST_STEPS)
@@ -47,28 +50,29 @@ class Penalty(Driver):
             coordinates.solve()
 
     def _on_a_box(self, run: Run) -> None:
-        problem, is_free = run.problem, self.steps == "auto"
+        problem, may_choose = run.problem, self.steps == "auto"
         is_suited, least = _suits_coordinates(problem), least_step_work(problem.matrix)
         patience, coordinates = _SUITED_STEPS if is_suited else _UNSUITED_STEPS, None
-        if self.steps == "coordinate" or (is_free and (is_suited or least > _CHEAP_STEP)):
+        if self.steps == "coordinate" or (may_choose and (is_suited or least > _CHEAP_STEP)):
             if (coordinates := self._coordinates(run)) is None:
                 return
-            coordinates.solve(patience * least if is_free else math.inf)
+            coordinates.solve(patience * least if may_choose else math.inf)
+        if run.status is None and not is_suited:
+            try_free_columns(run)
         if run.status is not None:
             return
         newton = SecondOrder(
             run, self.factor_memory * 1e6 / _BYTES_PER_ENTRY, replace(self, steps="newton")
         )
-        is_refused = newton.step_work is None and problem.matrix.rows.size and run.time_left > 0
-        if is_refused and (self.steps == "newton" or not is_suited):
+        if newton.is_too_dear and (self.steps == "newton" or not is_suited):
             run.note(
                 "Newton steps were left out, as their factor would take too much time or memory."
             )
         if newton.step_work is not None:
             if coordinates is not None:
                 coordinates.solve(patience * newton.step_work)
-            newton.solve(None if coordinates is None else coordinates.error)
-        if run.status is None and (is_free or newton.step_work is None):
+            newton.solve(math.inf if coordinates is None else coordinates.error)
+        if run.status is None and (may_choose or newton.step_work is None):
             run.start = run.multipliers if run.best is not None else run.start
             if (coordinates := coordinates or self._coordinates(run)) is not None:
                 coordinates.solve()
@@ -77,15 +81,17 @@ class Penalty(Driver):
         """The blocks' bound is the LP's, and a pool of points cannot hold an endless direction."""
         settings = run.settings
         limits = {"gap": settings.gap / 2, "max_iterations": settings.max_iterations}
-        linear = run.linear(feasibility=1e-9, **limits)
+        linear = run.linear(method=self, feasibility=1e-9, **limits)
         self._on_a_box(linear)
-        run.proceed(linear.iterations)
+        run.iterations += linear.iterations
         run.details.update(linear.details)
         own = linear.multipliers[: run.problem.row_lower.size]
         if linear.status == "infeasible":
             run.refute(own)
         if run.status != "infeasible":
-            run.start = run.evaluate(own).multipliers
+            evaluation = run.evaluate(own)
+            run.start = evaluation.multipliers
+            run.offer(evaluation.point)
         if linear.point is not None and linear.violation <= 1e-9:
             run.offer(run.lagrangian.point(linear.point.x))
         if linear.ray is not None:

@@ -1,6 +1,7 @@
 """When to restart from the means, and how to move α."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,14 @@ def measure(
     primal = max(problem.max_violation(point.activity), abs(worth) / size)
     prices = np.abs(y)
     return Errors(primal, dual, dual + float(np.abs(residual) @ (prices + prices.mean())) / size)
+
+
+def report_last(run: Run, report: Callable[[], None]) -> None:
+    """Hands over what is not yet proved, which may yet close the gap after a limit."""
+    if run.status in (None, "stalled", "time_limit", "iteration_limit", "interrupted"):
+        run.status = None
+        report()
+        run.proceed(0)
 
 
 class Control:

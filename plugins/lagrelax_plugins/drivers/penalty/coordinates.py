@@ -5,13 +5,13 @@ y = u − w after each sweep. Bounds and points come from the means of y and x s
 """
 
 import math
-from typing import cast
+from functools import partial
 
 import numpy as np
 
 from lagrelax import FloatArray, Point, Run
 from lagrelax_kernels.admission import weigh_rows
-from lagrelax_plugins.drivers.penalty.control import Control, Errors, measure
+from lagrelax_plugins.drivers.penalty.control import Control, Errors, measure, report_last
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
 from lagrelax_plugins.master.certificates import Certifier
@@ -74,19 +74,17 @@ class BoxCoordinates(Coordinates):
         problem = run.problem
         sides = np.array([problem.row_lower, problem.row_upper])
         self._rows = np.concatenate([sides, 1 / np.maximum(np.abs(sides), 1)])
-        self._best, self._unproved = scaling.first.bound, cast(FloatArray | None, None)
+        self._best = scaling.first.bound
+        self._unproved: FloatArray | None = None
         self._period = _WORK_PER_PROOF * (_PROOF_OVERHEAD + _PROOF_PER_COLUMN * problem.costs.size)
-        self._proved_at, self._next_try = 0.0, 0
+        self._proved_at, self._next_try, self._is_endless = 0.0, 0, False
         self._latest: tuple[FloatArray, FloatArray] | None = None
         self._master.survey(scaling.first.reduced_costs)
 
     def solve(self, most_work: float = math.inf) -> None:
         super().solve(most_work)
-        if self._latest is not None and self._run.status != "infeasible":
-            self._prove(*self._latest, is_near=False)
-            # The last proof may have closed the gap.
-            self._run.status = None
-            self._run.proceed(0)
+        if self._latest is not None:
+            report_last(self._run, partial(self._prove, *self._latest, is_near=True, is_last=True))
 
     def _new_master(self) -> BoxMaster:
         return BoxMaster(self._run, self._scaling)
@@ -114,7 +112,7 @@ class BoxCoordinates(Coordinates):
         is_closed = abs(point.objective - self._best) <= settings.gap * max(size, abs(self._best))
         seems_done = violation <= settings.feasibility and (is_closed or is_near)
         is_odd = not abs(offset) < _SUSPECT * max(size, self._scaling.objective_unit)
-        self._latest = weights, y
+        self._latest, self._is_endless = (weights, y), endless > 0
         if (seems_done or is_odd or self._best >= run.enough) and run.iterations >= self._next_try:
             self._next_try = run.iterations + 1 + run.iterations // 16
             self._prove(weights, y, is_near=is_near)
@@ -122,9 +120,17 @@ class BoxCoordinates(Coordinates):
             self._prove(weights, y, is_near=is_near)
         return point, errors
 
-    def _prove(self, weights: FloatArray, y: FloatArray, *, is_near: bool) -> None:
+    def _prove(
+        self, weights: FloatArray, y: FloatArray, *, is_near: bool, is_last: bool = False
+    ) -> None:
         run = self._run
         evaluation = run.evaluate(y if self._unproved is None else self._unproved)
+        if self._is_endless and self._unproved is not None:
+            # Once repaired, the latest multipliers may well be the better ones.
+            evaluation = run.evaluate(y)
         self._unproved, self._latest, self._proved_at = None, None, self._iterate.work
         run.offer(self._master.point(weights))
-        self._certifier.attend(evaluation, is_near)
+        if is_last:
+            self._certifier.settle(evaluation)
+        else:
+            self._certifier.attend(evaluation, is_near)

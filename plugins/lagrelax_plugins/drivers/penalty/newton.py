@@ -6,7 +6,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Run
 from lagrelax_kernels.dual_penalty import DualPenalty
-from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
+from lagrelax_plugins.drivers.penalty.standard_form import FAR, StandardForm
 from lagrelax_plugins.solvers.normal_equations import Equations, spelled_out
 from lagrelax_plugins.solvers.waiting import wait_for
 
@@ -35,7 +35,8 @@ class Newton:
         self.state = state = DualPenalty(
             spelled_out(form.matrix), form.sides, form.costs, form.lower, form.upper
         )
-        self.open_sides = np.isinf(form.upper) * 1.0 - np.isinf(form.lower)
+        # A far bound magnifies a reduced cost of the wrong sign almost as an infinite one does.
+        self.open_sides = (form.upper > FAR) * 1.0 - (form.lower < -FAR)
         self._ends = np.where(
             self.open_sides > 0, form.lower, np.where(self.open_sides < 0, form.upper, 0)
         )
@@ -46,9 +47,11 @@ class Newton:
         state.reanchor(state.width)
 
     def start_at(self, x: FloatArray, multipliers: FloatArray, error: float) -> None:
-        """From an answer with about this relative error."""
-        state = self.state
-        state.x[:], state.multipliers[:] = self.form.scaled(x, multipliers)
+        """From an answer with about this relative error, unless its multipliers are absurd."""
+        state, scaled = self.state, self.form.scaled(x, multipliers)
+        if not np.abs(scaled[1]).max() < FAR**2:
+            return
+        state.x[:], state.multipliers[:] = scaled
         state.width = min(1.0, 10 * error)
         state.reanchor(0.1 * state.width)
 

@@ -6,19 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from lagrelax import Driver, Matrix, Run
+from lagrelax import Driver, Evaluation, Matrix, Run
+from lagrelax_plugins.drivers.penalty.control import report_last
 from lagrelax_plugins.drivers.penalty.newton import Newton
 from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
 from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
 from lagrelax_plugins.master.certificates import Certifier
-from lagrelax_plugins.solvers.normal_equations import normal_equations
+from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
 from lagrelax_plugins.solvers.waiting import wait_for
 
 # A proof is tried once the tolerances seem met, and otherwise after this much work.
 _WORK_BETWEEN_PROOFS = 2e7
+# Repairing the multipliers is dear, but without it a limit could leave no bound at all.
+_WORK_BETWEEN_REPAIRS, _REPAIR_SPACING = 1e8, 1.5
 _STEP_OVERHEAD, _WORK_PER_ENTRY = 5e4, 15.0
-# Of one factorisation. A solve needs dozens, so it may take only a small share of the time left.
-_LEAST_WORK, _MOST_WORK, _WORK_PER_SECOND_LEFT = 1e7, 2e10, 3e7
 _QUICK_ENTRIES = 10_000
 # The steps have stalled when so many rounds have not halved the error.
 _PATIENCE = 30
@@ -41,17 +42,18 @@ class SecondOrder:
     def __init__(self, run: Run, most_entries: float, method: Driver) -> None:
         self._run, self._form, self._method = run, StandardForm(run.problem), method
         matrix = self._form.matrix
-        most_work = min(_MOST_WORK, _LEAST_WORK + _WORK_PER_SECOND_LEFT * run.time_left)
-        analyse = partial(normal_equations, matrix, most_entries, most_work)
+        analyse = partial(normal_equations, matrix, most_entries, affordable_work(run.time_left))
         self._equations = None
         if matrix.rows.size:
             is_quick = matrix.rows.size < _QUICK_ENTRIES
             self._equations = analyse() if is_quick else wait_for(analyse, run.stopped)
+        self.is_too_dear = bool(matrix.rows.size and self._equations is None and run.time_left)
         passes = _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
         self.step_work = None if self._equations is None else self._equations.work + passes
-        self._certifier, self._doubts = Certifier(run), 0
+        self._certifier, self._has_doubted = Certifier(run), False
+        self._most_entries = most_entries
 
-    def solve(self, known_error: float | None) -> None:
+    def solve(self, known_error: float) -> None:
         """Returns once the run must stop, or the steps have stalled.
 
         :param known_error: Of the run's point and multipliers, to start from them.
@@ -61,12 +63,12 @@ class SecondOrder:
         assert self.step_work is not None
         if run.status is None and run.best is None:
             run.evaluate(run.multipliers if run.start is None else run.start)
-        newton, proved_at = Newton(run, form, self._equations), 0
-        if run.point is not None and known_error is not None and known_error < _WARM:
+        newton, errors = Newton(run, form, self._equations), deque[float](maxlen=_PATIENCE)
+        if run.point is not None and known_error < _WARM:
             newton.start_at(run.point.x, run.multipliers, known_error)
         elif run.start is not None:
             newton.start_at(0 * run.problem.costs, run.start, 1.0)
-        errors = deque[float](maxlen=_PATIENCE)
+        proved_at, repaired_at, has_run_away = 0, 0, False
         while run.proceed():
             newton.round()
             run.details["newton_steps"], state = newton.steps, newton.state
@@ -77,21 +79,31 @@ class SecondOrder:
                 len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
             )
             is_due = (newton.steps - proved_at) * self.step_work > _WORK_BETWEEN_PROOFS
-            is_last = (
-                is_stalled or run.time_left == 0 or run.iterations == run.settings.max_iterations
-            )
-            if not has_run_away and (error <= 1 or is_due or is_last):
+            if not has_run_away and (error <= 1 or is_due or is_stalled):
                 proved_at = newton.steps
-                self._report(newton, is_thorough=error <= 1 or is_last)
+                may_repair = proved_at > _REPAIR_SPACING * repaired_at
+                may_repair &= (proved_at - repaired_at) * self.step_work > _WORK_BETWEEN_REPAIRS
+                if error <= 1 or is_stalled:
+                    repaired_at = proved_at
+                    self._report_thoroughly(newton)
+                elif (evaluation := self._report(newton)).unbounded and may_repair:
+                    repaired_at = proved_at
+                    self._certifier.settle(evaluation, briefly=True)
             self._watch(newton, is_stalled)
             if is_stalled:
                 return
             newton.tighten()
+        if repaired_at < newton.steps and not has_run_away:
+            report_last(run, partial(self._report_thoroughly, newton))
 
-    def _report(self, newton: Newton, *, is_thorough: bool) -> None:
-        run, form, y = self._run, self._form, newton.state.multipliers
+    def _report(self, newton: Newton) -> Evaluation:
+        run, form = self._run, self._form
         run.offer(run.lagrangian.point(form.variables(newton.state.x)))
-        if not (evaluation := run.evaluate(form.multipliers(y))).unbounded or not is_thorough:
+        return run.evaluate(form.multipliers(newton.state.multipliers))
+
+    def _report_thoroughly(self, newton: Newton) -> None:
+        run, form, y = self._run, self._form, newton.state.multipliers
+        if not (evaluation := self._report(newton)).unbounded:
             return
         for dust in (0.0, *_DUST):
             if run.gap <= run.settings.gap or (dust and run.time_left == 0):
@@ -107,7 +119,7 @@ class SecondOrder:
         """Multipliers or variables that keep on growing call for a verdict, but only once."""
         run, state = self._run, newton.state
         is_suspect = max(np.abs(state.multipliers).max(), state.movement) > _SUSPECT
-        if (is_suspect or is_stalled) and not self._doubts and run.problem.kind != AUXILIARY:
-            self._doubts = 1
+        if (is_suspect or is_stalled) and not self._has_doubted and run.problem.kind != AUXILIARY:
+            self._has_doubted = True
             if not self._certifier.refute(self._form.multipliers(np.nan_to_num(state.multipliers))):
-                seek_verdict(run, self._form, self._method)
+                seek_verdict(run, self._form, self._method, self._most_entries)

@@ -5,6 +5,8 @@ import numpy as np
 from lagrelax import FloatArray, IndexArray, Matrix, Problem
 
 _PASSES = 4
+FAR = 1e5
+"""Times the typical amount."""
 
 
 class StandardForm:
@@ -25,6 +27,9 @@ class StandardForm:
         factors, units = _equilibrating(matrix)
         loose = np.flatnonzero(least < most)
         sides = np.where(np.abs(least) < np.abs(most), least, most)
+        # A loose row would bury the other residuals in its rounding, so its slack counts from 0.
+        is_far = np.abs(sides * factors) > FAR * _middle(sides * factors)
+        sides[is_far & (least < 0) & (most > 0)] = 0.0
         lower = np.append(problem.lower[self.columns] / units, ((least - sides) * factors)[loose])
         upper = np.append(problem.upper[self.columns] / units, ((most - sides) * factors)[loose])
         costs = problem.costs[self.columns] * units
@@ -96,6 +101,17 @@ def _largest(index: IndexArray, sizes: FloatArray, count: int) -> FloatArray:
     return np.where(largest > -np.inf, largest, 0.0)
 
 
+def _sizes(values: FloatArray) -> FloatArray:
+    sizes: FloatArray = np.abs(values[np.isfinite(values) & (values != 0)])
+    return sizes
+
+
+def _middle(values: FloatArray) -> float:
+    """The lower median of the sizes."""
+    sizes = np.sort(_sizes(values))
+    return float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
+
+
 def _typical(values: FloatArray) -> float:
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    sizes = np.minimum(_sizes(values), FAR * _middle(values))
     return float(np.exp(np.log(sizes).mean()) * sizes.mean()) ** 0.5 if sizes.size else 0.0

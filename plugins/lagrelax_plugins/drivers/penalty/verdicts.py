@@ -5,15 +5,17 @@ import numpy as np
 from lagrelax import Driver, FloatArray, Matrix, Problem, Run
 from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
 from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.solvers.normal_equations import normal_equations
 
 AUXILIARY = "an LP that has an optimum"
 
 _FINE = 1e-11
 _MOST_ROUNDS = 120
 _DUST = (1e-11, 1e-9, 1e-7, 1e-5)
+_LEVEL, _DAMPING, _REFINEMENTS, _MOST_WORK = 1e-4, 1e-12, 4, 1e9
 
 
-def seek_verdict(run: Run, form: StandardForm, method: Driver) -> None:
+def seek_verdict(run: Run, form: StandardForm, method: Driver, most_entries: float) -> None:
     """The run gets a proof, if there is one."""
     problem = run.problem
     limits = {"feasibility": _FINE, "max_iterations": _MOST_ROUNDS}
@@ -28,10 +30,44 @@ def seek_verdict(run: Run, form: StandardForm, method: Driver) -> None:
     if run.bound > -np.inf or not problem.costs.any():
         return
     cone = run.delegate(method, problem=_directions(problem, form), gap=1e-3, **limits)
-    for share in _DUST if cone.point is not None else ():
-        assert cone.point is not None
-        if run.status is None:
-            run.prove_unbounded(_without_dust(cone.point.x, share * _units(problem, form)))
+    if cone.point is None:
+        return
+    for share in _DUST:
+        ray = _without_dust(cone.point.x, share * _units(problem, form))
+        run.prove_unbounded(ray)
+        if run.status is None and ray.any() and run.time_left > 0:
+            run.prove_unbounded(_straightened(problem, ray, most_entries))
+        if run.status is not None:
+            return
+
+
+def try_free_columns(run: Run) -> None:
+    """A variable that no side restricts is a ray by itself, if its cost leads it away for ever."""
+    problem = run.problem
+    has_side = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+    is_endless = np.isinf(np.where(problem.costs < 0, problem.upper, problem.lower))
+    ray = -np.sign(problem.costs) * (
+        is_endless & (problem.matrix.column_terms(has_side.astype(float)) == 0)
+    )
+    if ray.any():
+        run.offer(run.lagrangian.point(np.clip(0.0, problem.lower, problem.upper)))
+        run.prove_unbounded(ray)
+
+
+def _straightened(problem: Problem, ray: FloatArray, most_entries: float) -> FloatArray:
+    """With the least relative change that leaves the nearly level rows exactly level."""
+    moving, terms = np.flatnonzero(ray), problem.matrix.row_terms(ray)
+    rows = np.flatnonzero(np.abs(problem.matrix.dot(ray)) < _LEVEL * terms)
+    part = problem.matrix.take_columns(moving).take_rows(rows)
+    shares = part.entry_values() * np.repeat(ray[moving], part.lengths) / terms[rows][part.rows]
+    part = Matrix(rows.size, part.starts, part.rows, shares)
+    equations = normal_equations(part, most_entries, _MOST_WORK) if part.rows.size else None
+    factors, ray = np.ones(moving.size), ray.copy()
+    if equations is not None and equations.factorise(factors, _DAMPING):
+        for _ in range(_REFINEMENTS):
+            factors -= part.transpose_dot(equations.solve(part.dot(factors)))
+    ray[moving] *= factors
+    return ray
 
 
 def _elastic(problem: Problem, form: StandardForm) -> Problem:

@@ -9,7 +9,7 @@ from lagrelax_plugins.drivers.volume.loops import BoxLoop, longest_batch
 from lagrelax_plugins.master.ascent import FiniteBox
 from lagrelax_plugins.master.scaling import Scaling
 
-# A column is in use while its mean is this many caps away from the minimiser.
+# A column is in use while its mean differs from the minimiser by this many caps of its range.
 _LEAST_USE = 0.2
 _BATCHES_PER_PROOF = 12
 
