@@ -56,7 +56,7 @@ def _audit(problem: Problem, outcome: Outcome) -> tuple[float, float, float]:
     bound = bound + problem.constant if outcome.bound is None else outcome.bound
     x = np.clip(outcome.x, problem.lower, problem.upper)
     objective = float(problem.costs @ x) + problem.constant
-    gap = abs(objective - bound) / max(abs(objective), abs(bound))
+    gap = abs(objective - bound) / (max(abs(objective), abs(bound)) or 1.0)
     return bound, gap, problem.max_violation(matrix @ x)
 
 

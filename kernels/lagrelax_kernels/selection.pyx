@@ -103,6 +103,10 @@ cdef class Core:
                     self.invite(self.winners[row])
         return value
 
+    def flipped(self):
+        """The columns whose minimiser at the last survey's costs differs from `x`."""
+        return np.array(self.flips[:self.flip_count], np.int64)
+
     def recentre(self, const double[::1] reduced_costs):
         """`x` becomes the minimiser at these costs, which the last survey saw."""
         cdef Py_ssize_t at, column

@@ -62,7 +62,7 @@ class Volume(Driver):
         yield scaling.first
         if run.status or not scaling.scales.size:
             return
-        box, certifier = FiniteBox(run, scaling), Certifier(run, first_attempt=50)
+        box = FiniteBox(run, scaling)
         value, point = box.complete(scaling.first)
         least_cap = max(_LEAST_CAP * run.settings.feasibility, 1e-6)
         state = VolumeState(
@@ -71,6 +71,8 @@ class Volume(Driver):
         state.set_rows(scaling.row_lower, scaling.row_upper, point.activity * scaling.scales)
         state.recentre(scaling.start, value)
         loop = _loop_for(run, scaling)(run, scaling, box, state, point)
+        is_closed = box.upper is run.problem.upper
+        certifier = Certifier(run, loop.first_refutation if is_closed else Loop.first_refutation)
         if self.cap is None and has_dear_calls(run):
             loop.save_calls()
         if not (is_read or self.paper_stop):
@@ -89,7 +91,12 @@ class Volume(Driver):
                 run.note("The paper's test stopped the run: a 2% gap, a mean violation of 0.01.")
                 break
         loop.finish()
-        if run.status is None and has_diverged(state.centre, scaling):
+        is_untried = Loop.first_refutation <= run.iterations < loop.first_refutation
+        if (
+            (run.status is None
+            and has_diverged(state.centre, scaling))
+            or (is_untried and run.status == "iteration_limit")
+        ):
             certifier.refute(loop.centre.multipliers)
         run.details.update(cap=state.cap)
 

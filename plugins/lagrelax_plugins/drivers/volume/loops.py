@@ -38,6 +38,7 @@ def longest_batch(entries: int, rows: int, columns: int) -> int:
 
 class Loop:
     batch = 1
+    first_refutation = 50
 
     def __init__(
         self, run: Run, scaling: Scaling, box: FiniteBox, state: VolumeState, point: Point
