@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 
 cdef class Columns:
@@ -17,8 +17,9 @@ cdef class Columns:
         self.has_values = values is not None
         self.values = values if self.has_values else np.empty(0)
         self.only_signs = True
-        for at in range(self.values.shape[0]):
-            if fabs(self.values[at]) != 1:
+        cdef const double[::1] entries = self.values
+        for at in range(entries.shape[0]):
+            if fabs(entries[at]) != 1:
                 self.only_signs = False
                 break
         if (
@@ -99,15 +100,25 @@ cdef class Columns:
         """For each row, the least of `by_column` over the row's columns; inf for an empty row."""
         cdef Py_ssize_t column
         cdef int64_t at
-        cdef double value
+        cdef double value, ceiling = INFINITY
         if by_column.shape[0] != self.count:
             raise ValueError("needs one entry for each column")
         result = np.full(self.row_count, np.inf)
-        cdef double[::1] minima = result
+        if not self.rows.shape[0]:
+            return result
+        cdef double[::1] view = result
+        cdef double *minima = &view[0]
+        cdef const int32_t *rows = &self.rows[0]
+        cdef Py_ssize_t review = 0
         with nogil:
             for column in range(self.count):
                 value = by_column[column]
-                for at in range(self.starts[column], self.starts[column + 1]):
-                    if value < minima[self.rows[at]]:
-                        minima[self.rows[at]] = value
+                # Soon most columns are above every row's minimum.
+                if value < ceiling:
+                    for at in range(self.starts[column], self.starts[column + 1]):
+                        minima[rows[at]] = min(minima[rows[at]], value)
+                if column == review:
+                    ceiling, review = -INFINITY, review + self.row_count
+                    for at in range(self.row_count):
+                        ceiling = max(ceiling, minima[at])
         return result

@@ -178,18 +178,23 @@ cdef void copy_entries(
 ) noexcept nogil:
     cdef Py_ssize_t position
     cdef int64_t column, at, place, first, last
+    cdef const int32_t *rows = &source.rows[0] if source.rows.shape[0] else NULL
+    cdef const double *values = &source.values[0] if source.values.shape[0] else NULL
+    cdef double *own_values = &target.values[0] if target.has_values else NULL
+    cdef int32_t row_count = target.row_count
     for position in range(target.count):
         column = chosen[target.order[position]]
-        place = target.starts[position // LANES] + position % LANES
+        place = target.starts[position // LANES] + position % LANES - LANES
         first, last = source.starts[column], source.starts[column + 1]
-        if not source.has_values:
+        if values == NULL:
             for at in range(first, last):
-                codes[place + (at - first) * LANES] = 1 + source.rows[at]
-            continue
-        for at in range(first, last):
-            codes[place] = 1 + source.rows[at]
-            if target.has_values:
-                target.values[place] = source.values[at]
-            else:
-                codes[place] += target.row_count * (source.values[at] < 0)
-            place += LANES
+                place += LANES
+                codes[place] = 1 + rows[at]
+        elif own_values == NULL:
+            for at in range(first, last):
+                place += LANES
+                codes[place] = 1 + rows[at] + row_count * (values[at] < 0)
+        else:
+            for at in range(first, last):
+                place += LANES
+                codes[place], own_values[place] = 1 + rows[at], values[at]

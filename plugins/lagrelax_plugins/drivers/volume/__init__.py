@@ -92,10 +92,8 @@ class Volume(Driver):
                 break
         loop.finish()
         is_untried = Loop.first_refutation <= run.iterations < loop.first_refutation
-        if (
-            (run.status is None
-            and has_diverged(state.centre, scaling))
-            or (is_untried and run.status == "iteration_limit")
+        if (run.status is None and has_diverged(state.centre, scaling)) or (
+            is_untried and run.status == "iteration_limit"
         ):
             certifier.refute(loop.centre.multipliers)
         run.details.update(cap=state.cap)
