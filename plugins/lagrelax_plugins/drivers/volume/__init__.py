@@ -83,7 +83,7 @@ class Volume(Driver):
             yield loop.latest
             # While the bound still gains, a lower cap buys feasibility only, at the price of a
             # staler direction.
-            state.holds_cap = run.violation <= run.settings.feasibility
+            state.holds_cap = loop.is_feasible()
             certifier.attend(loop.centre, state.holds_cap)
             if box.widen(loop.mean):
                 state.recentre(state.centre, box.complete(loop.centre)[0])

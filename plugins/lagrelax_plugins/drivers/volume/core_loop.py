@@ -75,6 +75,10 @@ class CoreLoop(BoxLoop):
         if not self._is_lazy or is_due or self._best_blend()[0] <= 1:
             self.finish()
 
+    def is_feasible(self) -> bool:
+        violation = self._run.problem.max_violation(self._means[-1].activity)
+        return violation <= self._run.settings.feasibility or super().is_feasible()
+
     def offer(self) -> None:
         """A point is offered with each proof."""
 

@@ -52,6 +52,9 @@ class Loop:
     def save_calls(self) -> None:
         """Prefer fewer iterations to cheaper ones. That does not pay in a kernel."""
 
+    def is_feasible(self) -> bool:
+        return self._run.violation <= self._run.settings.feasibility
+
     def save_proofs(self) -> None:
         """Nobody reads `latest`, `centre` or `mean`, so they may lag until `finish`."""
 
