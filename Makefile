@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 STAMPS := $(VENV)/stamps
 OLDEST := build/oldest
 KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))

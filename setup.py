@@ -70,6 +70,8 @@ if __name__ == "__main__":
                 "initializedcheck": CHECK_BOUNDS,
                 "wraparound": False,
                 "cdivision": True,
+                # Typed views cannot be pickled anyway, and the code for it is slow to compile.
+                "auto_pickle": False,
             },
         ),
     )
