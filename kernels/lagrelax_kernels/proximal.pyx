@@ -10,6 +10,18 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 
+cdef extern from "proximal.h" nogil:
+    double full_product(Py_ssize_t, const double *, const double *)
+    double full_difference(Py_ssize_t, const double *, const double *, const double *, double *)
+    void full_shift(
+        Py_ssize_t, const double *, const double *, double, double,
+        const double *, const double *, const double *, double *, double *,
+    )
+
+# With this share of nonzeros, vector instructions on whole columns are quicker than indices.
+cdef double DENSE_SHARE = 0.15
+
+
 cdef class ProximalMaster:
     """A column of the group -1 has finite bounds of its own. The others lie between 0 and 1."""
 
@@ -17,6 +29,8 @@ cdef class ProximalMaster:
     cdef const int32_t[::1] rows
     cdef const double[::1] values, costs, lower, upper, row_lower, row_upper, centre
     cdef double[::1] w, y, activity, norms, spread
+    cdef double[:, ::1] full
+    cdef bint is_dense
     cdef double t
     cdef readonly object weights, multipliers
 
@@ -44,6 +58,12 @@ cdef class ProximalMaster:
                 self.norms[column] += self.values[at] * self.values[at]
         for at in range(len(self.centre)):
             self.reprice(at)
+        self.is_dense = self.rows.shape[0] > DENSE_SHARE * count * height
+        if self.is_dense:
+            self.full = np.zeros((count, height))
+            for column in range(self.full.shape[0]):
+                for at in range(self.starts[column], self.starts[column + 1]):
+                    self.full[column, self.rows[at]] += self.values[at]
 
     def descend(self, double value, double share, double tolerance, Py_ssize_t sweeps):
         """Whether the error fell within `tolerance`, or within a `share` of the gain on `value`."""
@@ -78,6 +98,10 @@ cdef class ProximalMaster:
         return even + odd + (self.values[at] * vector[self.rows[at]] if at < end else 0)
 
     cdef inline double slope(self, Py_ssize_t column) noexcept nogil:
+        if self.is_dense:
+            return self.costs[column] - full_product(
+                self.y.shape[0], &self.full[column, 0], &self.y[0]
+            )
         return self.costs[column] - self.product(column, &self.y[0])
 
     cdef void move(self, Py_ssize_t column, double change) noexcept nogil:
@@ -122,6 +146,11 @@ cdef class ProximalMaster:
         cdef double distance, shift, error = self.group_error(first, end, &best)
         if best < 0 or self.w[best] >= 1:
             return 0
+        if self.is_dense:
+            for place in range(first, end):
+                if self.members[place] != best and self.w[self.members[place]] > 0:
+                    self.balance_in_full(self.members[place], best)
+            return error
         for at in range(self.starts[best], self.starts[best + 1]):
             self.spread[self.rows[at]] += self.values[at]
         for place in range(first, end):
@@ -138,6 +167,20 @@ cdef class ProximalMaster:
         for at in range(self.starts[best], self.starts[best + 1]):
             self.spread[self.rows[at]] = 0
         return error
+
+    cdef void balance_in_full(self, Py_ssize_t column, Py_ssize_t best) noexcept nogil:
+        cdef Py_ssize_t height = self.y.shape[0]
+        cdef double *own = &self.full[column, 0]
+        cdef double *cheapest = &self.full[best, 0]
+        cdef double distance, shift = self.costs[column] - self.costs[best]
+        shift -= full_difference(height, own, cheapest, &self.y[0], &distance)
+        shift = min(max(shift / (self.t * distance + 1e-300), -self.w[best]), self.w[column])
+        self.w[column] -= shift
+        self.w[best] += shift
+        full_shift(
+            height, own, cheapest, shift, self.t,
+            &self.centre[0], &self.row_lower[0], &self.row_upper[0], &self.activity[0], &self.y[0],
+        )
 
     cdef double error(self) noexcept nogil:
         cdef Py_ssize_t place, group, best

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax.errors import OracleError
+from lagrelax.lagrangian.sparse_points import OneSparsePoint
 from lagrelax.problem.feasibility import point_fault
 from lagrelax.problem.problem import Block
 from lagrelax.support.arrays import FloatArray
@@ -49,6 +50,7 @@ class Auditor:
         self._tested = deque[Claim](maxlen=self._capacity)
         self._waiting = list[Claim]()
         self._count = 0
+        self._around_zero: tuple[object, bool] = None, False
         self.eager: float = np.inf
         self.has_skipped = False
 
@@ -68,13 +70,27 @@ class Auditor:
         if not fresh:
             return
         if not self._block.implicit:
-            if all(each.bounds is fresh[0].bounds for each in fresh):
-                self.require_inside([x for each in fresh for x in each.vectors], fresh[0].bounds)
+            doubted = [each for each in fresh if not self._is_plainly_inside(each)]
+            if doubted and all(each.bounds is doubted[0].bounds for each in doubted):
+                points = [x for each in doubted for x in each.vectors]
+                self.require_inside(points, doubted[0].bounds)
             else:
-                for each in fresh:
+                for each in doubted:
                     self.require_inside(each.vectors, each.bounds)
         self._confront([*self._tested, *fresh], len(self._tested))
         self._tested.extend(each for each in fresh if each.is_general)
+
+    def _is_plainly_inside(self, claim: Claim) -> bool:
+        """Whether the nonzeros of a sparse point settle it."""
+        point, bounds = claim.vectors, claim.bounds
+        if not isinstance(point, OneSparsePoint) or bounds is None or self._row_units is not None:
+            return False
+        if self._around_zero[0] is not bounds:
+            self._around_zero = bounds, bool(bounds[0].max() <= 0 <= bounds[1].min())
+        lower, upper = bounds[0][point.support], bounds[1][point.support]
+        return self._around_zero[1] and bool(
+            ((lower <= point.values) & (point.values <= upper)).all()
+        )
 
     def require_inside(
         self, points: Sequence[FloatArray], bounds: tuple[FloatArray, FloatArray] | None
@@ -105,7 +121,7 @@ class Auditor:
             return
         bounds = np.array([each.bound if each.is_general else -np.inf for each in claims])
         excess = np.full((len(claims), len(claims)), -np.inf)
-        directions, points = [c.direction for c in claims], [c.vectors[0] for c in claims]
+        directions, points = [c.direction for c in claims], [c.vectors for c in claims]
         excess[:, known:] = bounds[:, None] - _products(directions, points[known:])
         excess[known:, :known] = bounds[known:, None] - _products(
             directions[known:], points[:known]
@@ -114,7 +130,8 @@ class Auditor:
         first, second = divmod(int(excess.argmax()), len(claims))
         if (worst := excess[first, second]) <= 0:
             return
-        bound, terms = bounds[first], np.abs(directions[first]).max() * np.abs(points[second]).sum()
+        bound = bounds[first]
+        terms = np.abs(directions[first]).max() * np.abs(points[second][0]).sum()
         if worst > CONTRADICTION * (abs(bound) + terms):
             raise self._fault(
                 f"gave {bound:.10g} as the minimum, but a point that it returned "
@@ -123,9 +140,18 @@ class Auditor:
             )
 
 
-def _products(left: list[FloatArray], right: list[FloatArray]) -> FloatArray:
-    """Copying a few long vectors into one table would take longer than the products."""
-    shape = len(left), len(right)
+def _products(left: list[FloatArray], answers: list[Sequence[FloatArray]]) -> FloatArray:
+    """With the best point of each answer."""
+    shape = len(left), len(answers)
+    sparse = [each for each in answers if isinstance(each, OneSparsePoint)]
+    if sparse and len(sparse) == len(answers):
+        support = np.concatenate([each.support for each in sparse])
+        values = np.concatenate([each.values for each in sparse])
+        owners = np.arange(shape[1]).repeat([each.support.size for each in sparse])
+        rows = [np.bincount(owners, each[support] * values, shape[1]) for each in left]
+        return np.array(rows, np.float64).reshape(shape)
+    right = [each[0] for each in answers]
+    # Copying a few long vectors into one table would take longer than the products.
     if shape[0] * shape[1] <= _REMEMBERED_ANSWERS // 4:
         return np.array([first @ second for first in left for second in right]).reshape(shape)
     return np.asarray(np.array(left) @ np.array(right).T)

@@ -12,6 +12,7 @@ from lagrelax.errors import InputError
 from lagrelax.lagrangian.hull import Hull
 from lagrelax.lagrangian.rounds import Caller
 from lagrelax.lagrangian.schedule import Answers, Batches, Call, apart, calls_for, together
+from lagrelax.lagrangian.sparse_points import OneSparsePoint
 from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem
 from lagrelax.problem.copies import Copies
 from lagrelax.problem.implied_bounds import implied_bounds
@@ -230,13 +231,15 @@ class Blocks(Hull):
         # Implied bounds are often huge, so the box keeps its near point, which steers better.
         return unbounded._replace(bound=limited.bound, far_point=limited.points[0])
 
-    def _assemble(self, calls: Sequence[Call], solutions: Sequence[Solution]) -> Point:
+    def _only_block(self, calls: Sequence[Call]) -> Subproblem | None:
+        """The subproblem of a round with one call, whose point is the whole point."""
         first = self._everyone[calls[0].position]
         is_single = len(calls) == 1 and calls[0].copies is None and not first.block.is_counted
-        is_whole = is_single and isinstance(first.selection, slice)
-        if (is_whole or not self.problem.blocks) and solutions[0].points:
-            x, support = solutions[0].points[0], solutions[0].support
-            return self.point(x) if support is None else self._sparse_point(x, support)
+        return first if is_single and isinstance(first.selection, slice) else None
+
+    def _assemble(self, calls: Sequence[Call], solutions: Sequence[Solution]) -> Point:
+        if (self._only_block(calls) or not self.problem.blocks) and (own := solutions[0].points):
+            return self._sparse_point(own) if type(own) is OneSparsePoint else self.point(own[0])
         x = np.zeros(self.problem.costs.size)
         shares = []
         for (position, _, copies), solution in zip(calls, solutions, strict=True):
@@ -262,8 +265,13 @@ def _request(
     time_limit: float,
 ) -> Request:
     own = subproblem.selection
+    is_whole = subproblem.block.variables.size == reduced_costs.size and isinstance(own, slice)
     return Request(
-        multipliers if subproblem.block.implicit else reduced_costs[own],
+        multipliers
+        if subproblem.block.implicit
+        else reduced_costs
+        if is_whole
+        else reduced_costs[own],
         bounds,
         None if budget is None else Budget(budget.costs[own], budget.limit),
         time_limit,

@@ -9,14 +9,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lagrelax.components.kinds import Pricer
+from lagrelax.lagrangian.sparse_points import OneSparsePoint
 from lagrelax.lagrangian.subproblem import Subproblem, add_activity
 from lagrelax.problem.feasibility import fitted, rows_fault
 from lagrelax.problem.oracle import Column
-from lagrelax.problem.point import Point, Share
+from lagrelax.problem.point import Point, Share, with_nonzeros
 from lagrelax.problem.problem import Problem, amended
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
-from lagrelax.support.arrays import FloatArray, IndexArray
+from lagrelax.support.arrays import FloatArray
 
 _MOST_SHARES = 64
 _FEW_BLOCKS = _FEW_SHARES = 8
@@ -46,10 +47,11 @@ class Hull:
             activity += _activity_of(shares, activity.size)
         return Point(x, objective, activity, shares)
 
-    def _sparse_point(self, x: FloatArray, support: IndexArray) -> Point:
-        problem, values = self.problem, x[support]
-        objective = float(problem.costs[support] @ values) + problem.constant
-        return Point(x, objective, problem.matrix._dot_of_few(support, values), (), support)
+    def _sparse_point(self, x: OneSparsePoint) -> Point:
+        problem = self.problem
+        objective = float(problem.costs[x.support] @ x.values) + problem.constant
+        activity = problem.matrix._dot_of_few(x.support, x.values)
+        return with_nonzeros(Point.deferred(lambda: x[0], objective, activity), x.support, x.values)
 
     def feasible(self, point: Point) -> Point | None:
         """The point, perhaps less a solver's dust, if it meets every stated row; or else None."""

@@ -3,20 +3,22 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
 from lagrelax.components.kinds import Pricer
 from lagrelax.errors import Abandoned, PluginError
 from lagrelax.lagrangian.blocks import Blocks
+from lagrelax.lagrangian.deferred_prices import DeferredPrices
 from lagrelax.lagrangian.rounding import Rounding
-from lagrelax.lagrangian.schedule import Answers
+from lagrelax.lagrangian.schedule import Answers, Call
 from lagrelax.lagrangian.subproblem import Solution, Subproblem, dense_column
 from lagrelax.lagrangian.yardstick import Yardstick
 from lagrelax.problem.copies import Copies
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.oracle import Budget
-from lagrelax.problem.point import Evaluation, Share
+from lagrelax.problem.point import DeferredEvaluation, Evaluation, Share
 from lagrelax.problem.problem import Problem, amended, minimising
 from lagrelax.problem.totals import totals
 from lagrelax.result.tolerances import REDUCED_COSTS, SOLVER
@@ -52,6 +54,7 @@ class Lagrangian(Blocks):
         in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
         solved = np.concatenate(in_solvers) if in_solvers else None
         self.rounding = Rounding(totals(problem), solved)
+        self._counted = [at for at, each in enumerate(subproblems) if each.block.is_counted]
         self.yardstick = Yardstick(problem)
         self._tolerances = frozenset(SOLVER for each in subproblems if each.uses_tolerances)
         has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
@@ -134,26 +137,37 @@ class Lagrangian(Blocks):
         time_limit: float,
         stopped: Callable[[], bool],
     ) -> Evaluation:
-        problem = self.problem
+        problem, calls = self.problem, self._schedule()
         if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
             raise PluginError(f"the method must give {self._least.size} finite multipliers")
+        y = frozen(self.project(multipliers))
         has_limit = budget is not None and budget.limit < math.inf
         if has_limit or (budget is not None and not self.can_refute):
             self.require("budget", "a proof without costs")
-        y = frozen(self.project(multipliers))
-        costs = problem.costs if cost_weight else np.zeros_like(problem.costs)
-        reduced_costs = self.pricer.reduced_costs(costs, y)
+        if defers := bool(cost_weight) and self._may_defer(calls):
+            reduced_costs = cast("FloatArray", DeferredPrices(problem, self.pricer, y))
+        else:
+            costs = problem.costs if cost_weight else np.zeros_like(problem.costs)
+            reduced_costs = self.pricer.reduced_costs(costs, y)
         zeroed = self.rounding.clean(reduced_costs, cost_weight, y)
-        frozen(reduced_costs)
+        if not defers:
+            frozen(reduced_costs)
 
-        calls = self._schedule()
         solutions = self._solve(calls, y, cost_weight, reduced_costs, budget, time_limit, stopped)
         point = self._assemble(calls, solutions)
-        self.yardstick.learn(share.column for share in point.shares)
+        if point.shares:
+            self.yardstick.learn(share.column for share in point.shares)
 
         row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
         offset = float(row_terms.sum()) + cost_weight * problem.constant
-        block_bounds = [solution.bound for solution in solutions]
+        block_bounds, own, value = [], {}, 0.0
+        tolerances, unbounded, gave_up = self._tolerances, None, None
+        for call, each in zip(calls, solutions, strict=True):
+            block_bounds.append(each.bound)
+            own[call.position], value = each, value + each.value
+            unbounded, gave_up = unbounded or each.unbounded, gave_up or each.gave_up
+            if each.uses_tolerances:
+                tolerances |= {SOLVER}
         bound = math.inf if math.inf in block_bounds else -math.inf
         if math.isfinite(offset + sum(block_bounds)):  # An overflow proves nothing.
             bound = math.fsum([offset, *block_bounds])
@@ -161,39 +175,51 @@ class Lagrangian(Blocks):
             bound = -math.inf
         if math.isfinite(bound):
             other_terms = float(np.abs(row_terms).sum())
-            other_terms += sum(_terms_of(share, y, cost_weight) for share in point.shares)
-            other_terms += sum(
-                self.idle_terms(call.position, each, y, cost_weight)
-                for call, each in zip(calls, solutions, strict=True)
-                if self._everyone[call.position].block.is_counted
-            )
+            other_terms += self._block_terms(point.shares, own, y, cost_weight)
             if bound != cost_weight * problem.constant:
                 other_terms += cost_weight * abs(problem.constant)
-            x = self._minimiser(point.x, solutions[-1])
             largest = float(np.abs(y).max(initial=0.0))
-            bound -= self.rounding.allowance(
-                reduced_costs, x, cost_weight, largest, other_terms, bound, y
-            )
+            terms = cost_weight, largest, other_terms, bound
+            if (allowance := self.rounding.quick_allowance(*terms)) is None:
+                x = self._minimiser(point.x, solutions[-1])
+                allowance = self.rounding.allowance(np.asarray(reduced_costs), x, *terms, y)
+            # The prices that the oracle saw and those that valued its point may each be off.
+            bound -= (3 if defers else 1) * allowance
             bound -= zeroed.loss
             if has_limit and bound > 0:
                 bound -= self.rounding.hidden(y, zeroed)
             elif not cost_weight and bound > 0:
+                x = self._minimiser(point.x, solutions[-1])
                 bound -= self.rounding.margin(x, y, other_terms, zeroed)
-        tolerances = self._tolerances | {SOLVER for each in solutions if each.uses_tolerances}
-        own = {call.position: each for call, each in zip(calls, solutions, strict=True)}
-        evaluation = Evaluation(
+        evaluation = (DeferredEvaluation if defers else Evaluation)(
             multipliers=y,
             bound=-math.inf if math.isnan(bound) else bound,
             point=point,
-            value=offset + sum(solution.value for solution in solutions),
+            value=offset + value,
             reduced_costs=reduced_costs,
-            answers=Answers(problem.blocks, own, point.x),
-            unbounded=next((each.unbounded for each in solutions if each.unbounded), None),
-            tolerances=tolerances | ({REDUCED_COSTS} if zeroed.columns.size else set()),
-            gave_up=next((each.gave_up for each in solutions if each.gave_up), None),
+            answers=Answers(problem.blocks, own, point),
+            unbounded=unbounded,
+            tolerances=tolerances | {REDUCED_COSTS} if zeroed.columns.size else tolerances,
+            gave_up=gave_up,
         )
         _require_points(solutions, evaluation if cost_weight else None)
         return evaluation
+
+    def _block_terms(
+        self, shares: Sequence[Share], own: dict[int, Solution], y: FloatArray, cost_weight: float
+    ) -> float:
+        """Those of implicit columns and of unused copies, which `x` does not show."""
+        terms = 0.0
+        for share in shares:
+            terms += _terms_of(share, y, cost_weight)
+        for at in self._counted:
+            terms += self.idle_terms(at, own[at], y, cost_weight) if at in own else 0.0
+        return terms
+
+    def _may_defer(self, calls: Sequence[Call]) -> bool:
+        block = self._only_block(calls)
+        is_local = self.caller.remote is None and not self.rounding.unlimited.size
+        return is_local and block is not None and block.answers_sparsely
 
     def idle_terms(
         self, position: int, solution: Solution, y: FloatArray, cost_weight: float

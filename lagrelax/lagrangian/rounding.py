@@ -106,6 +106,16 @@ class Rounding:
         columns = self.clean(prices, cost_weight, multipliers).columns
         return self._wrong_signs(columns, cost_weight, multipliers)[0].size > 0
 
+    def quick_allowance(
+        self, cost_weight: float, largest: float, other_terms: float, bound: float
+    ) -> float | None:
+        """An allowance for every point of the box, if that is negligible."""
+        if self._totals is None:
+            return None
+        costs, norms = self._totals
+        coarse = self._unit * (cost_weight * costs + largest * norms + other_terms)
+        return coarse if coarse <= _NEGLIGIBLE * abs(bound) else None
+
     def allowance(
         self,
         reduced_costs: FloatArray,
@@ -117,11 +127,8 @@ class Rounding:
         multipliers: FloatArray | None = None,
     ) -> float:
         """What to subtract from `bound`. Without the multipliers, each counts as the `largest`."""
-        if self._totals is not None:
-            costs, norms = self._totals
-            coarse = self._unit * (cost_weight * costs + largest * norms + other_terms)
-            if coarse <= _NEGLIGIBLE * abs(bound):
-                return coarse
+        if (quick := self.quick_allowance(cost_weight, largest, other_terms, bound)) is not None:
+            return quick
         # A first, coarse test leaves few columns to look at.
         limit = self._unit * (cost_weight * self._largest[0] + largest * self._largest[1])
         columns = np.flatnonzero((x != 0) | ((-limit <= reduced_costs) & (reduced_costs <= limit)))

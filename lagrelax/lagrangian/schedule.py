@@ -8,8 +8,9 @@ import numpy as np
 
 from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem
 from lagrelax.problem.copies import Copies
+from lagrelax.problem.point import Point
 from lagrelax.problem.problem import Block, Problem
-from lagrelax.support.arrays import FloatArray, IndexArray, frozen
+from lagrelax.support.arrays import IndexArray, frozen
 
 # A batch of more variables is cut into a few, which threads can share.
 _BATCH_SIZE = 50_000
@@ -109,10 +110,10 @@ def together(request: Request, solutions: Sequence[Solution]) -> Solution:
 
 
 class Answers(Sequence[Sequence[Any]]):
-    """Each block's points. Those of a block that had no call of its own are cut from `x`."""
+    """Each block's points. Those of a block that had no call of its own are cut from `point`."""
 
-    def __init__(self, blocks: Sequence[Block], own: dict[int, Solution], x: FloatArray) -> None:
-        self._blocks, self.solutions, self._x = blocks, own, x
+    def __init__(self, blocks: Sequence[Block], own: dict[int, Solution], point: Point) -> None:
+        self._blocks, self.solutions, self._point = blocks, own, point
 
     def __len__(self) -> int:
         return len(self._blocks)
@@ -127,4 +128,4 @@ class Answers(Sequence[Sequence[Any]]):
             return [self[each] for each in found]
         if found in self.solutions:
             return self.solutions[found].points
-        return [self._x[self._blocks[found].variables]]
+        return [self._point.x[self._blocks[found].variables]]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,17 +29,41 @@ def as_dense(raw: Any, size: int) -> Any:
     return raw.toarray().ravel() if is_sparse_vector else raw
 
 
-def few_nonzeros(points: Sequence[Any], size: int) -> tuple[IndexArray, FloatArray] | None:
-    """Of a single array. Each further pass over it would cost as much as the oracle may."""
-    point = points[0]
-    is_plain = type(point) is np.ndarray and point.shape == (size,) and point.dtype.kind in "biuf"
-    if len(points) > 1 or not is_plain or 8 * (used := np.flatnonzero(point != 0)).size > size:
+class OneSparsePoint(Sequence[Any]):
+    """An oracle's only point. Each pass over its zeros would cost as much as the oracle may."""
+
+    def __init__(self, size: int, support: IndexArray, values: FloatArray) -> None:
+        self._size, self.support, self.values = size, support, values
+
+    def __len__(self) -> int:
+        return 1
+
+    def __getitem__(self, index: int | slice) -> Any:
+        found = range(1)[index]
+        return [self._whole for _ in found] if isinstance(found, range) else self._whole
+
+    @cached_property
+    def _whole(self) -> FloatArray:
+        point = np.zeros(self._size)
+        point[self.support] = self.values
+        return point
+
+
+def if_sparse(point: FloatArray) -> OneSparsePoint | None:
+    used = np.flatnonzero(point != 0)
+    if 8 * used.size > point.size:
         return None
-    return used, point[used]
+    return OneSparsePoint(point.size, used, point[used].astype(np.float64, copy=False))
 
 
-def print_of(point: FloatArray, support: IndexArray | None = None) -> int:
+def prints_of(points: Sequence[FloatArray]) -> list[int]:
+    if isinstance(points, OneSparsePoint):
+        return [hash((points.support.tobytes(), points.values.tobytes()))]
+    return [print_of(each) for each in points]
+
+
+def print_of(point: FloatArray) -> int:
     if point.size < LONG:
         return hash((point + 0.0).tobytes())
-    used = np.flatnonzero(point != 0) if support is None else support
+    used = np.flatnonzero(point != 0)
     return hash((used.tobytes(), point[used].tobytes()))

@@ -11,12 +11,18 @@ from lagrelax.errors import InputError, LagrelaxError, OracleError
 from lagrelax.lagrangian.abilities import Bounds as Bounds
 from lagrelax.lagrangian.abilities import changes, parameters_of
 from lagrelax.lagrangian.auditing import CONTRADICTION, Auditor, Claim
-from lagrelax.lagrangian.sparse_points import LONG, as_dense, few_nonzeros, print_of
+from lagrelax.lagrangian.sparse_points import (
+    LONG,
+    OneSparsePoint,
+    as_dense,
+    if_sparse,
+    print_of,
+    prints_of,
+)
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import (
     FloatArray,
-    IndexArray,
     as_indices,
     as_vector,
     frozen,
@@ -43,7 +49,7 @@ class Request(NamedTuple):
 class Solution(NamedTuple):
     """A checked answer in the minimising form."""
 
-    points: list[Any]
+    points: Sequence[Any]
     value: float
     bound: float
     unbounded: str | None = None
@@ -56,8 +62,6 @@ class Solution(NamedTuple):
     """How many copies of the block take the first point. `value` and `bound` are for all."""
     seconds: float = 0.0
     """Within the oracle."""
-    support: IndexArray | None = None
-    """Where the only point is not zero, if it is long and sparse."""
 
     def for_count(self, count: tuple[int, int]) -> "Solution":
         """From the solution for one copy: as many as allowed where they gain, and else as few."""
@@ -109,7 +113,7 @@ class Subproblem:
         self.join: Callable[[list[Oracle]], Oracle] | None = None
         if self._trusted and not block.implicit:
             self.join = getattr(oracle, "join", None)
-        self._latest: list[Any] = []
+        self._latest: Sequence[Any] = []
         self._prints: set[int] = set()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -124,6 +128,10 @@ class Subproblem:
 
     def accepts(self, ability: str) -> bool:
         return self.takes_bounds if ability == "bounds" else ability in self._parameters
+
+    @property
+    def answers_sparsely(self) -> bool:
+        return isinstance(self._latest, OneSparsePoint)
 
     def has_returned(self, point: FloatArray) -> bool:
         """Whether an oracle that hides constraints is known to have returned this very point."""
@@ -187,8 +195,8 @@ class Subproblem:
         return Solution(points[:1], value, min(bound, value), gave_up=self.title)
 
     def _as_vectors(
-        self, points: list[Any], request: Request
-    ) -> tuple[FloatArray, list[FloatArray]]:
+        self, points: Sequence[Any], request: Request
+    ) -> tuple[FloatArray, Sequence[FloatArray]]:
         """The objective of a request, and the points in its space."""
         if not self.block.implicit:
             return request.prices, points
@@ -199,14 +207,14 @@ class Subproblem:
     def _checked(
         self, raw: Sequence[Any], bound: float | None, request: Request, seconds: float
     ) -> Solution:
-        points: list[Any]
-        if self._is_long and (sparse := few_nonzeros(raw, request.prices.size)) is not None:
-            support, direction, points = sparse[0], request.prices, [np.zeros(request.prices.size)]
-            points[0][support], vectors = sparse[1], points
-            values = [float(direction[support] @ points[0][support])]
+        points: Sequence[Any]
+        vectors: Sequence[FloatArray]
+        if self._is_long and len(raw) == 1 and (sparse := if_sparse(self._plain(raw[0]))):
+            points, direction = sparse, request.prices
+            vectors, values = points, [float(direction[sparse.support] @ sparse.values)]
         else:
             points = list(map(self._column if self.block.implicit else self._point, raw))
-            support, (direction, vectors) = None, self._as_vectors(points, request)
+            direction, vectors = self._as_vectors(points, request)
             values = [float(direction @ vector) for vector in vectors]
         if not math.isfinite(sum(values)) and self.auditor and not self.block.implicit:
             for point in points:
@@ -227,12 +235,16 @@ class Subproblem:
                     "point; a bound must hold for every point of the block"
                 )
             bound = value
-        solution = Solution(points, value, bound, None, None, None, False, 1, seconds, support)
+        solution = Solution(points, value, bound, None, None, None, False, 1, seconds)
         self._remember(request, solution, direction, vectors)
         return solution
 
     def _remember(
-        self, request: Request, solution: Solution, direction: FloatArray, vectors: list[FloatArray]
+        self,
+        request: Request,
+        solution: Solution,
+        direction: FloatArray,
+        vectors: Sequence[FloatArray],
     ) -> None:
         if self.auditor is not None and not self._is_remote:
             bounds = request.bounds or self._bounds
@@ -245,7 +257,7 @@ class Subproblem:
         if request.budget is None:
             self._latest = solution.points
             if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
-                self._prints.update(print_of(each, solution.support) for each in solution.points)
+                self._prints.update(prints_of(solution.points))
 
     def _call(self, request: Request) -> Any:
         prices = request.prices
@@ -282,6 +294,11 @@ class Subproblem:
         if math.isnan(bound):
             raise self._fault(f"reported the bound {answer.bound!r}; expected a number or None")
         return self._sign * bound if self.block.implicit and math.isfinite(bound) else bound
+
+    def _plain(self, raw: Any) -> FloatArray:
+        """Without a copy, if it is a vector of numbers already."""
+        is_plain = type(raw) is np.ndarray and raw.shape == self.block.variables.shape
+        return raw if is_plain and raw.dtype.kind in "biuf" else self._point(raw)
 
     def _point(self, raw: Any) -> FloatArray:
         if self._trusted:

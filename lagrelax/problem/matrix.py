@@ -162,12 +162,16 @@ class Matrix(Immutable):
         weights = weights if self.values is None else weights * self.values[entries]
         return _sums(self.rows[entries], weights, self.shape[0])
 
+    def _few_products(self, columns: IndexArray, y: FloatArray) -> FloatArray:
+        entries = self._entries_of(columns)[1]
+        terms = y[self.rows[entries]] * (1.0 if self.values is None else self.values[entries])
+        return _sums(np.arange(columns.size).repeat(self.lengths[columns]), terms, columns.size)
+
     def _entries_of(self, columns: IndexArray) -> tuple[IndexArray, IndexArray]:
         lengths = self.lengths[columns]
-        starts = np.concatenate([[0], np.cumsum(lengths)])
-        return starts, np.repeat(self.starts[columns] - starts[:-1], lengths) + np.arange(
-            starts[-1]
-        )
+        starts = np.zeros(lengths.size + 1, np.int64)
+        lengths.cumsum(out=starts[1:])
+        return starts, (self.starts[columns] - starts[:-1]).repeat(lengths) + np.arange(starts[-1])
 
     def take_rows(self, rows: IndexArray) -> "Matrix":
         """The given distinct rows, in that order."""

@@ -1,8 +1,11 @@
 """Points in the convex hull of P, and what one evaluation of the Lagrangian gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from lagrelax.problem.oracle import Column
 from lagrelax.support.arrays import FloatArray, IndexArray
@@ -32,6 +35,44 @@ class Point:
     support: IndexArray | None = None
     """If it is known and small, where `x` is not zero."""
 
+    @property
+    def nonzeros(self) -> tuple[IndexArray, FloatArray]:
+        """Where `x` is not zero, and its values there."""
+        if (known := vars(self).get("_nonzeros")) is not None:
+            return cast("tuple[IndexArray, FloatArray]", known)
+        support = np.flatnonzero(self.x != 0)
+        return support, self.x[support]
+
+    @staticmethod
+    def deferred(
+        variables: Callable[[], FloatArray],
+        objective: float,
+        activity: FloatArray,
+        shares: Iterable[Share] = (),
+    ) -> "Point":
+        """A point that calls `variables` when its `x` is first read."""
+        point = object.__new__(_DeferredPoint)
+        vars(point).update(
+            _variables=variables, objective=objective, activity=activity, shares=tuple(shares)
+        )
+        return point
+
+
+class _DeferredPoint(Point):
+    _variables: Callable[[], FloatArray]
+
+    @cached_property
+    def x(self) -> FloatArray:
+        return self._variables()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Point, (self.x, self.objective, self.activity, self.shares, self.support)
+
+
+def with_nonzeros(point: Point, support: IndexArray, values: FloatArray) -> Point:
+    vars(point).update(support=support, _nonzeros=(support, values))
+    return point
+
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
@@ -59,3 +100,15 @@ class Evaluation:
     """Those that `bound` rests on: "solver" or "reduced costs"."""
     gave_up: str | None = None
     """An oracle that returned no point, so that `point` holds one of its earlier ones."""
+
+
+class DeferredEvaluation(Evaluation):
+    """Its reduced costs are computed when they are first read."""
+
+    @property
+    def reduced_costs(self) -> FloatArray:
+        return np.asarray(vars(self)["reduced_costs"])
+
+    @reduced_costs.setter
+    def reduced_costs(self, prices: Any) -> None:
+        vars(self)["reduced_costs"] = prices

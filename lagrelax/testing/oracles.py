@@ -209,7 +209,7 @@ class _Examination:
     def _vectors(self, solution: Solution) -> list[FloatArray]:
         if self._block.implicit:
             return [dense_column(column, self._row_count) for column in solution.points]
-        return solution.points
+        return list(solution.points)
 
     def _fault(self, what: str) -> ContractError:
         return ContractError(f"{self._subproblem.title} {what}")

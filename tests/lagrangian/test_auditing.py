@@ -53,3 +53,9 @@ def test_one_late_wrong_answer_does_not_reach_the_result(points, spoil, message)
     problem = with_oracle(points, lambda x, call: spoil(x) if call == 35 else x)
     with pytest.raises(OracleError, match=message):
         lagrelax.solve(problem, "subgradient", max_iterations=45, gap=1e-6)
+
+
+def test_a_late_wrong_answer_among_sparse_ones_is_held_to_its_bounds():
+    problem = with_oracle(170, lambda x, call: x * (1 + 1e-3 * (call == 31)))
+    with pytest.raises(OracleError, match="expected a value from 0 to 1"):
+        lagrelax.solve(problem, "subgradient", max_iterations=45, gap=1e-6)

@@ -88,7 +88,7 @@ class _Variables:
         own = np.zeros(self._weights.shape[1])
         own[len(weights) + len(self._waiting)] = 1.0
         _cascade(self._weights, own, weights)
-        self._waiting.append((new.support, new.x[new.support]))
+        self._waiting.append(new.nonzeros)
 
     def copy_of_last(self) -> FloatArray:
         self._catch_up()

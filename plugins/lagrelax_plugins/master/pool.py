@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagrelax import Column, Evaluation, FloatArray, IndexArray, Matrix, Point, Problem, Run, Share
+from lagrelax_kernels.column_lists import ColumnList
 from lagrelax_plugins.master.scaling import Scaling
 from lagrelax_plugins.pricing import columns_of
 
@@ -19,6 +20,8 @@ _SPARE_COLUMNS = 50
 _STAY = 10
 _ROWS_PER_GROUP, _FEW_ROWS = 12, 60
 _FORGOTTEN_AFTER = 60
+
+_Nonzeros = tuple[IndexArray, FloatArray]
 
 
 def resting_point(problem: Problem) -> FloatArray:
@@ -42,7 +45,7 @@ def has_large_blocks(problem: Problem) -> bool:
 
 
 class ColumnPool:
-    """`matrix` (with scaled rows), `costs`, `lower`, `upper` and `groups` begin with the box."""
+    """`columns` (with scaled rows), `costs`, `lower`, `upper` and `groups` begin with the box."""
 
     def __init__(self, run: Run, scaling: Scaling, capacity: int | None = None) -> None:
         self._run, self._scaling = run, scaling
@@ -79,16 +82,23 @@ class ColumnPool:
         self._fingerprint = run.random.random(problem.costs.size + problem.matrix.shape[0]) + 1
 
         count = self._box.size
-        self.matrix = scaling.matrix.take_columns(self._box)
+        self._source = columns_of(scaling.matrix)
+        self.columns = ColumnList(problem.matrix.shape[0]).with_sums(
+            count, np.arange(count), self._box.astype(np.int64), np.ones(count), self._source
+        )
         self.costs = problem.costs[self._box]
         self.lower, self.upper = problem.lower[self._box], problem.upper[self._box]
         self.groups = np.full(count, -1)
-        self._points = Matrix(problem.costs.size, [0], [])
+        self._points = ColumnList(problem.costs.size)
         self._shares: list[Share | None] = []
         self._keys: list[tuple[int, float]] = []
         self._last_used = np.zeros(0, np.int64)
         self._add_point(scaling.first.point)
         self.first_weights = np.append(resting_point(problem)[self._box], np.ones(self.size))
+
+    @property
+    def matrix(self) -> Matrix:
+        return Matrix(self.columns.row_count, *self.columns.arrays)
 
     @property
     def size(self) -> int:
@@ -101,9 +111,9 @@ class ColumnPool:
     def extend(self, evaluation: Evaluation, weights: FloatArray) -> FloatArray:
         """Add the evaluation's new points. Returns `weights`, with a zero for each of them."""
         self._last_used[weights[self._box.size :] > 0] = self._run.iterations
-        problem, x = self._run.problem, evaluation.point.x
+        problem = self._run.problem
         if self._explicit_groups.size:
-            self._add(x, self._explicit_groups, (), only_new=True)
+            self._add(evaluation.point.nonzeros, self._explicit_groups, (), only_new=True)
         others = {at: evaluation.answers[at][1:] for at in self._talkative}
         for rank in range(max(map(len, others.values()), default=0)):
             self._add_answers({at: own[rank] for at, own in others.items() if rank < len(own)})
@@ -115,13 +125,13 @@ class ColumnPool:
             for count in sorted(set(problem.blocks[at].count))
         ]
         self._add_implicit(shares, only_new=True)
-        return np.append(weights, np.zeros(self.costs.size - weights.size))
+        return np.concatenate([weights, np.zeros(self.costs.size - weights.size)])
 
     def promising(self, evaluation: Evaluation, weights: FloatArray) -> IndexArray:
         """The box, the columns that are new or were lately in use, and the best-priced others."""
         count = self._box.size
         prices = evaluation.multipliers / self._scaling.scales
-        reduced = (self.costs - columns_of(self.matrix).transpose_dot(prices))[count:]
+        reduced = (self.costs - self.columns.transpose_dot(prices))[count:]
         groups = self.groups[count:]
         level = np.bincount(groups, reduced * weights[count:], self._group_count)
         self._last_used[reduced < level[groups]] = self._run.iterations
@@ -135,8 +145,9 @@ class ColumnPool:
             kept = np.flatnonzero(
                 (own > 0) | (self._last_used > self._run.iterations - _FORGOTTEN_AFTER)
             )
-            if kept.size < self.size:
-                self._keep(kept)
+            if kept.size == self.size:
+                return weights
+            self._keep(kept)
             return np.append(weights[: self._box.size], own[kept])
         # By weight, and among the idle ones by their last use.
         ranking = np.lexsort((-self._last_used, -own))
@@ -146,36 +157,45 @@ class ColumnPool:
         totals = self._sum_by_group(leaving_weights)
         merged = np.flatnonzero(totals > 0)
         divisors = np.where(totals > 0, totals, 1.0)[self.groups[self._box.size :]]
-        x, shares = self._combination(leaving_weights / divisors)
+        mixture = leaving_weights / divisors
+        x, shares = self._points.dot(mixture), self._weighted_shares(mixture)
         self._keep(np.sort(kept))
-        self._add(x, merged, self._run.lagrangian.merge(shares), only_new=False)
+        self._add(_nonzeros(x), merged, self._run.lagrangian.merge(shares), only_new=False)
         implicit = np.isin(merged, self._implicit_groups(shares))
         order = np.concatenate([merged[~implicit], merged[implicit]])
         return np.concatenate([weights[: self._box.size], own[np.sort(kept)], totals[order]])
 
     def point(self, weights: FloatArray) -> Point:
         """The point of these weights, after making each group's sum exactly 1."""
-        x, shares = self._combination(self.normalised(weights)[self._box.size :])
-        x[self._box] = weights[: self._box.size]
-        return self._run.lagrangian.point(x, shares)
+        weights, count = self.normalised(weights), self._box.size
+        points, box, own = self._points, self._box, weights[count:]
+
+        def variables() -> FloatArray:
+            x = points.dot(own)
+            x[box] = weights[:count]
+            return x
+
+        objective = float(self.costs @ weights) + self._run.problem.constant
+        activity = self.columns.dot(weights) / self._scaling.scales
+        return Point.deferred(variables, objective, activity, self._weighted_shares(own))
 
     def normalised(self, weights: FloatArray) -> FloatArray:
         own = weights[self._box.size :]
         own = own / self._sum_by_group(own)[self.groups[self._box.size :]]
-        return np.append(weights[: self._box.size], own)
+        return np.concatenate([weights[: self._box.size], own])
 
     def _sum_by_group(self, own: FloatArray) -> FloatArray:
         sums = np.bincount(self.groups[self._box.size :], own, minlength=self._group_count)
         return sums.astype(np.float64, copy=False)
 
-    def _combination(self, own: FloatArray) -> tuple[FloatArray, list[Share]]:
-        pairs = zip(self._shares, own.tolist(), strict=True)
-        shares = [
+    def _weighted_shares(self, own: FloatArray) -> list[Share]:
+        if not self._implicit:
+            return []
+        return [
             Share(share.block, weight * share.weight, share.column)
-            for share, weight in pairs
+            for share, weight in zip(self._shares, own.tolist(), strict=True)
             if share and weight
         ]
-        return columns_of(self._points).dot(own), shares
 
     def _implicit_groups(self, shares: Sequence[Share]) -> list[int]:
         return [int(self._groups_of_block[share.block][0]) for share in shares]
@@ -183,7 +203,7 @@ class ColumnPool:
     def _add_point(self, point: Point) -> None:
         shares = {at: Share(at, 0.0, Column(0.0, [], [])) for at in self._implicit}
         shares |= {share.block: share for share in point.shares}
-        self._add(point.x, self._explicit_groups, list(shares.values()), only_new=True)
+        self._add(point.nonzeros, self._explicit_groups, list(shares.values()), only_new=True)
 
     def _add_answers(self, answers: dict[int, Any]) -> None:
         """Add one more point of each of these blocks."""
@@ -193,17 +213,18 @@ class ColumnPool:
             x[self._tables.get(block, problem.blocks[block].variables)] = point
             x[problem.blocks[block].variables] *= problem.blocks[block].count[1]
         groups = np.concatenate([self._groups_of_block[block] for block in answers])
-        self._add(x, groups, (), only_new=True)
+        self._add(_nonzeros(x), groups, (), only_new=True)
 
     def _add(
-        self, x: FloatArray, groups: IndexArray, shares: Sequence[Share], *, only_new: bool
+        self, x: _Nonzeros, groups: IndexArray, shares: Sequence[Share], *, only_new: bool
     ) -> None:
         """Add a column for each of `groups`: the explicit ones from `x`, then the `shares`."""
         known = set(self._keys) if only_new else set()
-        implicit = self._implicit_groups(shares)
-        support = np.flatnonzero(x != 0)
-        support = support[self._group_of[support] >= 0]
-        owners, values = self._group_of[support], x[support]
+        implicit, (support, values) = self._implicit_groups(shares), x
+        if self._box.size:
+            in_blocks = self._group_of[support] >= 0
+            support, values = support[in_blocks], values[in_blocks]
+        owners = self._group_of[support]
         prints = np.bincount(owners, values * self._fingerprint[support], self._group_count)
         keys = zip(groups.tolist(), prints[groups].tolist(), strict=True)
         fresh = [key for key in keys if key not in known and key[0] not in implicit]
@@ -217,7 +238,7 @@ class ColumnPool:
     def _add_implicit(self, shares: Sequence[Share], *, only_new: bool) -> None:
         if not shares:
             return
-        known, rows = set(self._keys), self.matrix.shape[0]
+        known, rows = set(self._keys), self.columns.row_count
         fresh = []
         for group, share in zip(self._implicit_groups(shares), shares, strict=True):
             column = share.column
@@ -235,12 +256,11 @@ class ColumnPool:
                 fresh.append((key, share, touched, activity))
         if fresh:
             keys, kept, indices, entries = zip(*fresh, strict=True)
-            starts = np.cumsum([0, *map(len, indices)])
-            matrix = Matrix(rows, starts, np.concatenate(indices), np.concatenate(entries))
-            points = Matrix(self._points.shape[0], np.zeros_like(starts), [])
-            self._append(
-                list(keys), matrix, [each.weight * each.column.cost for each in kept], points, kept
-            )
+            count = len(keys)
+            terms = np.repeat(np.arange(count), list(map(len, indices))), np.concatenate(indices)
+            self.columns = self.columns.with_sums(count, *terms, np.concatenate(entries))
+            self._points = self._points.with_sums(count, terms[0][:0], terms[1][:0], np.zeros(0))
+            self._append(list(keys), [each.weight * each.column.cost for each in kept], kept)
 
     def _add_explicit(
         self,
@@ -249,41 +269,34 @@ class ColumnPool:
         places: IndexArray,
         values: FloatArray,
     ) -> None:
-        problem, count = self._run.problem, len(keys)
-        part = self._scaling.matrix.take_columns(variables)
-        sources = part.entry_columns()
-        entries = part.entry_values() * values[sources]
-        matrix = Matrix.from_entries((part.shape[0], count), part.rows, places[sources], entries)
-        points = Matrix.from_entries((problem.costs.size, count), variables, places, values)
-        costs = np.bincount(places, problem.costs[variables] * values, count)
-        self._append(keys, matrix, costs.tolist(), points, [None] * count)
+        count = len(keys)
+        self.columns = self.columns.with_sums(count, places, variables, values, self._source)
+        self._points = self._points.with_sums(count, places, variables, values)
+        costs = np.bincount(places, self._run.problem.costs[variables] * values, count)
+        self._append(keys, costs.tolist(), [None] * count)
 
     def _append(
-        self,
-        keys: list[tuple[int, float]],
-        matrix: Matrix,
-        costs: Sequence[float],
-        points: Matrix,
-        shares: Sequence[Share | None],
+        self, keys: list[tuple[int, float]], costs: Sequence[float], shares: Sequence[Share | None]
     ) -> None:
         count = len(keys)
-        self.matrix, self._points = self.matrix.beside(matrix), self._points.beside(points)
-        self.costs = np.append(self.costs, costs)
-        self.lower = np.append(self.lower, np.zeros(count))
-        self.upper = np.append(self.upper, np.full(count, np.inf))
-        self.groups = np.append(self.groups, [group for group, _ in keys])
-        self._last_used = np.append(self._last_used, np.full(count, self._run.iterations))
+        self.costs = np.concatenate([self.costs, costs])
+        self.lower = np.concatenate([self.lower, [0.0] * count])
+        self.upper = np.concatenate([self.upper, [np.inf] * count])
+        self.groups = np.concatenate([self.groups, [group for group, _ in keys]])
+        self._last_used = np.concatenate([self._last_used, [self._run.iterations] * count])
         self._keys += keys
         self._shares += shares
 
     def _keep(self, own: IndexArray) -> None:
         columns = np.concatenate([np.arange(self._box.size), self._box.size + own])
-        self.matrix, self._points = (
-            self.matrix.take_columns(columns),
-            self._points.take_columns(own),
-        )
+        self.columns, self._points = self.columns.take(columns), self._points.take(own)
         self.costs, self.groups = self.costs[columns], self.groups[columns]
         self.lower, self.upper = self.lower[columns], self.upper[columns]
         self._last_used = self._last_used[own]
         self._keys = [self._keys[each] for each in own]
         self._shares = [self._shares[each] for each in own]
+
+
+def _nonzeros(x: FloatArray) -> _Nonzeros:
+    support = np.flatnonzero(x != 0)
+    return support, x[support]

@@ -32,10 +32,10 @@ class Master:
         self, centre: FloatArray, value: float, step: float, tolerance: float, weights: FloatArray
     ) -> tuple[FloatArray, FloatArray] | None:
         """The weights and the multipliers, or None if the run has had to stop."""
-        run, scaling, pool, matrix = self._run, self._scaling, self._pool, self._pool.matrix
+        run, scaling, pool = self._run, self._scaling, self._pool
         self._pause -= 1
         if self._may_descend and self._pause < 0 and value > -math.inf:
-            columns = matrix.starts, matrix.rows, matrix.entry_values()
+            columns, count = pool.columns.arrays, pool.columns.count
             bounds, sides = (pool.lower, pool.upper), (scaling.row_lower, scaling.row_upper)
             descent = ProximalMaster(
                 columns,
@@ -47,8 +47,8 @@ class Master:
                 step,
                 pool.normalised(weights),
             )
-            work = min(_LEAST_WORK + centre.size**2 * min(matrix.shape), _MOST_WORK)
-            sweeps = min(1 + work // (matrix.rows.size + matrix.shape[1]), _MOST_SWEEPS)
+            work = min(_LEAST_WORK + centre.size**2 * min(centre.size, count), _MOST_WORK)
+            sweeps = min(1 + work // (columns[1].size + count), _MOST_SWEEPS)
             if descent.descend(value - run.problem.constant, _ERROR_SHARE, tolerance, sweeps):
                 self._failures = 0
                 return descent.weights, descent.multipliers

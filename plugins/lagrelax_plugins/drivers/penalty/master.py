@@ -105,8 +105,7 @@ class PoolMaster:
         self.lower, self.upper = pool.lower, pool.upper
         chosen = pool.promising(evaluation, self.weights)
         bounds = pool.lower[chosen], pool.upper[chosen]
-        columns = columns_of(pool.matrix)
-        return WorkingSet(columns, chosen, pool.costs[chosen], *bounds, pool.groups[chosen])
+        return WorkingSet(pool.columns, chosen, pool.costs[chosen], *bounds, pool.groups[chosen])
 
     def adopt(self, weights: FloatArray) -> None:
         self.weights = self._pool.thin(weights)
