@@ -51,6 +51,14 @@ def test_netlib_reaches_six_digits_with_a_proof(instance):
     assert lagrelax.check(problem, result).ok
 
 
+@pytest.mark.parametrize("far", [1e6, 1e9])
+def test_a_far_upper_bound_on_a_costless_direction_spares_the_bound(data_dir, far):
+    problem = lagrelax.read(next(data_dir.glob("netlib/e226.*")))
+    limited = problem.replace(upper=np.minimum(problem.upper, far))
+    result = lagrelax.solve(limited, "penalty", max_iterations=80)
+    assert result.bound == pytest.approx(glop_answer(problem), rel=1e-5)
+
+
 @each_instance("netlib", slow=LARGE)
 def test_netlib_converges_at_any_scale_and_order(instance):
     result = lagrelax.solve(scrambled(instance.read(), 1), "penalty", max_iterations=100)

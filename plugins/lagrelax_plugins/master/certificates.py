@@ -75,6 +75,15 @@ class Certifier:
         if not briefly and run.time_left > 0 and np.ptp(self._weights):
             run.evaluate(self._repaired(y, run.problem.costs, self._weights))
 
+    def avoid(self, multipliers: FloatArray, below: BoolArray, above: BoolArray) -> None:
+        """Evaluate nearby multipliers that favour none of these lower and upper bounds."""
+        run, wider = self._run, Certifier(self._run)
+        wider._open = np.flatnonzero(below | above)
+        wider._falls, wider._rises = below[wider._open], above[wider._open]
+        for weights in (np.ones_like(multipliers), self._weights):
+            if run.gap > run.settings.gap and run.time_left > 0:
+                run.evaluate(wider._repaired(multipliers, run.problem.costs, weights))
+
     def lean(self, multipliers: FloatArray, x: FloatArray) -> None:
         """At an optimum `x`, tip the reduced costs that are zero away from their farther bounds.
 

@@ -9,7 +9,7 @@ import numpy as np
 from lagrelax import Driver, Evaluation, Matrix, Run
 from lagrelax_plugins.drivers.penalty.control import report_last
 from lagrelax_plugins.drivers.penalty.newton import Newton
-from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
+from lagrelax_plugins.drivers.penalty.standard_form import FAR, StandardForm
 from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
 from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
@@ -103,7 +103,8 @@ class SecondOrder:
 
     def _report_thoroughly(self, newton: Newton) -> None:
         run, form, y = self._run, self._form, newton.state.multipliers
-        if not (evaluation := self._report(newton)).unbounded:
+        self._avoid_far_bounds(newton, evaluation := self._report(newton))
+        if not evaluation.unbounded:
             return
         for dust in (0.0, *_DUST):
             if run.gap <= run.settings.gap or (dust and run.time_left == 0):
@@ -114,6 +115,14 @@ class SecondOrder:
             elif dust:
                 continue
             self._certifier.settle(evaluation)
+
+    def _avoid_far_bounds(self, newton: Newton, evaluation: Evaluation) -> None:
+        """They magnify a reduced cost of the wrong sign almost as infinite ones do."""
+        problem, reach = self._run.problem, self._form.direction(FAR + np.abs(newton.state.x))
+        below, above = problem.lower < -reach, problem.upper > reach
+        is_far = (below & (problem.lower > -np.inf)) | (above & (problem.upper < np.inf))
+        if (is_far & (reach > 0)).any():
+            self._certifier.avoid(evaluation.multipliers, below & (reach > 0), above & (reach > 0))
 
     def _watch(self, newton: Newton, is_stalled: bool) -> None:
         """Multipliers or variables that keep on growing call for a verdict, but only once."""
