@@ -85,6 +85,9 @@ def _refute_empty_row(run: Run) -> bool:
         if not needs.any():
             break
         needs[rows[start : start + _ENTRIES_AT_ONCE].astype(np.intp)] = 0.0
+        if start == 0 and needs.any():
+            # The pricer is quicker, though its sums can cancel.
+            needs[run.lagrangian.pricer.activity(np.ones(problem.costs.size)) != 0] = 0.0
     if not needs.any():
         return False
     row = int(np.abs(needs).argmax())

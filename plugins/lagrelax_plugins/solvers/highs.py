@@ -28,7 +28,7 @@ _ENDINGS: dict[str, Ending] = {
     "kSolutionLimit": "limit",
     "kInterrupt": "limit",
 }
-_DUAL, _PRIMAL = 1, 4
+_DUAL, _PRIMAL, _DEVEX = 1, 4, 1
 _NO_LIMIT = 2**31 - 1
 # Pivots times entries: about a tenth of a second. A longer solve goes on in a thread.
 _INLINE_WORK = 30_000_000
@@ -200,6 +200,21 @@ class KeptProgram:
         """After an infeasible solve, multipliers that may prove it."""
         _, exists, ray = self._highs.getDualRay()
         return np.asarray(ray * self._rows) if exists else None
+
+    def set_basis(self, is_basic: BoolArray, is_high: BoolArray) -> None:
+        """For the columns and then the rows. HiGHS mends a basis that is singular or too small."""
+        core = load("highspy._core")
+        kinds, basis = core.HighsBasisStatus, core.HighsBasis()
+        table = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], object)
+        statuses = table[np.where(is_basic, 2, is_high)].tolist()
+        basis.col_status, basis.row_status = (
+            statuses[: self._columns.size],
+            statuses[self._columns.size :],
+        )
+        basis.alien = True
+        # Exact edge weights would cost a solve for each row, which is more than the pivots left.
+        self._set("simplex_dual_edge_weight_strategy", _DEVEX)
+        self._change("setBasis", basis)
 
     def forget_basis(self) -> None:
         self._change("clearSolver")

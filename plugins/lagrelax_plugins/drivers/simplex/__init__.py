@@ -1,4 +1,4 @@
-"""The exact optimum of a linear program, from OR-Tools' simplex engines.
+"""The exact optimum of a linear program, from the simplex engines of OR-Tools and HiGHS.
 
 The engines only propose: each status rests on the Lagrangian's own evaluation of their answers.
 """
@@ -22,7 +22,9 @@ class Simplex(Driver):
     rows = "all"
     patience = None
 
-    engine: Literal["clp", "glop"] = option("clp", "the engine to try first")
+    engine: Literal["clp", "glop"] = option(
+        "clp", "the first engine for a whole LP or for a set of its rows"
+    )
     crossover: bool | None = option(
         None, "start with the penalty method; by default where it suits"
     )
