@@ -33,13 +33,18 @@ cdef class Columns:
             raise ValueError("inconsistent sparse columns")
 
     cdef void add_column(self, Py_ssize_t column, double weight, double *total) noexcept nogil:
-        cdef int64_t at
+        cdef int64_t at, first = self.starts[column], end = self.starts[column + 1]
+        if first == end:
+            return
+        cdef const int32_t *rows = &self.rows[0]
+        cdef const double *values
         if self.has_values:
-            for at in range(self.starts[column], self.starts[column + 1]):
-                total[self.rows[at]] += weight * self.values[at]
+            values = &self.values[0]
+            for at in range(first, end):
+                total[rows[at]] += weight * values[at]
         else:
-            for at in range(self.starts[column], self.starts[column + 1]):
-                total[self.rows[at]] += weight
+            for at in range(first, end):
+                total[rows[at]] += weight
 
     cdef int require_columns(self, const int64_t[::1] columns) except -1:
         cdef Py_ssize_t at

@@ -30,6 +30,9 @@ cdef extern from "volume_rows.h" nogil:
         double *x,
     )
     void average_columns(Py_ssize_t count, double weight, const double *x, double *mean)
+    Py_ssize_t list_changes(
+        Py_ssize_t count, const double *old, const double *fresh, int32_t *changed
+    )
 
 cdef enum:
     GROUP = 8  # columns compared at once, since few change between iterations
@@ -188,12 +191,13 @@ cdef class BoxVolume:
     ):
         """`objective` is the latest minimiser's. Returns the weight left on the first mean."""
         cdef Py_ssize_t count = self.chosen.shape[0], rows = state.count
-        cdef Py_ssize_t _iteration, at, group, first
+        cdef Py_ssize_t _iteration, at, change
         if not (count == len(x) == len(mean_x) and rows == len(activity) == self.source.row_count):
             raise ValueError("the arrays do not match the chosen columns and the rows")
         cdef double[::1] table = np.empty(self.sliced.table_size)
         cdef double[::1] reduced_costs = np.empty(count), fresh = np.empty(count)
         cdef double[::1] resting = np.array(activity)
+        cdef int32_t[::1] changed = np.empty(count, np.int32)
         cdef double scale, value, weight, kept = 1
         cdef bint any_resting
         with nogil:
@@ -217,14 +221,10 @@ cdef class BoxVolume:
                 if any_resting:
                     for at in range(rows):
                         value -= state.trial_view[at] * resting[at]
-                for group in range((count + GROUP - 1) // GROUP):
-                    first = group * GROUP
-                    if first + GROUP <= count and not memcmp(&fresh[first], &x[first], 8 * GROUP):
-                        continue
-                    for at in range(first, min(count, first + GROUP)):
-                        if fresh[at] != x[at]:
-                            self.source.add_column(self.chosen[at], fresh[at] - x[at], &activity[0])
-                            x[at] = fresh[at]
+                for change in range(list_changes(count, &x[0], &fresh[0], &changed[0])):
+                    at = changed[change]
+                    self.source.add_column(self.chosen[at], fresh[at] - x[at], &activity[0])
+                    x[at] = fresh[at]
                 weight = state.absorb(value, &activity[0], scale)
                 average_columns(count, weight, &x[0], &mean_x[0])
                 kept *= 1 - weight

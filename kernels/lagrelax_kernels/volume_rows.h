@@ -79,6 +79,29 @@ static inline double minimise_box(
     return value;
 }
 
+/* Lists the columns where the two differ, with no branch on any single one. */
+LAGRELAX_DISPATCH
+static inline ptrdiff_t list_changes(
+    ptrdiff_t count, const double *old, const double *fresh, int32_t *changed)
+{
+    ptrdiff_t found = 0, j = 0;
+#ifdef __GNUC__
+    for (; j + 64 <= count; j += 64) {
+        uint64_t differs = 0;
+#pragma omp simd reduction(| : differs)
+        for (uint64_t k = 0; k < 64; k++)
+            differs |= (uint64_t)(old[j + k] != fresh[j + k]) << k;
+        for (; differs; differs &= differs - 1)
+            changed[found++] = (int32_t)(j + __builtin_ctzll(differs));
+    }
+#endif
+    for (; j < count; j++) {
+        changed[found] = (int32_t)j;
+        found += old[j] != fresh[j];
+    }
+    return found;
+}
+
 LAGRELAX_DISPATCH
 static inline void average_columns(ptrdiff_t count, double weight, const double *x, double *mean)
 {

@@ -22,7 +22,7 @@ from lagrelax.problem.point import DeferredEvaluation, Evaluation, Share
 from lagrelax.problem.problem import Problem, amended, minimising
 from lagrelax.problem.totals import totals
 from lagrelax.result.tolerances import REDUCED_COSTS, SOLVER
-from lagrelax.support.arrays import FloatArray, frozen
+from lagrelax.support.arrays import BoolArray, FloatArray, frozen
 
 _CLEAR_LOSS = 1e-12
 
@@ -58,10 +58,13 @@ class Lagrangian(Blocks):
         self.yardstick = Yardstick(problem)
         self._tolerances = frozenset(SOLVER for each in subproblems if each.uses_tolerances)
         has_lower, has_upper = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
-        self._least = np.where(has_upper, -np.inf, 0.0)
-        self._most = np.where(has_lower, np.inf, 0.0)
-        self._lower_side = np.where(has_lower, problem.row_lower, 0.0)
-        self._upper_side = np.where(has_upper, problem.row_upper, 0.0)
+        self._least, self._most = _where(has_upper, -np.inf), _where(has_lower, np.inf)
+        self._lower_side = _where(has_lower, problem.row_lower)
+        self._upper_side = _where(has_upper, problem.row_upper)
+        # Only in a range does the side depend on the multiplier's sign.
+        self._only_side: FloatArray | None = None
+        if not (has_lower & has_upper & (problem.row_lower != problem.row_upper)).any():
+            self._only_side = np.where(has_lower, self._lower_side, self._upper_side)
 
     def within(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
         """The Lagrangian of the same problem under tighter variable bounds.
@@ -78,7 +81,8 @@ class Lagrangian(Blocks):
 
     def project(self, multipliers: FloatArray) -> FloatArray:
         """The nearest multipliers with the signs that the rows allow."""
-        return np.minimum(np.maximum(multipliers, self._least), self._most)
+        projected: FloatArray = np.maximum(multipliers, self._least, dtype=np.float64)
+        return np.minimum(projected, self._most, out=projected)
 
     def residual(self, multipliers: FloatArray, activity: FloatArray) -> FloatArray:
         """b − Ax, less what a sign constraint blocks: the steepest subgradient at a minimiser."""
@@ -120,7 +124,7 @@ class Lagrangian(Blocks):
         problem, ends = self.problem, []
         limit = Budget(problem.costs, budget - problem.constant)
         for sign in (1.0, -1.0):
-            y = np.zeros(self._least.size)
+            y = np.zeros(problem.row_lower.size)
             y[row] = sign
             prices = self.pricer.reduced_costs(np.zeros_like(problem.costs), y)
             calls = self._schedule()
@@ -138,8 +142,8 @@ class Lagrangian(Blocks):
         stopped: Callable[[], bool],
     ) -> Evaluation:
         problem, calls = self.problem, self._schedule()
-        if np.shape(multipliers) != self._least.shape or not np.isfinite(multipliers).all():
-            raise PluginError(f"the method must give {self._least.size} finite multipliers")
+        if np.shape(multipliers) != problem.row_lower.shape or not np.isfinite(multipliers).all():
+            raise PluginError(f"the method must give {problem.row_lower.size} finite multipliers")
         y = frozen(self.project(multipliers))
         has_limit = budget is not None and budget.limit < math.inf
         if has_limit or (budget is not None and not self.can_refute):
@@ -158,7 +162,9 @@ class Lagrangian(Blocks):
         if point.shares:
             self.yardstick.learn(share.column for share in point.shares)
 
-        row_terms = y * np.where(y > 0, self._lower_side, self._upper_side)
+        if (sides := self._only_side) is None:
+            sides = np.where(y > 0, self._lower_side, self._upper_side)
+        row_terms = y * sides
         offset = float(row_terms.sum()) + cost_weight * problem.constant
         block_bounds, own, value = [], {}, 0.0
         tolerances, unbounded, gave_up = self._tolerances, None, None
@@ -174,11 +180,11 @@ class Lagrangian(Blocks):
         if math.isfinite(bound) and cost_weight and self.rounding.blinds_solvers(y):
             bound = -math.inf
         if math.isfinite(bound):
-            other_terms = float(np.abs(row_terms).sum())
+            other_terms = float(np.abs(row_terms, out=row_terms).sum())
             other_terms += self._block_terms(point.shares, own, y, cost_weight)
             if bound != cost_weight * problem.constant:
                 other_terms += cost_weight * abs(problem.constant)
-            largest = float(np.abs(y).max(initial=0.0))
+            largest = float(np.abs(y, out=row_terms).max(initial=0.0))
             terms = cost_weight, largest, other_terms, bound
             if (allowance := self.rounding.quick_allowance(*terms)) is None:
                 x = self._minimiser(point.x, solutions[-1])
@@ -246,6 +252,17 @@ class Lagrangian(Blocks):
         x = x.copy()
         x[self.problem.box_variables] = box.far_point
         return x
+
+
+def _where(rows: BoolArray, values: FloatArray | float) -> FloatArray:
+    """`values` in these rows and 0 in the others. One number for all saves a pass in each round."""
+    return (
+        np.asarray(values)
+        if rows.all()
+        else np.where(rows, values, 0.0)
+        if rows.any()
+        else np.zeros(())
+    )
 
 
 def _require_points(solutions: Sequence[Solution], evaluation: Evaluation | None = None) -> None:

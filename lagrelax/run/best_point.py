@@ -19,6 +19,7 @@ class BestPoint:
         self._lagrangian, self._settings, self._gap_of = lagrangian, settings, gap_of
         self.point: Point | None = None
         self.violation = math.inf
+        self._recomputed: Point | None = None
 
     @property
     def error(self) -> float:
@@ -32,8 +33,8 @@ class BestPoint:
 
     def recompute(self) -> None:
         """A driver may have updated the point's activity step by step, which drifts."""
-        if self.point is not None:
-            self.point = self._lagrangian.point(self.point.x, self.point.shares)
+        if self.point is not None and self.point is not self._recomputed:
+            self.point = self._recomputed = self._lagrangian.point(self.point.x, self.point.shares)
             self.violation = self._lagrangian.yardstick.violation(self.point.activity)
 
     def is_feasible(self) -> bool:

@@ -4,6 +4,7 @@ from scipy import sparse
 
 from lagrelax import Matrix
 from lagrelax_kernels.columns import Columns
+from lagrelax_kernels.near_rows import near_rows, with_rows
 from lagrelax_kernels.pricing import SlicedColumns
 from lagrelax_plugins.pricing import columns_of
 
@@ -48,3 +49,17 @@ def test_row_minima():
 def test_an_index_out_of_range_is_refused(row):
     with pytest.raises(ValueError, match="inconsistent"):
         Columns(2, np.array([0, 1]), np.array([row], dtype=np.int32), None)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_subset_of_rows_matches_scipy(kind):
+    table, columns = sample((40, 70), kind, 300)
+    rows, x = np.array([0, 3, 4, 39]), np.random.default_rng(0).normal(size=70)
+    assert with_rows(columns, rows).dot(x) == pytest.approx((table @ x)[rows])
+
+
+def test_near_rows_have_a_multiplier_or_little_slack():
+    activity, multipliers = np.array([0.5, 0.5, 0.02, 1.2, 0.25]), np.array([0, -1.0, 0, 0, 0])
+    scales = np.array([1, 1, 1, 1, 4.0])
+    rows, binds = near_rows(activity, scales, np.zeros(5), np.ones(5), multipliers, 0.03)
+    assert (rows.tolist(), binds.tolist()) == ([1, 2, 3, 4], [True, False, True, True])

@@ -100,4 +100,5 @@ class Stepper:
 
 def has_diverged(multipliers: FloatArray, scaling: Scaling) -> bool:
     """Whether scaled multipliers are so large that the costs are lost in their rounding."""
-    return not np.abs(multipliers).max() < 1e18 * scaling.price_unit
+    limit = 1e18 * scaling.price_unit
+    return not -limit < multipliers.min() <= multipliers.max() < limit

@@ -20,9 +20,13 @@ class Scaling:
         is_plain = is_plain or has_only_shapes(run.lagrangian)
         self.scales = _row_scales(problem.matrix) if is_plain else _scales_by_swing(problem)
         self.matrix = scaled_rows(problem.matrix, self.scales)
-        self.row_lower = problem.row_lower * self.scales
-        self.row_upper = problem.row_upper * self.scales
-        self.activity_unit = _activity_unit(problem, self.scales)
+        self.row_lower, self.row_upper = problem.row_lower, problem.row_upper
+        if self.matrix is not problem.matrix:
+            self.row_lower, self.row_upper = (
+                self.row_lower * self.scales,
+                self.row_upper * self.scales,
+            )
+        self.activity_unit = _activity_unit(problem, (self.row_lower, self.row_upper))
         prices = _cheapest_prices(problem, self.matrix)
         duals = lp_multipliers(run) if run.start is None else run.start
         if duals is None and (ties := problem.ties) is not None:
@@ -115,16 +119,10 @@ def _price_unit(problem: Problem, matrix: Matrix, prices: FloatArray) -> float:
     return float(np.median(ratios[:: 1 + ratios.size // _SAMPLE])) if ratios.size else 0.0
 
 
-def _activity_unit(problem: Problem, scales: FloatArray) -> float:
+def _activity_unit(problem: Problem, sides: tuple[FloatArray, FloatArray]) -> float:
     """A positive guess at the size of a scaled row's activity."""
-    for pair, factors in (
-        ((problem.row_lower, problem.row_upper), scales),
-        ((problem.lower, problem.upper), 1.0),
-    ):
-        used = [(side, np.isfinite(side) & (side != 0)) for side in pair]
-        sizes = np.concatenate(
-            [np.abs(side * factors)[own] if own.any() else [] for side, own in used]
-        )
+    for pair in (sides, (problem.lower, problem.upper)):
+        sizes = np.abs(np.concatenate([each[np.isfinite(each) & (each != 0)] for each in pair]))
         if sizes.size:
-            return float(np.exp(np.log(sizes).mean()))
+            return float(np.exp(np.log(sizes, out=sizes).mean()))
     return 1.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, IndexArray, Point, Run
 from lagrelax_kernels.directions import RowWeights
+from lagrelax_kernels.near_rows import near_rows, with_rows
 from lagrelax_kernels.volume import BoxVolume, VolumeState
 from lagrelax_plugins.master.ascent import FiniteBox, Stepper
 from lagrelax_plugins.master.means import Mean
@@ -180,7 +181,7 @@ class BoxLoop(Loop):
         assert isinstance(run.step_rule, VolumeRule)
         super().__init__(run, scaling, box, state, point)
         self._rule = run.step_rule.kernel(run.settings.gap)
-        self._columns = columns_of(scaling.matrix)
+        self._columns = self._all_columns = columns_of(scaling.matrix)
         rows, count = scaling.matrix.shape
         self._rows: IndexArray | slice = slice(None)
         self._selects_rows = rows > _TALL * count
@@ -243,14 +244,15 @@ class BoxLoop(Loop):
     def _review_rows(self) -> None:
         """A slack row without a multiplier has no part in the direction, so leave it out."""
         scaling, state = self._scaling, self._state
-        activity = self.mean.activity * scaling.scales
-        slack = np.minimum(activity - scaling.row_lower, scaling.row_upper - activity)
-        slack[self.centre.multipliers != 0] = 0.0
-        rows = np.flatnonzero(slack < _NEAR * scaling.activity_unit)
-        slack[self._rows] = np.inf
-        if rows.size == 0 or (slack.min() > 0 and rows.size > 0.6 * state.centre.size):
+        scales, lower, upper = scaling.scales, scaling.row_lower, scaling.row_upper
+        reach, activity = _NEAR * scaling.activity_unit, self.mean.activity
+        rows, binds = near_rows(activity, scales, lower, upper, self.centre.multipliers, reach)
+        is_new = np.ones(scales.size, bool)
+        is_new[self._rows] = False
+        is_missing = (is_new[rows] & binds).any()
+        if rows.size == 0 or (not is_missing and rows.size > 0.6 * state.centre.size):
             return
         self._rows, self._kernel = rows, None
-        self._columns = columns_of(scaling.matrix.take_rows(rows))
-        state.set_rows(scaling.row_lower[rows], scaling.row_upper[rows], activity[rows])
+        self._columns = with_rows(self._all_columns, rows)
+        state.set_rows(lower[rows], upper[rows], activity[rows] * scales[rows])
         state.recentre(self.centre.multipliers[rows] / scaling.scales[rows], state.value)
