@@ -10,7 +10,8 @@ LAGRELAX_INLINE double residual_of(double multiplier, double activity, double lo
     return (multiplier < 0 ? upper : side) - activity;
 }
 
-/* Writes the projected trial multipliers, and returns y.b for them. */
+/* Writes the trial multipliers, and returns y.b for them. One that changes its sign answers to the
+   other side of its row, so that of a slack range stops at zero. */
 LAGRELAX_DISPATCH
 static inline double step_rows(
     ptrdiff_t count, double step, const double *lower, const double *upper,
@@ -20,11 +21,10 @@ static inline double step_rows(
 #pragma omp simd reduction(+ : offset)
     for (ptrdiff_t i = 0; i < count; i++) {
         double low = lower[i], high = upper[i];
-        double y = centre[i] + step * residual_of(centre[i], mean[i], low, high);
-        double side = y > 0 ? low : high;
-        int allowed = fabs(side) < INFINITY;
-        trial[i] = allowed ? y : 0.0;
-        offset += (allowed ? y : 0.0) * (allowed ? side : 0.0);
+        double rise = centre[i] + step * (low - mean[i]), fall = centre[i] + step * (high - mean[i]);
+        double y = rise > 0 ? rise : fall < 0 ? fall : 0.0;
+        trial[i] = y;
+        offset += y * (y > 0 ? low : y < 0 ? high : 0.0);
     }
     return offset;
 }

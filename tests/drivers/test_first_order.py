@@ -186,3 +186,15 @@ def test_the_core_of_volume_finds_the_columns_that_it_needs(kind):
     result = lagrelax.solve(problem := wide_program(kind), "volume", max_iterations=3000)
     assert result.status == "converged"
     assert shortfall(result, lagrelax.solve(problem, "simplex").bound) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_volume_is_not_held_up_by_slack_ranges(seed):
+    random = np.random.default_rng(seed)
+    table = 1.0 * (random.random((300, 30)).argsort(axis=1) < 3)
+    middle, slack = table @ random.random(30), random.random(300)
+    problem = lagrelax.Problem(
+        random.normal(size=30), table, middle - slack, middle + slack, upper=1, constant=20
+    )
+    result = lagrelax.solve(problem, "volume", gap=1e-3, max_iterations=3000)
+    assert shortfall(result, glop_answer(problem)) < 0.01
