@@ -105,3 +105,29 @@ def test_gomory_cuts_reach_the_integer_optimum():
 def test_tableau_points_large_problems_to_simplex():
     with pytest.raises(lagrelax.InputError, match="use --method simplex"):
         lagrelax.solve(lagrelax.Problem(1, np.eye(300), 1), "tableau")
+
+
+def wide_cover(rows, seed=0):
+    random, count = np.random.default_rng(seed), 12 * rows
+    members = (
+        random.integers(rows, size=(count, 1)) + random.integers(1, rows // 8, (count, 8)).cumsum(1)
+    ) % rows
+    matrix = lagrelax.Matrix(rows, 8 * np.arange(count + 1), members.ravel())
+    return lagrelax.Problem(random.integers(1, 100, count), matrix, row_lower=1, upper=1)
+
+
+def test_a_guessed_basis_saves_pivots_unless_it_is_too_large(monkeypatch):
+    problem = wide_cover(240)
+    guessed = lagrelax.solve(problem, "simplex")
+    monkeypatch.setattr("lagrelax_plugins.drivers.simplex.by_columns._MOST_GUESSED", 10)
+    plain = lagrelax.solve(problem, "simplex")
+    assert_exact(problem, guessed, plain.bound)
+    assert guessed.details["pivots"] < plain.details["pivots"] / 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_crossover_is_exact_beside_far_bounds(seed):
+    problem = random_lp(seed, open_bounds=True)
+    if not isinstance(expected := glop_answer(problem), str):
+        problem = problem.replace(upper=np.where(problem.upper == np.inf, 1e9, problem.upper))
+    assert_exact(problem, lagrelax.solve(problem, "simplex", crossover=True), expected)

@@ -27,6 +27,10 @@ def report_optimum(run: Run, x: FloatArray, duals: FloatArray) -> None:
     report(run, x, duals)
     if run.gap > _CLOSED and run.bound > -np.inf:
         Certifier(run).lean(run.multipliers, x)
+        if run.gap > _CLOSED:
+            Certifier(run).lean(run.lagrangian.project(duals), x)
+        # Beside a weaker bound, an earlier point may have looked better.
+        run.offer(run.lagrangian.point(x))
 
 
 class WholeProgram:

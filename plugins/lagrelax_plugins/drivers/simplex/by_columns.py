@@ -11,6 +11,10 @@ from lagrelax_plugins.solvers.linear import typical
 _SPARE_PER_ROW = 0.25
 # Of a typical cost and of a row's unit. A slack with no price counts as in use.
 _FLOOR = 1e-3
+# HiGHS factorises a first basis in one call that no limit can stop, and at worst in cubic time.
+_MOST_GUESSED = 800
+# Counting from a bound this many times as far as the value would cost digits.
+_FAR = 1e3
 
 
 def lowest(scores: FloatArray, count: int) -> IndexArray:
@@ -29,7 +33,7 @@ def cross_by_columns(run: Run, x: FloatArray, y: FloatArray) -> None:
     own, lower, upper = x[moved], problem.lower[moved], problem.upper[moved]
     ends = np.where(own - lower <= upper - own, lower, upper)
     resting = x.copy()
-    resting[moved] = ends = np.where(np.isfinite(ends), ends, own)
+    resting[moved] = ends = np.where(np.abs(ends - own) <= _FAR * (1 + np.abs(own)), ends, own)
     at_upper, used = (
         moved[ends == upper],
         moved[(own != ends) | ((ends != lower) & (ends != upper))],
@@ -116,7 +120,8 @@ class _Corrections:
         merits = np.where(rooms > 0, rooms / (prices + _FLOOR * self._unit), -np.inf)
         is_basic = np.zeros(rooms.size, bool)
         is_basic[lowest(-merits, lower.size)] = True
-        self.program.set_basis(is_basic, below > above)
+        if np.count_nonzero(is_basic & ~is_slack) <= _MOST_GUESSED:
+            self.program.set_basis(is_basic, below > above)
 
     def add(self, columns: IndexArray) -> None:
         matrix = self._problem.matrix.take_columns(columns)
