@@ -33,7 +33,7 @@ def require_solution_name(path: Path) -> None:
 
 
 def require_plain_names(path: Path, names: Iterable[str]) -> None:
-    if spaced := next((name for name in names if len(name.split()) != 1), None):
+    if spaced := next((name for name in names if name.split() != [name]), None):
         raise InputError(f"{path} cannot hold the name {spaced!r}, as it has a space; use .csv")
 
 

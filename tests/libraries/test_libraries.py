@@ -215,3 +215,30 @@ def test_a_rough_point_is_not_called_optimal(solver):
     assert solver.result.relaxed.max_violation > 1e-4
     assert not pyo.check_optimal_termination(results)
     assert (model.x[0].value, results.problem.upper_bound) == (None, np.inf)
+
+
+@pytest.mark.parametrize("loads", [True, False])
+def test_pyomo_gets_values_and_duals_where_every_coefficient_is_zero(loads):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), bounds=(1, 10))
+    model.cost = pyo.Objective(expr=0.0 * model.x[0] + 2 * model.x[1])
+    model.need = pyo.Constraint(expr=model.x[1] >= 2)
+    model.idle = pyo.Constraint(expr=0.0 * model.x[2] + 2 <= 5)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    register_pyomo()
+    results = pyo.SolverFactory("lagrelax").solve(model, load_solutions=loads)
+    if not loads:
+        model.solutions.load_from(results)
+    assert [each.value for each in model.x.values()] == [1, 2, 1, None]
+    assert (model.dual[model.need], model.dual[model.idle]) == pytest.approx((2, 0))
+
+
+def test_a_pyomo_variable_that_is_fixed_without_a_value_is_named_if_it_is_used():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=(1, 10))
+    model.cost = pyo.Objective(expr=model.x[0] + model.x[1])
+    model.x[2].fix()
+    assert lagrelax.solve(model).bound == pytest.approx(2)
+    model.x[1].fix()
+    with pytest.raises(lagrelax.InputError, match=r"x\[1\] is fixed, but has no value"):
+        lagrelax.solve(model)

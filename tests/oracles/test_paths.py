@@ -121,3 +121,13 @@ def test_the_paths_of_a_problem_built_by_hand_are_found():
     alone = lagrelax.Incumbent(6.0, dict(result.incumbent.x))
     assert lagrelax.check(problem, alone).ok
     assert "give its columns" in " ".join(lagrelax.solve(problem, start=alone).notes)
+
+
+@pytest.mark.parametrize("arcs", [[], [("far", "depot")]])
+def test_a_customer_that_no_arc_reaches_makes_the_problem_infeasible(arcs):
+    graph = nx.DiGraph()
+    graph.add_nodes_from([(name, {"rows": f"visit_{name}"}) for name in ("near", "far")])
+    graph.add_edges_from([("depot", "near"), ("near", "depot"), *arcs], cost=5)
+    result = lagrelax.solve(PathOracle(graph, "depot", "depot").problem(1, 1, count=(0, 3)))
+    assert result.status == "infeasible"
+    assert "visit_far" in " ".join(result.notes)

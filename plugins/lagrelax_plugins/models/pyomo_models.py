@@ -30,7 +30,36 @@ class PyomoModel:
         self._model = model
         self.variables: list[Any] = []
         self.constraints: list[Any] = []
+        self._all = [v for each in model.component_objects(pyo.Var) for v in each.values()]
+        if unset := self._in_use([v for v in self._all if v.fixed and v.value is None]):
+            raise InputError(f"the variable {unset[0].name} is fixed, but has no value")
         self._convert(_compiled(model))
+
+    def idle_values(self) -> list[tuple[Any, float]]:
+        """For the variables that have no column, as all their coefficients are zero."""
+        known, pairs = set(map(id, self.variables)), []
+        for each in self._in_use([v for v in self._all if id(v) not in known]):
+            lower, upper = (
+                missing if end is None else float(end)
+                for end, missing in zip(each.bounds, (-np.inf, np.inf), strict=True)
+            )
+            if each.is_integer():
+                lower, upper = float(np.ceil(lower)), float(np.floor(upper))
+            pairs.append((each, min(max(0.0, lower), upper)))
+        return pairs
+
+    def idle_constraints(self) -> list[Any]:
+        """The active ones that have no row, as no free variable has a coefficient in them."""
+        known = set(map(id, self.constraints))
+        return [each for each in _constraints_of(self._model) if id(each) not in known]
+
+    def _in_use(self, variables: list[Any]) -> list[Any]:
+        """Those that stand in an active objective or constraint."""
+        if not variables:
+            return []
+        parts = self._model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+        used = {id(v) for each in parts for v in identify_variables(each.expr)}
+        return list({id(v): v for v in variables if id(v) in used}.values())
 
     def row_names(self, constraints: Sequence[object]) -> list[str]:
         """A constraint that is inactive or holds no free variable has no row."""
@@ -53,10 +82,7 @@ class PyomoModel:
         lower, upper = np.full((2, is_first.sum()), np.inf) * [[-1], [1]]
         lower[places[kinds <= 0]], upper[places[kinds >= 0]] = sides[kinds <= 0], sides[kinds >= 0]
         self.constraints = constraints = [owners[at] for at in np.flatnonzero(is_first).tolist()]
-        fixed = [
-            v for each in self._model.component_objects(pyo.Var) for v in each.values() if v.fixed
-        ]
-        fixed = list({id(each): each for each in fixed}.values())
+        fixed = list({id(each): each for each in self._all if each.fixed}.values())
         self.variables = variables = [*form.columns, *fixed]
         matrix = Matrix.of(form.A)
         matrix = matrix if is_first.all() else matrix.take_rows(np.flatnonzero(is_first))

@@ -122,34 +122,50 @@ def _results(converted: PyomoModel, result: Result, values: Values) -> Any:
 
 
 def _load(model: Any, converted: PyomoModel, values: Values) -> None:
-    variables, constraints = converted.variables, converted.constraints
-    for variable, value in zip(
-        variables, () if values.x is None else values.x.tolist(), strict=False
-    ):
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
+    for variable, value in _pairs(converted, values):
+        variable.set_value(value, skip_validation=True)
     slopes = () if values.reduced_costs is None else values.reduced_costs.tolist()
-    for name, pairs in (
-        ("dual", [(constraints[row], dual) for row, dual in values.duals.items()]),
-        ("rc", [pair for pair in zip(variables, slopes, strict=False) if not pair[0].fixed]),
-    ):
-        if isinstance(suffix := model.component(name), pyo.Suffix) and suffix.import_enabled():
-            suffix.clear_all_values()
-            suffix.update(pairs)
+    if (suffix := _imported(model, "dual")) is not None:
+        suffix.update(_duals(converted, values))
+    if (suffix := _imported(model, "rc")) is not None:
+        suffix.update(e for e in zip(converted.variables, slopes, strict=False) if not e[0].fixed)
+
+
+def _imported(model: Any, name: str) -> Any:
+    """The suffix of this name, emptied, or None."""
+    if not (isinstance(suffix := model.component(name), pyo.Suffix) and suffix.import_enabled()):
+        return None
+    suffix.clear_all_values()
+    return suffix
+
+
+def _pairs(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
+    """Each free variable with its value."""
+    if values.x is None:
+        return []
+    pairs = zip(converted.variables, values.x.tolist(), strict=False)
+    return [each for each in pairs if not each[0].fixed] + converted.idle_values()
+
+
+def _duals(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
+    pairs = [(converted.constraints[row], dual) for row, dual in values.duals.items()]
+    is_whole = values.reduced_costs is not None
+    return pairs + [(each, 0.0) for each in (converted.idle_constraints() if is_whole else ())]
 
 
 def _attach(results: Any, converted: PyomoModel, values: Values) -> None:
     """In the form that ``model.solutions.load_from`` reads."""
-    assert values.x is not None
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if values.is_optimal else SolutionStatus.feasible
-    for at, variable in enumerate(converted.variables):
+    for variable, value in _pairs(converted, values):
+        symbols.addSymbol(variable, variable.name)
+        solution.variable[variable.name] = {"Value": value}
+    slopes = () if values.reduced_costs is None else values.reduced_costs.tolist()
+    for variable, slope in zip(converted.variables, slopes, strict=False):
         if not variable.fixed:
-            symbols.addSymbol(variable, variable.name)
-            solution.variable[variable.name] = entry = {"Value": float(values.x[at])}
-            entry |= {} if values.reduced_costs is None else {"Rc": float(values.reduced_costs[at])}
-    for row, dual in values.duals.items():
-        symbols.addSymbol(constraint := converted.constraints[row], constraint.name)
+            solution.variable[variable.name]["Rc"] = slope
+    for constraint, dual in _duals(converted, values):
+        symbols.addSymbol(constraint, constraint.name)
         solution.constraint[constraint.name] = {"Dual": dual}
     results.solution.insert(solution)
     results._smap = symbols

@@ -78,7 +78,9 @@ class PathOracle:
         :param row_lower: This and `row_upper` are one number for all rows, or a mapping by name.
         """
         entries = list(self._entries(rows))
-        names = list(dict.fromkeys(name for name, *_ in entries))
+        # A node that no arc reaches has no entry, but its rows must still hold.
+        of_nodes = (name for each in self._network.node_data for name in _rows_of(each, rows))
+        names = list(dict.fromkeys([*(name for name, *_ in entries), *of_nodes]))
         for sides in (row_lower, row_upper):
             names = list(dict.fromkeys([*names, *sides])) if isinstance(sides, Mapping) else names
         if not names:
@@ -244,10 +246,8 @@ class PathOracle:
             owners = [network.data[arc], network.node_data[head]]
             if tail == 0 and network.nodes[0] != network.nodes[-1]:
                 owners.append(network.node_data[0])
-            for rows in (each[attribute] for each in owners if attribute in each):
-                if not isinstance(rows, Mapping):
-                    rows = dict.fromkeys(rows if isinstance(rows, list | set) else [rows], 1.0)
-                yield from ((name, arc, value) for name, value in rows.items())
+            for each in owners:
+                yield from ((name, arc, value) for name, value in _rows_of(each, attribute).items())
 
     def _names(self) -> list[str]:
         return [
@@ -260,3 +260,10 @@ class PathOracle:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+
+def _rows_of(data: Mapping[str, Any], attribute: str) -> Mapping[Hashable, float]:
+    rows = data.get(attribute, {})
+    if isinstance(rows, Mapping):
+        return rows
+    return dict.fromkeys(rows if isinstance(rows, list | set) else [rows], 1.0)

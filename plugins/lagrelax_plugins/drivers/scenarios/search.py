@@ -55,7 +55,7 @@ class ScenarioSearch:
         elif run.bound < run.cutoff and not stages.can_be_held[stages.is_copied].all():
             run.note(
                 "To fix a linking variable that is not 0/1, each oracle needs the parameters "
-                "'lower' and 'upper'."
+                "'lower' and 'upper'. A 0/1 variable must be integer, with the bounds 0 and 1."
             )
 
     def first_multipliers(self) -> FloatArray:
