@@ -119,10 +119,19 @@ def wide_cover(rows, seed=0):
 def test_a_guessed_basis_saves_pivots_unless_it_is_too_large(monkeypatch):
     problem = wide_cover(240)
     guessed = lagrelax.solve(problem, "simplex")
-    monkeypatch.setattr("lagrelax_plugins.drivers.simplex.by_columns._MOST_GUESSED", 10)
+    monkeypatch.setattr("lagrelax_plugins.drivers.simplex.corrections._MOST_GUESSED", 10)
     plain = lagrelax.solve(problem, "simplex")
     assert_exact(problem, guessed, plain.bound)
     assert guessed.details["pivots"] < plain.details["pivots"] / 2
+
+
+def test_the_engine_takes_over_when_highs_needs_too_many_pivots(monkeypatch):
+    problem = wide_cover(240).replace(row_upper=1)
+    quick = lagrelax.solve(problem, "simplex")
+    monkeypatch.setattr("lagrelax_plugins.drivers.simplex.corrections._PIVOTS_PER_ROW", 0)
+    late = lagrelax.solve(problem, "simplex")
+    assert_exact(problem, late, quick.bound)
+    assert late.details["pivots"] > quick.details["pivots"] > 100
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -22,9 +22,7 @@ class Simplex(Driver):
     rows = "all"
     patience = None
 
-    engine: Literal["clp", "glop"] = option(
-        "clp", "the first engine for a whole LP or for a set of its rows"
-    )
+    engine: Literal["clp", "glop"] = option("clp", "the engine to try first")
     crossover: bool | None = option(
         None, "start with the penalty method; by default where it suits"
     )

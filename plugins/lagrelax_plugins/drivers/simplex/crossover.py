@@ -33,11 +33,8 @@ def cross_over(run: Run, engine: Engine) -> None:
     if run.stopped():
         return
     rows, columns = run.problem.matrix.shape
-    x, y = rough.point.x, rough.multipliers
-    if rows > columns:
-        _by_rows(run, engine, x, y)
-    else:
-        cross_by_columns(run, x, y)
+    cross = _by_rows if rows > columns else cross_by_columns
+    cross(run, engine, rough.point.x, rough.multipliers)
 
 
 def _by_rows(run: Run, engine: Engine, x: FloatArray, y: FloatArray) -> None:
