@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from block_models import Model, ones
+from block_models import Model, ones, optimum
 from lagrelax import Block, Column, Problem
 
 
@@ -100,3 +100,39 @@ def plants(count=8, hours=4, seed=0, abilities="none", **block):
         integer=np.tile(np.repeat([True, False], hours), count),
         blocks=blocks,
     )
+
+
+def depots(sites=6, customers=12, seed=0, *, as_one=False, sense="min", row_scales=1.0):
+    """The sites stand outside the blocks. Only the oracles know that each customer takes one."""
+    random, count = np.random.default_rng(seed), sites * customers
+    costs = np.append(random.integers(10, 60, count), random.integers(30, 60, sites))
+    links = np.c_[np.eye(count), -np.tile(np.eye(sites), (customers, 1))]
+    sizes = random.integers(1, 6, customers)
+    rows = np.r_[links, np.c_[np.kron(sizes, np.eye(sites)), -sizes.sum() // 2 * np.eye(sites)]]
+
+    def nearest(prices):
+        assert (prices >= 0).all()
+        return np.eye(sites)[prices.reshape(-1, sites).argmin(axis=1)].ravel()
+
+    own = np.arange(count).reshape(1 if as_one else customers, -1)
+    sign, scales = 1 if sense == "min" else -1, np.broadcast_to(row_scales, len(rows))
+    problem = Problem(
+        sign * costs,
+        rows * scales[:, None],
+        row_upper=0,
+        upper=1,
+        lower=0,
+        integer=np.arange(costs.size) >= count,
+        sense=sense,
+        blocks=[Block(each, nearest) for each in own],
+    )
+    choices = np.c_[np.kron(np.eye(customers), np.ones(sites)), np.zeros((customers, sites))]
+    whole = Problem(
+        costs,
+        np.r_[rows, choices],
+        np.r_[np.full(len(rows), -np.inf), np.ones(customers)],
+        np.r_[np.zeros(len(rows)), np.ones(customers)],
+        upper=1,
+        integer=True,
+    )
+    return problem, sign * optimum(whole)

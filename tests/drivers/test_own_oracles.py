@@ -8,7 +8,8 @@ import pytest
 import lagrelax
 from block_models import optimum
 from lagrelax import Block, Column, Problem
-from own_programs import Rolls, median, plants
+from lagrelax_plugins.drivers.branch_and_price.root import bound_split
+from own_programs import Rolls, depots, median, plants
 from reference import seeds
 
 
@@ -192,3 +193,42 @@ def test_changed_bounds_hold_only_what_branching_has_changed():
     assert seen[0] == {}
     assert any(0 < len(each) < 3 for each in seen)
     assert all(pair != (0, 3) for each in seen for pair in each.values())
+
+
+def alone(problem, heuristic, enough):
+    """The result of that one heuristic, which stops at an objective that is good enough."""
+
+    class Alone(lagrelax.Driver):
+        name, integer = "alone", True
+
+        def solve(self, run):
+            bound_split(run)
+            (own,) = (each for each in run.heuristics if each.name == heuristic)
+            for _ in itertools.islice(run.search(own), 150):
+                if run.upper_bound <= enough:
+                    return
+
+    return lagrelax.solve(problem, Alone())
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+@pytest.mark.parametrize(("name", "as_one"), [("fixed-charges", True), ("sampled-columns", False)])
+@pytest.mark.parametrize("seed", range(2))
+def test_whole_points_are_found_where_only_outside_variables_are_integer(name, as_one, sense, seed):
+    scales = 10.0 ** np.random.default_rng(seed).integers(-3, 4, 78) if seed else 1.0
+    problem, best = depots(seed=seed, as_one=as_one, sense=sense, row_scales=scales)
+    result = alone(problem, name, 1.02 * abs(best))
+    assert result.incumbent.objective == pytest.approx(best, rel=0.02)
+    assert np.isin(np.asarray(result.incumbent.x), (0, 1)).all()
+    assert lagrelax.check(problem, result).ok
+
+
+def test_sampled_points_with_continuous_variables_are_combined_but_not_mixed():
+    problem = plants().replace(row_upper=np.inf)
+    enough = 1.07 * lagrelax.solve(problem, "bundle").bound
+    result = alone(problem, "sampled-columns", enough)
+    assert result.details["found_by"] == "sampled-columns"
+    on, output = np.asarray(result.incumbent.x).reshape(8, 2, 4).transpose(1, 0, 2)
+    most = problem.upper.reshape(8, 2, 4)[:, 1]
+    assert ((output == on * most) | (output == on * (most // 2))).all()
+    assert result.incumbent.objective <= enough

@@ -4,6 +4,7 @@ from lagrelax import Heuristic, hookimpl
 from lagrelax_plugins.heuristics.assignment import Assignment
 from lagrelax_plugins.heuristics.covering import Covering
 from lagrelax_plugins.heuristics.diving import Diving
+from lagrelax_plugins.heuristics.fixed_charges import FixedCharges
 from lagrelax_plugins.heuristics.location import Location
 from lagrelax_plugins.heuristics.master_diving import ColumnMip, MasterDiving
 from lagrelax_plugins.heuristics.max_cut import CutFlips
@@ -12,6 +13,7 @@ from lagrelax_plugins.heuristics.named_columns import NamedColumns
 from lagrelax_plugins.heuristics.neighbourhoods import Neighbourhoods
 from lagrelax_plugins.heuristics.oracle_diving import OracleDiving
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
+from lagrelax_plugins.heuristics.sampled_columns import SampledColumns
 from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
 from lagrelax_plugins.heuristics.tour import Tour
 
@@ -29,6 +31,8 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         SwitchDiving,
         NamedColumns,
         MasterDiving,
+        FixedCharges,
+        SampledColumns,
         OracleDiving,
         Neighbourhoods,
         ColumnMip,

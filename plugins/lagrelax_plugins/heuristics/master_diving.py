@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagrelax import FloatArray, Heuristic, Matrix, Point, Problem, Run, option
+from lagrelax import FloatArray, Heuristic, Point, Problem, Run, option
 from lagrelax_plugins.master.columns.program import Vertex
 from lagrelax_plugins.master.columns.residual import Residual
-from lagrelax_plugins.search.generated import generator_of
-from lagrelax_plugins.search.memo import per_run
-from lagrelax_plugins.search.submodel import turns_of
+from lagrelax_plugins.search.choice import choice_of, counts_from
+from lagrelax_plugins.search.generated import residual_of
 from lagrelax_plugins.shapes import has_whole_columns
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 
@@ -25,12 +24,6 @@ _FARTHEST = 10
 _ROUNDS_PER_TURN = 4
 _MIP_SECONDS = 0.5
 _NOISE = 0.3
-
-
-@per_run
-def _residual_of(run: Run) -> Residual | None:
-    generator = generator_of(run)
-    return None if generator is None else Residual(generator, run)
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ class MasterDiving(Heuristic):
         return has_whole_columns(problem)
 
     def search(self, run: Run) -> Iterator[Point | None]:
-        if (residual := _residual_of(run)) is None:
+        if (residual := residual_of(run)) is None:
             return
         dive = _Dive(run, residual, self)
         while True:
@@ -155,34 +148,15 @@ class ColumnMip(Heuristic):
         return has_whole_columns(problem)
 
     def search(self, run: Run) -> Iterator[Point | None]:
-        if (residual := _residual_of(run)) is None:
+        if (residual := residual_of(run)) is None:
             return
         known, seconds = 0, _MIP_SECONDS
         while True:
             while (columns := residual.master.columns).costs.size < 1.5 * known + 1:
                 yield None
-            known, groups, problem = columns.costs.size, residual.groups, run.problem
-            counted = np.flatnonzero(columns.groups >= 0)
-            sums = Matrix.from_entries(
-                (groups.blocks.size, known), columns.groups[counted], counted
-            )
-            lower, upper = residual.master.first_bounds()
-            upper[counted] = groups.most[columns.groups[counted]]
-            choice = Problem(
-                columns.costs,
-                columns.activities.above(sums),
-                np.append(problem.row_lower, groups.least),
-                np.append(problem.row_upper, groups.most),
-                lower=lower,
-                upper=upper,
-                integer=(integer := residual.master.integer),
-                constant=problem.constant,
-            )
+            known, groups = columns.costs.size, residual.groups
+            choice = choice_of(groups, columns)
             with closing(HighsSearch(choice, run.time_left, cutoff=run.cutoff)) as search:
-                for x in turns_of(run, search, seconds):
-                    yield (
-                        None
-                        if x is None
-                        else groups.solution(columns, np.where(integer, np.rint(x), x))
-                    )
+                for counts in counts_from(run, choice, search, seconds):
+                    yield None if counts is None else groups.solution(columns, counts)
             seconds *= 1.5

@@ -30,8 +30,12 @@ _ON_THE_SOLVER = _Plan({"neighbourhoods": 3.0}, 0.2, 3.0, 0.5)
 # A node on a master costs a whole dive, and identical blocks are hard for the solver too.
 _ON_DIVES = _Plan({"master-diving": 10.0, "neighbourhoods": 0.5}, 0.4, 0.8, 2.0)
 _ON_ORACLES = _Plan(
-    {"named-columns": 20.0, "master-diving": 3.0, "oracle-diving": 3.0}, 1.0, 0.1, 1.0
+    {"named-columns": 20.0, "master-diving": 3.0, "oracle-diving": 3.0, "sampled-columns": 2.0},
+    1.0,
+    0.1,
+    1.0,
 )
+_ON_SAMPLES = _Plan({"sampled-columns": 12.0, "fixed-charges": 8.0}, 0.5, 0.1, 1.0)
 # The favourite keeps the lead for this many turns, whatever the other has reached.
 _TRIAL_TURNS = 70
 # Within such a gap much is fixed, and the solver may finish during its trial.
@@ -52,7 +56,7 @@ def search_split(run: Run) -> None:
     if suits_quick_nodes(run):
         plan = _ON_THE_TREE if is_whole or assigner_of(run) else plan
     elif any(block.implicit or block.opaque for block in run.problem.blocks):
-        plan = _ON_ORACLES
+        plan = _ON_SAMPLES if _needs_samples(run) else _ON_ORACLES
     elif is_whole:
         plan = _ON_DIVES if run.problem.row_lower.size > _FEW_ROWS else _ON_THE_TREE
     with closing(Sharing(run)) as sharing:
@@ -63,6 +67,19 @@ def search_split(run: Run) -> None:
             sharing.take_turn()
         _Contest(run, sharing, plan).decide()
         run.details["seconds"] = {name: round(each, 2) for name, each in sharing.seconds.items()}
+
+
+def _needs_samples(run: Run) -> bool:
+    """Dives do badly where the blocks depend on outside integers, or cannot confirm a mixture."""
+    problem = run.problem
+    if not any(each.name in _ON_SAMPLES.heuristics for each in run.heuristics):
+        return False
+    return bool(problem.integer[problem.box_variables].any()) or any(
+        each.hides_constraints
+        and not problem.integer[each.selection].all()
+        and not (each.takes_bounds or hasattr(each.oracle, "contains"))
+        for each in run.lagrangian.subproblems
+    )
 
 
 class _Contest:

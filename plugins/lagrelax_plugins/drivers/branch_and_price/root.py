@@ -2,15 +2,17 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-from lagrelax import Run
+from lagrelax import Evaluation, Run
 from lagrelax_plugins.drivers.column_generation import ColumnGeneration, rounds
 from lagrelax_plugins.drivers.volume import Volume
 from lagrelax_plugins.master.columns.pricing import Generator
 from lagrelax_plugins.master.pool import has_large_blocks
 from lagrelax_plugins.master.shape_ascent import has_only_shapes
-from lagrelax_plugins.search.generated import keep_generator
+from lagrelax_plugins.search.generated import is_sampling, keep_ascent, keep_generator
 from lagrelax_plugins.search.quick_nodes import suits_quick_nodes
 from lagrelax_plugins.shapes import has_whole_columns
 
@@ -20,6 +22,8 @@ _MOST_ROWS_WITH_SLOW_ORACLES = 5000
 _BUNDLE: dict[str, Any] = {"gap": 2e-4, "feasibility": 1e-2}
 _SHARE_OF_TIME = 0.6
 _MOST_OF_TIME = 0.95
+# A heuristic that samples the ascent also goes on with it.
+_SHARE_IF_SAMPLED, _KEPT_STEPS = 0.2, 30
 _GAP = 2e-5
 _FEW_ROUNDS = 20
 _SLOW_GAP = 3e-4
@@ -55,14 +59,17 @@ def _has_quick_oracles(run: Run) -> bool:
 
 def bound_split(run: Run) -> None:
     """The run gets a bound and a point, and its heuristics any master that was built."""
-    methods, seconds = methods_for(run), _SHARE_OF_TIME * run.time_left
-    overtime = 0.0
+    methods = methods_for(run)
+    is_sampled = methods == ["volume"] and is_sampling(run)
+    share = _SHARE_IF_SAMPLED if is_sampled else _SHARE_OF_TIME
+    seconds, overtime = share * run.time_left, 0.0
     if methods == ["volume"] or (len(methods) == 1 and run.problem.is_explicit):
-        overtime = (_MOST_OF_TIME - _SHARE_OF_TIME) * run.time_left
+        overtime = (_MOST_OF_TIME - share) * run.time_left
     stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds + overtime)
     with run.until_abandoned():
         if methods[0] == "volume":
-            _ascend(stage, overtime, in_full=len(methods) == 1)
+            rest = _ascend(stage, overtime, in_full=len(methods) == 1, is_sampled=is_sampled)
+            keep_ascent(run, rest)
         if methods[0] == "bundle":
             _carry_over(stage, stage.delegate("bundle", **_BUNDLE, time_limit=seconds / 2))
         if methods[-1] == "column-generation":
@@ -95,12 +102,17 @@ def _generate(run: Run, stage: Run, generator: Generator, overtime: float) -> No
             return
 
 
-def _ascend(stage: Run, overtime: float, *, in_full: bool) -> None:
+def _ascend(
+    stage: Run, overtime: float, *, in_full: bool, is_sampled: bool
+) -> Iterator[Evaluation]:
+    """Returns its last evaluations and its further steps, if those are to be sampled."""
     # On identical blocks each step sees one point, and a master gains more.
     most = _MOST_ITERATIONS if in_full or suits_quick_nodes(stage) else _LEAST_ITERATIONS
     rough = stage.nested("volume", gap=1e-4, feasibility=1e-3, max_iterations=most)
     earlier = deque[tuple[int, float]]()
-    for _ in Volume().steps(rough):
+    steps, recent = Volume().steps(rough), deque[Evaluation](maxlen=_KEPT_STEPS * is_sampled)
+    for evaluation in steps:
+        recent.append(evaluation)
         earlier.append((rough.iterations, rough.bound))
         while len(earlier) > 1 and 3 * earlier[1][0] <= 2 * rough.iterations:
             earlier.popleft()
@@ -110,8 +122,10 @@ def _ascend(stage: Run, overtime: float, *, in_full: bool) -> None:
             break
         if rough.time_left < overtime and gain <= _STEEP * size:
             break
-    stage.take_over(rough)
+    if not is_sampled or rough.status is not None:
+        stage.take_over(rough)
     _carry_over(stage, rough)
+    return chain((recent.popleft() for _ in range(len(recent))), steps if is_sampled else ())
 
 
 def _carry_over(stage: Run, rough: Run) -> None:
