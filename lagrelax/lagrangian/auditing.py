@@ -131,7 +131,8 @@ class Auditor:
         if (worst := excess[first, second]) <= 0:
             return
         bound = bounds[first]
-        terms = np.abs(directions[first]).max() * np.abs(points[second][0]).sum()
+        sizes = np.abs(points[first][0]).sum() + np.abs(points[second][0]).sum()
+        terms = np.abs(directions[first]).max() * sizes
         if worst > CONTRADICTION * (abs(bound) + terms):
             raise self._fault(
                 f"gave {bound:.10g} as the minimum, but a point that it returned "

@@ -59,3 +59,19 @@ def test_a_late_wrong_answer_among_sparse_ones_is_held_to_its_bounds():
     problem = with_oracle(170, lambda x, call: x * (1 + 1e-3 * (call == 31)))
     with pytest.raises(OracleError, match="expected a value from 0 to 1"):
         lagrelax.solve(problem, "subgradient", max_iterations=45, gap=1e-6)
+
+
+def test_a_tie_with_the_zero_point_may_fall_either_way_in_rounding():
+    answers = itertools.chain([np.zeros(3)], itertools.repeat(np.ones(3)))
+
+    class Twice(lagrelax.Driver):
+        name = "twice"
+
+        def solve(self, run):
+            run.evaluate(np.zeros(1))
+            run.evaluate(np.zeros(1))
+
+    problem = lagrelax.Problem(
+        [0.1, 0.2, -0.3], [[1, 0, 0]], row_upper=1, upper=1, oracle=lambda _: next(answers)
+    )
+    assert lagrelax.solve(problem, Twice()).bound == pytest.approx(0, abs=1e-12)
