@@ -52,7 +52,8 @@ def _doubt_of_feasibility(run: Run, status: Status) -> str:
     )
     return (
         f"No mixture of the oracles' points has met all rows (worst: {names}), so the problem may "
-        "be infeasible. To prove that, each implicit block's oracle needs the parameter 'budget'."
+        f"be infeasible{', or the run too short' * (status != 'stalled')}. To prove infeasibility, "
+        "each implicit block's oracle needs the parameter 'budget'."
     )
 
 

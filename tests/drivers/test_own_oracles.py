@@ -9,6 +9,8 @@ import lagrelax
 from block_models import optimum
 from lagrelax import Block, Column, Problem
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split
+from lagrelax_plugins.heuristics.sampled_columns.annealing import annealed
+from lagrelax_plugins.master.columns.groups import Groups, Proposals
 from own_programs import Rolls, depots, median, plants
 from reference import seeds
 
@@ -232,3 +234,31 @@ def test_sampled_points_with_continuous_variables_are_combined_but_not_mixed():
     most = problem.upper.reshape(8, 2, 4)[:, 1]
     assert ((output == on * most) | (output == on * (most // 2))).all()
     assert result.incumbent.objective <= enough
+
+
+def test_a_general_integer_outside_the_blocks_does_not_prevent_branching():
+    block = Block(range(3), lambda prices: 1.0 * (prices < 0))
+    data = {"lower": 0, "upper": [1, 1, 1, 5], "integer": True}
+    problem = Problem([3, 4, 5, 7], [[2, 2, 2, 3]], 5, 5, blocks=[block], **data)
+    result = lagrelax.solve(problem, "branch-and-price")
+    assert (result.status, result.incumbent.objective) == ("optimal", 10)
+
+
+def test_annealing_meets_tight_rows_with_one_column_for_each_block():
+    sizes = np.random.default_rng(0).integers(1, 30, (12, 6, 2))
+    sides = sizes[:, 0].sum(axis=0)
+    blocks = [Block(range(6 * at, 6 * at + 6), lambda r: np.eye(6)[r.argmin()]) for at in range(12)]
+    problem = Problem(np.ones(72), sizes.reshape(72, 2).T, sides, sides, upper=1, blocks=blocks)
+
+    class Annealing(lagrelax.Driver):
+        name = "annealing"
+
+        def solve(self, run):
+            groups, proposals = Groups(run.lagrangian), Proposals()
+            for at in range(12):
+                groups.propose(at, np.eye(6), proposals)
+            *_, counts = annealed(run, groups, groups.columns(proposals), np.arange(72.0))
+            assert (counts.reshape(12, 6).sum(axis=1) == 1).all()
+            assert (counts @ sizes.reshape(72, 2) == sides).all()
+
+    lagrelax.solve(problem, Annealing())

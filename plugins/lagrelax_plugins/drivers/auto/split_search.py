@@ -35,7 +35,7 @@ _ON_ORACLES = _Plan(
     0.1,
     1.0,
 )
-_ON_SAMPLES = _Plan({"sampled-columns": 12.0, "fixed-charges": 8.0}, 0.5, 0.1, 1.0)
+_ON_SAMPLES = _Plan({"sampled-columns": 12.0, "fixed-charges": 4.0}, 0.5, 0.1, 1.0)
 # The favourite keeps the lead for this many turns, whatever the other has reached.
 _TRIAL_TURNS = 70
 # Within such a gap much is fixed, and the solver may finish during its trial.
@@ -70,14 +70,15 @@ def search_split(run: Run) -> None:
 
 
 def _needs_samples(run: Run) -> bool:
-    """Dives do badly where the blocks depend on outside integers, or cannot confirm a mixture."""
+    """Dives do badly with outside integers, and with amounts unless an equation needs a mixture."""
     problem = run.problem
     if not any(each.name in _ON_SAMPLES.heuristics for each in run.heuristics):
         return False
+    has_equations = bool((problem.row_lower == problem.row_upper).any())
     return bool(problem.integer[problem.box_variables].any()) or any(
         each.hides_constraints
         and not problem.integer[each.selection].all()
-        and not (each.takes_bounds or hasattr(each.oracle, "contains"))
+        and not (has_equations and (each.takes_bounds or hasattr(each.oracle, "contains")))
         for each in run.lagrangian.subproblems
     )
 

@@ -20,6 +20,7 @@ from lagrelax_plugins.shapes import has_whole_columns
 _MOST_MASTER_ROWS = 700
 _MOST_ROWS_WITH_SLOW_ORACLES = 5000
 _BUNDLE: dict[str, Any] = {"gap": 2e-4, "feasibility": 1e-2}
+_MANY_BLOCKS, _MOST_BUNDLE_ROWS, _BUNDLE_ROUNDS, _SHARE_OF_BUNDLE = 10, 5000, 60, 0.2
 _SHARE_OF_TIME = 0.6
 _MOST_OF_TIME = 0.95
 # A heuristic that samples the ascent also goes on with it.
@@ -57,6 +58,15 @@ def _has_quick_oracles(run: Run) -> bool:
     return not is_slow and any(callable(each.oracle) for each in blocks)
 
 
+def _suits_bundle(run: Run) -> bool:
+    """Many blocks give many cuts in a round. With a bounded box, the master needs no factor."""
+    problem, box = run.problem, run.problem.box_variables
+    if len(problem.blocks) < _MANY_BLOCKS or problem.matrix.shape[0] > _MOST_BUNDLE_ROWS:
+        return False
+    is_bounded = all(map(math.isfinite, (problem.upper - problem.lower)[box].tolist()))
+    return is_bounded and not has_only_shapes(run.lagrangian) and _has_quick_oracles(run)
+
+
 def bound_split(run: Run) -> None:
     """The run gets a bound and a point, and its heuristics any master that was built."""
     methods = methods_for(run)
@@ -67,7 +77,13 @@ def bound_split(run: Run) -> None:
         overtime = (_MOST_OF_TIME - share) * run.time_left
     stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds + overtime)
     with run.until_abandoned():
-        if methods[0] == "volume":
+        if methods == ["volume"] and _suits_bundle(run):
+            limits: dict[str, Any] = {
+                "time_limit": _SHARE_OF_BUNDLE * run.time_left,
+                "max_iterations": _BUNDLE_ROUNDS,
+            }
+            _carry_over(stage, stage.delegate("bundle", **_BUNDLE, **limits))
+        if methods[0] == "volume" and stage.status is None:
             rest = _ascend(stage, overtime, in_full=len(methods) == 1, is_sampled=is_sampled)
             keep_ascent(run, rest)
         if methods[0] == "bundle":

@@ -72,8 +72,9 @@ def tree_for(run: Run) -> "PriceTree | None":
         origin, translate = run.nested(problem=written.problem), written.solution
         proves = written.is_whole
     if not origin.lagrangian.accepts("branching"):
-        ranges = (problem.upper - problem.lower)[problem.integer]
-        if not ranges.size or (ranges > 1).any():
+        is_wide = problem.integer & (problem.upper - problem.lower > 1)
+        is_wide[problem.box_variables] = False
+        if not problem.integer.any() or is_wide.any():
             run.note(
                 "There was no branching, as an oracle lacks the parameters 'lower' and 'upper'."
             )

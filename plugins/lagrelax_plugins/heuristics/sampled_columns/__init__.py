@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Point, Problem, Run
+from lagrelax_plugins.heuristics.sampled_columns.annealing import annealed
 from lagrelax_plugins.heuristics.sampled_columns.sample import Sample
 from lagrelax_plugins.search.choice import choice_of, counts_from
 from lagrelax_plugins.solvers.equilibration import natural_scales
@@ -17,7 +18,7 @@ from lagrelax_plugins.solvers.highs import Basic, KeptProgram
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 from lagrelax_plugins.solvers.linear import typical
 
-_COLUMNS_PER_GROUP, _MIPS_PER_SAMPLE = 30, 3
+_FEW_PER_GROUP, _COLUMNS_PER_GROUP, _MIPS_PER_SAMPLE = 3, 30, 3
 _FIRST_SIZE, _GROWTH, _SHRINKAGE = 70.0, 1.3, 0.8
 _FIRST_SECONDS, _LENGTHENING = 1.0, 1.2
 _LEAST_CHANCE = 0.3
@@ -52,9 +53,10 @@ class SampledColumns(Heuristic):
             return
         search = _Search(run)
         while True:
+            # The first few points are enough where slack variables make any choice feasible.
+            yield from search.choose()
             yield from search.sample.draw()
             yield None
-            yield from search.choose()
 
 
 class _Search:
@@ -73,6 +75,16 @@ class _Search:
         choice, attempts = choice_of(groups, columns), 0
         if (vertex := _relaxed(run, choice)) is None:
             return
+
+        def taken(counts: FloatArray | None) -> Point | None:
+            if counts is None:
+                return None
+            self._best = np.zeros(total)
+            self._best[chosen] = counts
+            return groups.solution(columns, counts)
+
+        if run.incumbent is None and chosen.size > _FEW_PER_GROUP * groups.blocks.size:
+            yield from map(taken, annealed(run, groups, columns, vertex.x))
         while attempts < _MIPS_PER_SAMPLE:
             start = None
             if self._best.size:
@@ -80,14 +92,14 @@ class _Search:
             part, is_all = self._around(choice, vertex, start)
             search = HighsSearch(part, run.time_left, start=start, cutoff=run.cutoff, **_OPTIONS)
             with closing(search):
-                for counts in counts_from(run, part, search, self._seconds):
-                    if counts is not None:
-                        self._best = np.zeros(total)
-                        self._best[chosen] = counts
-                    yield None if counts is None else groups.solution(columns, counts)
+                yield from map(taken, counts_from(run, part, search, self._seconds))
                 ending = search.ending
             if ending is None:
-                self._size, self._seconds = self._size * _SHRINKAGE, self._seconds * _LENGTHENING
+                self._seconds *= _LENGTHENING
+                if run.incumbent is None:
+                    # More points make it easier to find a first solution.
+                    return
+                self._size *= _SHRINKAGE
             elif not is_all:
                 self._size *= _GROWTH
             if is_all:

@@ -1,7 +1,7 @@
 """The points that the oracles return near the best multipliers, as columns."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from lagrelax_plugins.master.columns.groups import Columns, Groups, Proposals
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.search.generated import ascent_of, residual_of
 
-_STEPS, _LATER_STEPS, _HELD_STEPS, _NOISY_ROUNDS = 30, 120, 10, 15
+_STEPS, _LATER_STEPS, _HELD_STEPS, _NOISY_ROUNDS = 30, 40, 10, 15
 _CALLS_PER_TURN = 150
 # The noise is relative to the multipliers. It adapts so that this share of the answers is new.
 _FIRST_NOISE, _MOST_NOISE, _NEW_SHARE = 0.3, 10.0, 0.3
+_MOST_TRIES = 4
 _MOST_ENTRIES = 5_000_000
 
 
@@ -27,33 +28,32 @@ class Sample:
         box = Proposals()
         box.add_box(problem.box_variables)
         self.columns, self._known = self.groups.columns(box), set[tuple[int, float]]()
-        self._noise = _FIRST_NOISE
+        self._noise, self._is_first, proposals = _FIRST_NOISE, True, Proposals()
+        if run.best is not None:
+            self.groups.collect(run.best, proposals)
+        self._add(self.groups.columns(proposals))
+        self._add_dives()
 
     def draw(self) -> Iterator[None]:
         """One round of sampling, in turns. Its steps of volume may also raise the bound."""
-        run, proposals, calls, before = self._run, Proposals(), 0, self.columns.costs.size
+        run, groups, best = self._run, self.groups, Proposals()
         if self.columns.points.rows.size + self.columns.activities.rows.size > _MOST_ENTRIES:
             return
-        for evaluation in self._evaluations():
-            self.groups.collect(evaluation, proposals)
-            calls += len(run.problem.blocks)
-            if calls >= _CALLS_PER_TURN or run.stopped():
-                calls = 0
-                yield None
-        for at in self.groups.of_block:
+        yield from self._collect(chain(self._ascent(), self._held_steps()))
+        for _ in range(_MOST_TRIES if run.incumbent is None else 1):
+            before = self.columns.costs.size
+            yield from self._collect(self._noisy_rounds())
+            share = (self.columns.costs.size - before) / (_NOISY_ROUNDS * groups.blocks.size)
+            factor = 3 if 3 * share < _NEW_SHARE else 1.5 if share < _NEW_SHARE else 0.7
+            self._noise = min(self._noise * factor, _MOST_NOISE)
+            if factor < 3:
+                break
+        for at in groups.of_block:
             block = run.problem.blocks[at]
             if run.incumbent is not None and not (block.implicit or block.is_counted):
-                self.groups.propose(at, [run.incumbent.x[block.variables]], proposals)
-        self._add(self.groups.columns(proposals))
-        wanted = _NEW_SHARE * _NOISY_ROUNDS * self.groups.blocks.size
-        share = (self.columns.costs.size - before) / wanted
-        self._noise = min(
-            self._noise * (3 if share < 1 / 3 else 1.5 if share < 1 else 0.7), _MOST_NOISE
-        )
-        if (residual := residual_of(run)) is not None:
-            # The columns of one dive fit together.
-            own = residual.master.columns
-            self._add(own.take(np.flatnonzero(own.groups >= 0)))
+                groups.propose(at, [run.incumbent.x[block.variables]], best)
+        self._add(groups.columns(best))
+        self._add_dives()
 
     def likeliest(self, count: int, kept: IndexArray) -> IndexArray:
         """The box, the `kept` columns, and those that lose least at the best multipliers."""
@@ -69,20 +69,31 @@ class Sample:
         room = run.upper_bound - (run.best.bound if run.best else -np.inf)
         return np.sort(order[losses[order] < max(room, 0.0)])
 
-    def _evaluations(self) -> Iterator[Evaluation]:
-        run, problem, box = self._run, self._run.problem, self._run.problem.box_variables
-        is_first = not self._known
-        if (first := next(ascent := ascent_of(run), None)) is None:
-            yield from self._steps(_STEPS, None)
-        else:
-            yield first
-            yield from islice(ascent, _STEPS if is_first else _LATER_STEPS)
-            if is_first:
-                return
+    def _collect(self, evaluations: Iterator[Evaluation]) -> Iterator[None]:
+        run, proposals, calls = self._run, Proposals(), 0
+        for evaluation in evaluations:
+            self.groups.collect(evaluation, proposals)
+            calls += len(run.problem.blocks)
+            if calls >= _CALLS_PER_TURN or run.stopped():
+                calls = 0
+                yield None
+        self._add(self.groups.columns(proposals))
+
+    def _ascent(self) -> Iterator[Evaluation]:
+        is_first, self._is_first = self._is_first, False
+        if (first := next(ascent := ascent_of(self._run), None)) is None:
+            return self._steps(_STEPS, None)
+        return chain([first], islice(ascent, _STEPS if is_first else _LATER_STEPS))
+
+    def _noisy_rounds(self) -> Iterator[Evaluation]:
+        run = self._run
         for _ in range(_NOISY_ROUNDS):
             y, noise = run.multipliers, self._noise * run.random.random()
             sizes = np.abs(y) + np.abs(y).mean()
             yield run.evaluate(y + noise * sizes * run.random.normal(size=y.size))
+
+    def _held_steps(self) -> Iterator[Evaluation]:
+        run, problem, box = self._run, self._run.problem, self._run.problem.box_variables
         held = box[problem.integer[box]]
         if run.incumbent is not None and held.size and run.lagrangian.accepts("branching"):
             # The blocks may use what the best solution has paid for outside them.
@@ -99,6 +110,12 @@ class Sample:
                 "volume", bounds=bounds, start=run.multipliers, gap=1e-6, max_iterations=count
             )
         )
+
+    def _add_dives(self) -> None:
+        """The columns of one dive fit together."""
+        if (residual := residual_of(self._run)) is not None:
+            own = residual.master.columns
+            self._add(own.take(np.flatnonzero(own.groups >= 0)))
 
     def _add(self, columns: Columns) -> None:
         by_rows, by_variables = np.split(self._fingerprint, [columns.activities.shape[0]])
