@@ -71,6 +71,8 @@ class _Search:
         run, sample, groups = self._run, self.sample, self.sample.groups
         count = _COLUMNS_PER_GROUP * groups.blocks.size + int(2 * self._size)
         chosen = sample.likeliest(count, np.flatnonzero(self._best))
+        if not chosen.size:
+            return
         columns, total = sample.columns.take(chosen), sample.columns.costs.size
         choice, attempts = choice_of(groups, columns), 0
         if (vertex := _relaxed(run, choice)) is None:
