@@ -265,13 +265,14 @@ def _request(
     time_limit: float,
 ) -> Request:
     own = subproblem.selection
-    is_whole = subproblem.block.variables.size == reduced_costs.size and isinstance(own, slice)
+    if subproblem.block.implicit:
+        prices = multipliers
+    elif subproblem.block.variables.size == reduced_costs.size and isinstance(own, slice):
+        prices = reduced_costs
+    else:
+        prices = reduced_costs[own]
     return Request(
-        multipliers
-        if subproblem.block.implicit
-        else reduced_costs
-        if is_whole
-        else reduced_costs[own],
+        prices,
         bounds,
         None if budget is None else Budget(budget.costs[own], budget.limit),
         time_limit,

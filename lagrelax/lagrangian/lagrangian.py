@@ -256,13 +256,9 @@ class Lagrangian(Blocks):
 
 def _where(rows: BoolArray, values: FloatArray | float) -> FloatArray:
     """`values` in these rows and 0 in the others. One number for all saves a pass in each round."""
-    return (
-        np.asarray(values)
-        if rows.all()
-        else np.where(rows, values, 0.0)
-        if rows.any()
-        else np.zeros(())
-    )
+    if rows.all():
+        return np.asarray(values)
+    return np.where(rows, values, 0.0) if rows.any() else np.zeros(())
 
 
 def _require_points(solutions: Sequence[Solution], evaluation: Evaluation | None = None) -> None:

@@ -235,7 +235,7 @@ class Subproblem:
                     "point; a bound must hold for every point of the block"
                 )
             bound = value
-        solution = Solution(points, value, bound, None, None, None, False, 1, seconds)
+        solution = Solution(points, value, bound, seconds=seconds)
         self._remember(request, solution, direction, vectors)
         return solution
 

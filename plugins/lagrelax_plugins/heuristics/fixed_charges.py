@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Heuristic, Point, Problem, Run
+from lagrelax_plugins.master.sharing import TURN_WORK, work_of_round
 from lagrelax_plugins.pricing import columns_of
 
 _SLACK = 1e-9
@@ -19,8 +20,6 @@ _REPAIRS, _FIRST_TOLL, _MOST_TOLL, _FADING = 5, 0.1, 1e4, 0.9
 _TEMPERATURE = 0.1
 _LEAST_CHANCE = 0.02
 _MOVES_PER_DOUBT, _LEAST_MOVES = 4, 30
-# A turn prices this many variables, where each call counts for some more.
-_TURN, _VARIABLES_PER_CALL = 500_000, 8000
 
 
 class FixedCharges(Heuristic):
@@ -107,7 +106,7 @@ class _Walk:
                 x = found.evaluation.point.x.copy()
                 x[box] = found.values
                 yield run.lagrangian.point(x, found.evaluation.point.shares)
-            elif self._work > _TURN or run.stopped():
+            elif self._work > TURN_WORK or run.stopped():
                 self._work = 0
                 yield None
             trial = self._moved(state.values)
@@ -132,7 +131,7 @@ class _Walk:
             y = run.multipliers.copy()
             y[charges.rows] = charges.signs * (self._prices * is_closed + self._tolls)
             evaluation = run.evaluate(y)
-            self._work += _VARIABLES_PER_CALL * len(problem.blocks) + problem.costs.size
+            self._work += work_of_round(problem)
             point = evaluation.point
             own = point.x[problem.box_variables]
             activity = point.activity - charges.columns.dot(own)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Heuristic, IndexArray, OracleError, Point, Problem, Run
 from lagrelax_plugins.drivers.volume import Volume
+from lagrelax_plugins.master.sharing import TURN_WORK, work_of_round
 from lagrelax_plugins.reduction import whole_bounds
 from lagrelax_plugins.search.fixing import Bounds, propagated, system_of
 
@@ -19,8 +20,6 @@ _MOST_IDLE_STEPS = 4
 _MOST_FAILURES = 8
 _NOISE = 0.3
 _LEAF_ROUNDS = 200
-# A turn prices this many variables, where each call counts for some more.
-_TURN, _VARIABLES_PER_CALL = 500_000, 8000
 
 
 class OracleDiving(Heuristic):
@@ -124,8 +123,8 @@ class _Dive:
             return None
         node = self._base.nested("volume", bounds=bounds, start=start, max_iterations=_STEPS)
         for _ in Volume().steps(node):
-            self._work += _VARIABLES_PER_CALL * len(node.problem.blocks) + node.problem.costs.size
-            if self._work > _TURN or node.stopped():
+            self._work += work_of_round(node.problem)
+            if self._work > TURN_WORK or node.stopped():
                 self._work = 0
                 yield None
             if node.bound >= self._run.cutoff:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from lagrelax import Run
+from lagrelax import Problem, Run
 
 # The first turns count alike unless they are very long, so that a short run is repeatable.
 _TURN_SECONDS = 0.03
@@ -16,6 +16,12 @@ _PATIENCE = 10
 _LEAST_SHARE = 0.03
 _ENTRIES_PER_TURN = 20_000
 _ENDED = object()
+# A turn on the oracles prices this many variables, where each call counts for some more.
+TURN_WORK, _VARIABLES_PER_CALL = 500_000, 8000
+
+
+def work_of_round(problem: Problem) -> int:
+    return _VARIABLES_PER_CALL * len(problem.blocks) + problem.costs.size
 
 
 @dataclass(eq=False)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Generator
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,12 @@ _MOST_KERNEL_ROWS = 2000
 _WORK_PER_SECOND = 3e8
 _TURN_SECONDS = 0.05
 _LP_SECONDS = 0.5
+# For a small MIP that is to give solutions, and no proof.
+QUICK_SEARCH: dict[str, Any] = {
+    "mip_rel_gap": 1e-4,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Submodel:
@@ -91,8 +98,7 @@ class Submodel:
             self._costs, self._matrix, *self._sides, lower=lower, upper=upper, integer=self._integer
         )
         begin = None if start is None else start[self._free]
-        options = {"mip_rel_gap": 1e-4, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
-        search = HighsSearch(problem, run.time_left, start=begin, cutoff=cutoff, **options)
+        search = HighsSearch(problem, run.time_left, start=begin, cutoff=cutoff, **QUICK_SEARCH)
         with closing(search):
             for x in turns_of(run, search, seconds):
                 yield None if x is None or self._costs @ x >= cutoff else self._expand(x)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from lagrelax import Evaluation, Run
 from lagrelax_plugins.drivers.column_generation import ColumnGeneration, rounds
 from lagrelax_plugins.drivers.volume import Volume
@@ -63,7 +65,7 @@ def _suits_bundle(run: Run) -> bool:
     problem, box = run.problem, run.problem.box_variables
     if len(problem.blocks) < _MANY_BLOCKS or problem.matrix.shape[0] > _MOST_BUNDLE_ROWS:
         return False
-    is_bounded = all(map(math.isfinite, (problem.upper - problem.lower)[box].tolist()))
+    is_bounded = bool(np.isfinite(problem.upper - problem.lower)[box].all())
     return is_bounded and not has_only_shapes(run.lagrangian) and _has_quick_oracles(run)
 
 

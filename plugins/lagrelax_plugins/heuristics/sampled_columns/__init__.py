@@ -5,7 +5,6 @@ No point is mixed with another, so it needs to know nothing about the blocks.
 
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lagrelax import FloatArray, Heuristic, Point, Problem, Run
 from lagrelax_plugins.heuristics.sampled_columns.annealing import annealed
 from lagrelax_plugins.heuristics.sampled_columns.sample import Sample
 from lagrelax_plugins.search.choice import choice_of, counts_from
+from lagrelax_plugins.search.submodel import QUICK_SEARCH
 from lagrelax_plugins.solvers.equilibration import natural_scales
 from lagrelax_plugins.solvers.highs import Basic, KeptProgram
 from lagrelax_plugins.solvers.highs_search import HighsSearch
@@ -23,11 +23,6 @@ _FIRST_SIZE, _GROWTH, _SHRINKAGE = 70.0, 1.3, 0.8
 _FIRST_SECONDS, _LENGTHENING = 1.0, 1.2
 _LEAST_CHANCE = 0.3
 _WHOLE = 1e-6
-_OPTIONS: dict[str, Any] = {
-    "mip_rel_gap": 1e-4,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 class SampledColumns(Heuristic):
@@ -92,7 +87,9 @@ class _Search:
             if self._best.size:
                 start = np.append(self._best, np.zeros(total - self._best.size))[chosen]
             part, is_all = self._around(choice, vertex, start)
-            search = HighsSearch(part, run.time_left, start=start, cutoff=run.cutoff, **_OPTIONS)
+            search = HighsSearch(
+                part, run.time_left, start=start, cutoff=run.cutoff, **QUICK_SEARCH
+            )
             with closing(search):
                 yield from map(taken, counts_from(run, part, search, self._seconds))
                 ending = search.ending
