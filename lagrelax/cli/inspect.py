@@ -34,9 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> ExitStatus:
     target = None if arguments.write_blocks is None else Path(arguments.write_blocks)
     if target is not None:
-        require_writable(target, [arguments.file, arguments.blocks])
+        require_writable(target, [arguments.file, arguments.blocks, *arguments.plugin])
     problem = read(arguments.file, arguments.format, **split_options(arguments))
     assert problem.origin is not None
+    if target is not None:
+        require_writable(target, problem.origin.files)
     say("\n".join([describe_origin(problem.origin), describe_problem(problem), *_data(problem)]))
     splits = candidate_splits(problem, installed()) if problem.whole_model else []
     if problem.whole_model:

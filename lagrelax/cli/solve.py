@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -22,7 +23,7 @@ from lagrelax.result.solution_files import require_plain_names, require_solution
 from lagrelax.run.method import choose_method
 from lagrelax.run.settings import Settings
 from lagrelax.solving.pipeline import solve
-from lagrelax.support.files import require_writable
+from lagrelax.support.files import is_same_file, require_writable
 from lagrelax.support.signals import dismiss_termination
 
 _STATUS_OF_SIGNAL = {"SIGTERM": ExitStatus.TERMINATED, "SIGHUP": ExitStatus.HUNG_UP}
@@ -71,21 +72,23 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     # All that can be refused is refused before the read, which may be long.
     settings = _settings(arguments)
     format_options, solve_options = _routed_options(arguments)
-    inputs = [arguments.file, arguments.blocks, *arguments.plugin]
-    if arguments.output is not None:
-        require_writable(arguments.output, inputs)
     if arguments.solution is not None:
         require_solution_name(arguments.solution)
-        require_writable(arguments.solution, inputs)
-        if arguments.output and arguments.output.resolve() == arguments.solution.resolve():
-            raise InputError("--output and --solution must name different files")
     if arguments.plot is not None:
         require_plotting(arguments.plot)
-        require_writable(arguments.plot, [*inputs, arguments.start, arguments.output])
+    outputs = _outputs(arguments)
+    for path in outputs.values():
+        require_writable(path, [arguments.file, arguments.blocks, *arguments.plugin])
     start = None if arguments.start is None else load_any(arguments.start)
 
     problem = read(arguments.file, arguments.format, **format_options)
     assert problem.origin is not None
+    # To resume, a start may give way to a newer file of its own kind.
+    successor = "--output" if isinstance(start, Result) else "--solution"
+    for flag, path in outputs.items():
+        require_writable(
+            path, [*problem.origin.files, None if flag == successor else arguments.start]
+        )
     if arguments.solution is not None and arguments.solution.suffix.lower() == ".sol":
         require_plain_names(
             arguments.solution, problem.variable_names if problem.whole_model else ()
@@ -125,6 +128,16 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     if (status := _STATUS_OF_SIGNAL.get(result.details.get("signal", ""))) is not None:
         return status
     return ExitStatus.INTERRUPTED if result.status == "interrupted" else ExitStatus.OK
+
+
+def _outputs(arguments: argparse.Namespace) -> dict[str, Path]:
+    """The file that each output flag names."""
+    given = {_flag(name): getattr(arguments, name) for name in ("output", "solution", "plot")}
+    outputs = {flag: path for flag, path in given.items() if path is not None}
+    for first, second in itertools.combinations(outputs, 2):
+        if is_same_file(outputs[first], outputs[second]):
+            raise InputError(f"{first} and {second} must name different files")
+    return outputs
 
 
 def _save_solution(result: Result, path: Path) -> None:

@@ -16,3 +16,5 @@ class Origin:
     chosen_by: ChosenBy
     options: Mapping[str, object]
     seconds: float
+    files: tuple[str, ...] = ()
+    """The real path of every file that was read, as a format may have several."""

@@ -13,7 +13,7 @@ from lagrelax.components.registry import installed, those_that
 from lagrelax.errors import InputError, PluginError
 from lagrelax.problem.origin import ChosenBy, Origin
 from lagrelax.problem.problem import Problem, amended
-from lagrelax.support.source import Source
+from lagrelax.support.source import Source, opened_files
 
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
 
@@ -32,16 +32,17 @@ def read(
     values.require_known(((reader.name, type(reader)) for reader in readers), ())
 
     started = time.perf_counter()
-    source = Source.open(path)
     name = _COMPRESSION_SUFFIX.sub("", Path(path).name)
     chosen_by: ChosenBy = "request"
-    if format is None:
-        reader, chosen_by, problem = _read_detected(source, name.lower(), readers)
-        values.require_known([(reader.name, type(reader))], ())
-    else:
-        reader, problem = readers[0], _read_with(readers[0], source)
-    seconds = time.perf_counter() - started
-    origin = Origin(source.path, reader.name, chosen_by, dataclasses.asdict(reader), seconds)
+    with opened_files() as files:
+        source = Source.open(path)
+        if format is None:
+            reader, chosen_by, problem = _read_detected(source, name.lower(), readers)
+            values.require_known([(reader.name, type(reader))], ())
+        else:
+            reader, problem = readers[0], _read_with(readers[0], source)
+    seconds, used = time.perf_counter() - started, dataclasses.asdict(reader)
+    origin = Origin(source.path, reader.name, chosen_by, used, seconds, tuple(files))
     return amended(problem, origin=origin, name=problem.name or name)
 
 

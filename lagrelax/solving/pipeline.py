@@ -83,7 +83,10 @@ def solve(
     settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)
     earlier, path = planned_start(problem, start), None if output is None else Path(output)
     if path is not None:
-        require_writable(path, [problem.origin.path if problem.origin else None, blocks])
+        require_writable(path, [*(problem.origin.files if problem.origin else ()), blocks])
+        if isinstance(start, str | os.PathLike) and earlier and not earlier.method:
+            # A result may replace the result that it resumes, but not a solution file.
+            require_writable(path, [start])
         if path.suffix.lower() in SUFFIXES:
             instead = "--solution or Result.save_solution writes names and values"
             warnings.warn(f"{path} will hold the result as JSON; {instead}", stacklevel=2)

@@ -7,10 +7,19 @@ from pathlib import Path
 from lagrelax.errors import InputError
 
 
+def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    """Whether two paths lead to one file, which need not exist yet."""
+    # Writing resolves a path such as absent/../model.lp, though the system would not open it.
+    paths = os.path.realpath(first), os.path.realpath(second)
+    return paths[0] == paths[1] or (all(map(os.path.exists, paths)) and os.path.samefile(*paths))
+
+
 def require_writable(output: Path, inputs: Iterable[str | os.PathLike[str] | None]) -> None:
+    """Refuse an output that cannot be written, or that is one of the `inputs`."""
+    for each in inputs:
+        if each and os.path.exists(each) and is_same_file(output, each):
+            raise InputError(f"{output}: writing it would overwrite the input")
     exists, folder = os.path.exists(output), os.path.dirname(os.path.realpath(output))
-    if exists and any(each and os.path.exists(each) and output.samefile(each) for each in inputs):
-        raise InputError(f"{output}: writing it would overwrite the input")
     # A file is replaced through a draft beside it; a pipe or a device is written in place.
     is_replaced = not exists or os.path.isfile(output)
     if os.path.isdir(output):

@@ -6,7 +6,9 @@ import io
 import os
 import stat
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -41,6 +43,21 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 
+_opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
+
+
+@contextmanager
+def opened_files() -> Iterator[list[str]]:
+    """Collect the real path of each file that `Source.open` reads within the block."""
+    outer, paths = _opened.get(), list[str]()
+    token = _opened.set(paths)
+    try:
+        yield paths
+    finally:
+        _opened.reset(token)
+        if outer is not None:
+            outer += paths
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -57,9 +74,12 @@ class Source:
         """
         name = os.fspath(path)
         try:
-            return cls(name, _as_text(_decompressed(_stored(name))))
+            data = _as_text(_decompressed(_stored(name)))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if (paths := _opened.get()) is not None:
+            paths.append(os.path.realpath(name))
+        return cls(name, data)
 
     def error(self, cause: str, *, line: int | None = None) -> InputError:
         """The error to raise for bad content, naming the file and the line."""

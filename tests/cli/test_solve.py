@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 from dataclasses import dataclass
 from decimal import Decimal
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import lagrelax
 from lagrelax import Driver, Format, Problem, option
 from lagrelax.cli.summary import safe_digits
 
@@ -129,3 +131,62 @@ def test_a_printed_bound_is_still_a_bound(bound):
     below, above = (Decimal(safe_digits(bound, sense)) for sense in ("min", "max"))
     assert below <= Decimal(bound) <= above
     assert float(above - below) <= 1.01e-9 * abs(bound)
+
+
+PROGRAM = {
+    "a.cor": "NAME a\nROWS\n N c\n G r\nCOLUMNS\n x c 1 r 1\n y c 4 r 1\nENDATA\n",
+    "a.tim": "TIME a\nPERIODS\n x c one\n y r two\nENDATA\n",
+    "a.sto": "STOCH a\nINDEP DISCRETE\n RHS r 1 0.5\n RHS r 3 0.5\nENDATA\n",
+    "a.smps": "a.cor\na.tim\na.sto\n",
+}
+
+
+@pytest.fixture
+def program(write, tmp_path, monkeypatch):
+    """A problem in several files, none of which may change."""
+    monkeypatch.chdir(tmp_path)
+    paths = [write(name, text) for name, text in PROGRAM.items()]
+    yield
+    assert [path.read_text() for path in paths] == list(PROGRAM.values())
+
+
+@pytest.mark.usefixtures("program")
+@pytest.mark.parametrize("victim", PROGRAM)
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_no_output_replaces_any_file_of_the_problem(cli, victim, link):
+    for name in ("alias.sol", "alias.png"):
+        link(victim, name)
+    for command, flag, name in (
+        ("solve", "--output", victim),
+        ("solve", "--output", f"absent/../{victim}"),
+        ("solve", "--solution", "alias.sol"),
+        ("solve", "--plot", "alias.png"),
+        ("inspect", "--write-blocks", victim),
+    ):
+        status, _, err = cli(command, "a.smps", flag, name)
+        assert (status, "would overwrite the input" in err) == (2, True)
+
+
+@pytest.mark.usefixtures("program")
+def test_the_inputs_stay_protected_in_another_folder(tmp_path, monkeypatch):
+    problem = lagrelax.read("a.sto")
+    monkeypatch.chdir(tmp_path.parent)
+    with pytest.raises(lagrelax.InputError, match="would overwrite the input"):
+        lagrelax.solve(problem, output=tmp_path / "a.tim")
+
+
+@pytest.mark.usefixtures("program")
+def test_a_start_gives_way_only_to_its_own_kind(cli, write):
+    start = write("x.sol", "x 3\n")
+    assert cli("solve", "a.sto", "--start", start, "--output", start)[0] == 2
+    with pytest.raises(lagrelax.InputError, match="would overwrite the input"):
+        lagrelax.solve(lagrelax.read("a.sto"), start=start, output=start)
+    assert start.read_text() == "x 3\n"
+    assert cli("solve", "a.sto", "--start", start, "--solution", start, "--output", "r")[0] == 0
+    assert cli("solve", "a.sto", "--start", "r", "--output", "r")[0] == 0
+
+
+@pytest.mark.usefixtures("program")
+def test_two_outputs_cannot_share_a_new_file(cli):
+    status, _, err = cli("solve", "a.sto", "--output", "run.png", "--plot", "./run.png")
+    assert (status, "--output and --plot must name different files" in err) == (2, True)
