@@ -141,3 +141,13 @@ def test_rows_that_a_solver_holds_back_are_rows(read, section):
 def test_the_constant_that_glpk_puts_in_a_comment_is_pointed_out(read):
     with pytest.warns(UserWarning, match="line 3: the objective's constant '2.5'"):
         assert read("min\n x\n\\* constant term = 2.5 *\\\nst\n x >= 1\nend").constant == 0
+
+
+@pytest.mark.parametrize(("signs", "low"), [("+-", -2), ("- -", 2), ("-+", -2), ("+ - +", -2)])
+def test_any_number_may_have_several_signs(write, signs, low):
+    rows = f" a: {signs}2 <= {signs}2 x <= 9\n b: x >= {signs}2\n c: 5 >= {signs}2\n"
+    problem = lagrelax.read(
+        write("a.lp", f"min\n x\nst\n{rows}bounds\n {signs}2 <= x <= +inf\nend\n")
+    )
+    assert (problem.lower[0], problem.matrix.entry_values()[0]) == (low, low)
+    assert problem.row_lower.tolist() == [low, low, low - 5]

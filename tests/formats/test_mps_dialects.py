@@ -107,3 +107,15 @@ def test_rows_that_a_solver_holds_back_are_rows(read, section):
 def test_a_failed_free_reading_leaves_no_warning_behind(read):
     problem = read("BOUNDS\n FR my set    oats")
     assert problem.lower.tolist() == [-INF, 0]
+
+
+@pytest.mark.parametrize("indent", ["", " "])
+@pytest.mark.parametrize("name", ["", "first"])
+def test_a_header_may_name_its_set(write, indent, name):
+    text = (
+        "NAME\nROWS\n N cost\n G need\n L RHS\nCOLUMNS\n x cost 1 need 1\n x RHS 1\n"
+        f"{indent}RHS first\n {name} need 2\n RHS 8\n{indent}RANGES first\n {name} need 3\n"
+        f"{indent}BOUNDS first\n UP {name} x 4\nENDATA\n"
+    )
+    problem = lagrelax.read(write("a.mps", text))
+    assert (problem.row_lower[0], *problem.row_upper, problem.upper[0]) == (2, 5, 8, 4)

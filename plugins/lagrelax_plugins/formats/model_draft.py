@@ -34,8 +34,8 @@ class StatedRows(NamedTuple):
     kinds: bytes
     sides: dict[int, float]
     ranges: dict[int, float]
-    side_set: bytes | None
-    range_set: bytes | None
+    side_set: bytes
+    range_set: bytes
 
     def limits(self, row: int, side: float, span: float | None) -> tuple[float, float]:
         kind, width = chr(self.kinds[row]), math.inf if span is None else abs(span)

@@ -99,7 +99,7 @@ class Tokens:
     def peek(self, distance: int) -> Token:
         while len(self._ahead) < distance:
             self._ahead.append(next(self._rest))
-        return self._ahead[distance - 1]
+        return self._ahead[distance - 1] if distance else self.current
 
 
 def split_word(word: bytes) -> list[Token]:

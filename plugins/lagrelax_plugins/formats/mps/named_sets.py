@@ -27,8 +27,17 @@ class NamedSets(Generic[_Entry]):
         self._later: dict[bytes, list[tuple[_Entry, int]]] = {}
 
     @property
+    def name(self) -> bytes:
+        """Of the first set, also where it is empty."""
+        return self._current if self.first is None else self.first
+
+    @property
     def in_first(self) -> bool:
         return self._current == self.first
+
+    def begin(self, name: bytes) -> None:
+        """Take the name that a section's own line gives to the set."""
+        self._current = name
 
     def add(self, name: bytes, entry: _Entry, offset: int) -> None:
         """A blank name continues the set before it."""

@@ -73,7 +73,7 @@ class Rows:
         sides, ranges = self.sides.close(draft), self.ranges.close(draft)
         draft.constant = 0.0 - sides.pop(OBJECTIVE, 0.0)
         ranges.pop(OBJECTIVE, None)
-        sets = self.sides.first_set, self.ranges.first_set
+        sets = self.sides.sets.name, self.ranges.sets.name
         draft.stated_rows = StatedRows(self.positions, bytes(self._kinds), sides, ranges, *sets)
         kinds = np.frombuffer(self._kinds, "S1")
         side, span = np.zeros(kinds.size), np.where(kinds == b"E", 0.0, np.inf)
@@ -89,13 +89,9 @@ class RowValues:
     def __init__(self, section: str, positions: dict[bytes, int]) -> None:
         self._section, self._positions = section, positions
         self._values: dict[int, float] = {}
-        self._sets = NamedSets[tuple[bytes, int, float]](
+        self.sets = NamedSets[tuple[bytes, int, float]](
             section, self._store, lambda entry: entry[1] in self._values
         )
-
-    @property
-    def first_set(self) -> bytes | None:
-        return self._sets.first
 
     def line(self, fields: list[bytes], offset: int) -> None:
         # An odd count means that the set's name comes first.
@@ -104,10 +100,10 @@ class RowValues:
             if (row := self._positions.get(fields[at])) is None:
                 raise undeclared_row(fields[at])
             value = number(fields[at + 1], finite=row == OBJECTIVE)
-            self._sets.add(fields[0] if named else b"", (fields[at], row, value), offset)
+            self.sets.add(fields[0] if named else b"", (fields[at], row, value), offset)
 
     def close(self, draft: ModelDraft) -> dict[int, float]:
-        self._sets.close(draft.remarks)
+        self.sets.close(draft.remarks)
         return self._values
 
     def _store(self, entry: tuple[bytes, int, float], _offset: int) -> None:

@@ -10,6 +10,7 @@ from lagrelax_plugins.formats.mps.columns import ColumnsSection
 from lagrelax_plugins.formats.mps.lines import (
     MpsError,
     free_fields,
+    is_number,
     lacks_first_name,
     undeclared_row,
 )
@@ -32,6 +33,7 @@ _REFUSED = {
 }
 _TAKES_WORDS = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"}
 _TAKES_WORDS |= {b"LAZYCONS", b"SCENARIOS"}
+_MAY_BE_NAMED = {b"ROWS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"}
 _SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 _SENSES |= {b"MIN": False, b"MINIMIZE": False, b"MINIMISE": False}
 _SENSE_COMMENT = re.compile(rb"\*\s*SENSE\s*:\s*(\w+)", re.IGNORECASE)
@@ -89,6 +91,7 @@ class _Reader:
             return False
         keyword = fields[0].upper()
         begins = len(fields) == 1 or (keyword in _TAKES_WORDS and not line[:1].isspace())
+        begins = begins or (keyword in _MAY_BE_NAMED and self._is_named_header(line, fields))
         if (begins or not self._section) and (keyword in _SECTIONS or keyword in _REFUSED):
             self._begin(keyword, fields[1:])
             return keyword == b"ENDATA"
@@ -111,6 +114,15 @@ class _Reader:
         add_implied_bounds(self._draft)
         return self._draft
 
+    def _is_named_header(self, line: bytes, fields: list[bytes]) -> bool:
+        """Tell ``RHS demand`` from data, since a row or a set may be named RHS too."""
+        if len(fields) != 2:
+            return False
+        rows, is_open = self._rows.positions, fields[0].upper() == self._section
+        if is_number(fields[1]):
+            return not (is_open or fields[0] in rows)
+        return fields[1] not in rows or not (is_open or line[:1].isspace())
+
     def _begin(self, keyword: bytes, words: list[bytes]) -> None:
         if keyword in _REFUSED:
             raise MpsError(UNSUPPORTED.format(_REFUSED[keyword]))
@@ -125,7 +137,11 @@ class _Reader:
             self._columns = ColumnsSection(self._text, self._rows.positions)
         elif keyword == b"NAME":
             self._draft.name = words[0].decode() if words else ""
-        elif words and keyword not in _MORE_ROWS:
+        elif words and keyword == b"BOUNDS":
+            self._bounds.begin(words[0])
+        elif words and keyword in (b"RHS", b"RANGES"):
+            (self._rows.sides if keyword == b"RHS" else self._rows.ranges).sets.begin(words[0])
+        elif words and keyword.startswith(b"OBJ"):
             self._data(words, 0)
 
     def _data(self, fields: list[bytes], offset: int) -> None:
