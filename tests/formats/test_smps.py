@@ -1,6 +1,7 @@
 """SMPS files: what they mean, and what is refused."""
 
 import gzip
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import lagrelax
 from block_models import optimum
+from lagrelax_plugins.formats import memory
 
 CORE = """NAME shop
 ROWS
@@ -105,6 +107,80 @@ def test_periods_may_be_explicit_and_files_compressed(read, write):
     assert needs(read(time=None)) == [6, 4]
 
 
+def test_titles_that_differ_earn_a_warning(read, recwarn):
+    assert needs(read(title="farm", same_names=False)) == [6, 4]
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"shop.sto, line 1: .*'farm', but .* holds 'shop'"):
+        assert needs(read(title="farm")) == [6, 4]
+
+
+@pytest.mark.parametrize("name", ["shop2_6.sto", "SHOP-wet.stoch", "shop.sto.16"])
+def test_a_series_shares_its_core_and_time_files(read, write, name):
+    write(name, f"STOCH shop\n{TWO.replace('need 6', 'need 7')}ENDATA")
+    write("sho.cor", "NAME other")
+    with pytest.warns(UserWarning, match=r"shop\.(cor|tim) is taken"):
+        assert needs(read(given=name)) == [7, 4]
+
+
+def test_a_file_of_another_size_is_no_companion(write):
+    write("shop_1.cor", CORE)
+    with pytest.raises(lagrelax.InputError, match=r"shop_10.cor is missing; .* a \.smps file"):
+        lagrelax.read(write("shop_10.sto", f"STOCH shop\n{TWO}ENDATA"))
+
+
+def test_roundings_of_probabilities_that_add_up_earn_a_warning(read):
+    places = ("sides need", "sides room", "rush cost")
+    lines = "".join(f" {place} {value} 0.4997\n" for place in places for value in (7, 8))
+    with pytest.warns(UserWarning, match="sum to 0.9994, and those of all scenarios to 0.9982"):
+        read("INDEP DISCRETE\n" + lines)
+
+
+@pytest.mark.parametrize("second", ["a .5 two\n", "ROOT .5 one\n{}"])
+def test_first_stage_values_on_which_all_scenarios_agree_replace_the_core(read, second):
+    early = " sides limit 7\n buy limit 2 cost 4\n UP b buy 6\n"
+    problem = read(f"SCENARIOS\n SC a ROOT .5 one\n{early} SC b {second.format(early)}")
+    assert (problem.row_upper.tolist(), problem.matrix.entry_values().tolist()) == ([7], [2])
+    assert (problem.costs[0], problem.upper[0], needs(problem)) == (4, 6, [4, 4])
+
+
+def test_a_scenario_may_repeat_the_first_stage_of_the_core(read):
+    assert read(TWO + " sides limit 9\n").row_upper.tolist() == [9]
+
+
+def test_the_name_in_the_header_of_a_set_is_known_to_the_scenarios(read):
+    core = CORE.replace(" sides ", " ").replace("RHS\n", "RHS sides\n")
+    assert needs(read(core=core)) == [6, 4]
+
+
+def dense_core(size):
+    rows = "".join(f" G r{row}\n" for row in range(size))
+    entries = "".join(f" y{at // size} r{at % size} 2\n" for at in range(size * size))
+    return CORE.replace("COLUMNS\n", f"{rows}COLUMNS\n").replace("RHS\n", f"{entries}RHS\n")
+
+
+def independent(name):
+    values = (f" {name} r{row} {-value} 0.1\n" for row in range(3) for value in range(10))
+    return "INDEP DISCRETE\n" + "".join(values)
+
+
+def inherited():
+    values = "".join(f" y{at // 50} r{at % 50} 3\n" for at in range(2500))
+    return f"BLOCKS DISCRETE\n BL k two 0.001\n{values}" + " BL k two 0.001\n" * 999
+
+
+@pytest.mark.parametrize("stochastic", [independent("y0"), inherited()], ids=["product", "heirs"])
+def test_what_the_memory_cannot_hold_is_refused_before_it_is_formed(read, monkeypatch, stochastic):
+    monkeypatch.setattr(memory, "free_memory", lambda: 20 << 20)
+    assert len(read(independent("sides"), core=dense_core(50)).blocks) == 1000
+    tracemalloc.start()
+    try:
+        with pytest.raises(lagrelax.InputError, match="of memory, but only 20 MiB are free"):
+            read(stochastic, core=dense_core(50))
+        assert tracemalloc.get_traced_memory()[1] < 10 << 20
+    finally:
+        tracemalloc.stop()
+
+
 def test_a_core_alone_is_a_model_in_mps(read):
     assert read(None, None, given="shop.cor").origin.format == "mps"
 
@@ -115,7 +191,10 @@ def test_a_core_alone_is_a_model_in_mps(read):
         ({"time": None}, r"shop.sto: its time file .*shop.tim is missing"),
         ({"stochastic": None, "given": "shop.cor"}, r"stochastic file .*shop.sto is missing"),
         ({"time": CORE}, "shop.tim: this should be the time file"),
-        ({"title": "farm"}, r"shop.sto, line 1: .*'farm', but .*shop.cor holds 'shop'"),
+        (
+            {"title": "farm", "same_names": True},
+            r"shop.sto, line 1: .*'farm', but .*shop.cor holds 'shop'",
+        ),
         ({"time": TIME.replace("END", " rush room three\nEND")}, "line 5: multi-stage"),
         ({"time": TIME.replace("rush need", "rush room")}, "row 'need' .* second-stage column"),
         ({"time": TIME.replace("rush", "haste")}, r"tim, line 4: .*shop.cor has no column 'haste'"),
@@ -125,6 +204,8 @@ def test_a_core_alone_is_a_model_in_mps(read):
         ({"stochastic": TWO + " sides want 1\n"}, "line 7: .* has no row 'want'"),
         ({"stochastic": TWO + " rash need 1\n"}, "line 7: .* has no column 'rash'"),
         ({"stochastic": TWO + " sides limit 1\n"}, "line 7: the row 'limit' is in the first stage"),
+        ({"stochastic": TWO + " UP b buy 1\n"}, "line 7: the column 'buy' is in the first stage"),
+        ({"stochastic": TWO + " rush limit 1\n"}, "line 7: .* cannot hold the second-stage"),
         ({"stochastic": TWO.replace("0.75", "0.5")}, "line 3: .* sum to 0.75"),
         ({"stochastic": TWO.replace("0.75", "0,75")}, "line 5: expected a finite number"),
         ({"stochastic": TWO.replace("SC b", "SC a")}, "'a' is declared twice"),

@@ -1,5 +1,6 @@
 """Hitting-set files of the PACE challenge: set covering at unit costs, one row on each line."""
 
+import io
 import re
 
 from lagrelax import Matrix, Source
@@ -24,7 +25,7 @@ def read_sets(source: Source, header: re.Match[bytes]) -> Matrix:
     rows: list[int] = []
     columns: list[int] = []
     found = 0
-    for number, line in enumerate(source.data[header.end() :].split(b"\n"), start=first_line):
+    for number, line in enumerate(io.BytesIO(source.data[header.end() :]), start=first_line):
         if not (words := line.split()) or words[0].startswith(b"c"):
             continue
         for word in words:

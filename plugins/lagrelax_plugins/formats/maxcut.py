@@ -1,17 +1,21 @@
 """Weighted graphs as rudy writes them, and as the Biq Mac library holds them."""
 
+import math
 import re
 
 import numpy as np
 
 from lagrelax import FloatArray, Format, Problem, Source
-from lagrelax_plugins.families.maxcut import max_cut
+from lagrelax_plugins.families.maxcut import MAX_NODES, max_cut
 from lagrelax_plugins.formats.line_layout import OTHER_LAYOUT, breaks_contradict
+from lagrelax_plugins.formats.memory import require_memory
 from lagrelax_plugins.formats.number_stream import NumberStream, leading_counts
 
 _USUAL_NAMES = re.compile(r"(g05|pm1[sd])_\d|p?w0[159]_\d|.*\.(mc|rudy?)$")
 # A node without edges takes memory but no room in the file, so only this many are believed.
 _MOST_LONE_NODES = 1_000_000
+# Measured at the peak of reading, and rounded up.
+_BYTES_PER_TRIANGLE, _BYTES_PER_NODE = 350, 200
 
 
 class Maxcut(Format):
@@ -44,6 +48,9 @@ class Maxcut(Format):
         if len(ends) and ends.min() == 0:
             source.warn("the nodes are numbered from 0, and are read as if each were one higher")
             ends += 1
+        triangles = math.comb(nodes, 3) if nodes <= MAX_NODES else 0
+        size = _BYTES_PER_TRIANGLE * triangles + _BYTES_PER_NODE * nodes
+        require_memory(source, size, f"the rows and variables of {nodes:,} nodes")
         return max_cut(ends.astype(np.int64) - 1, weights, node_count=nodes)
 
 

@@ -7,8 +7,9 @@ from lagrelax_plugins.formats.smps.core import Core
 from lagrelax_plugins.formats.smps.files import belongs_to_a_set, has_suffix, open_all
 from lagrelax_plugins.formats.smps.periods import read_periods
 from lagrelax_plugins.formats.smps.randomness import read_factors
-from lagrelax_plugins.formats.smps.records import require_same_name
-from lagrelax_plugins.formats.smps.scenarios import in_blocks, require_few
+from lagrelax_plugins.formats.smps.records import compare_titles
+from lagrelax_plugins.formats.smps.scenarios import in_blocks
+from lagrelax_plugins.formats.smps.size import require_room
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,9 @@ class Smps(Format):
     name = "smps"
 
     most_scenarios: int = option(100_000, "a file with more is refused", at_least=1)
-    same_names: bool = option(True, "refuse files whose first lines name different problems")
+    same_names: bool | None = option(
+        None, "true refuses titles that differ; false gives no warning"
+    )
 
     def matches_name(self, name: str) -> bool:
         return has_suffix(name)
@@ -29,9 +32,9 @@ class Smps(Format):
     def read(self, source: Source) -> Problem:
         core_file, time_file, stochastic_file = open_all(source)
         core = Core(core_file)
-        for each in (time_file, stochastic_file) if self.same_names else ():
-            require_same_name(each, core_file, core.problem.name)
+        for each in (time_file, stochastic_file) if self.same_names is not False else ():
+            compare_titles(each, core_file, core.problem.name, must_agree=bool(self.same_names))
         stages = read_periods(time_file, core)
-        factors = read_factors(stochastic_file, core, stages)
-        require_few(stochastic_file, factors, stages, self.most_scenarios)
-        return in_blocks(core, stages, factors)
+        factors, fixed = read_factors(stochastic_file, core, stages)
+        require_room(stochastic_file, core, stages, factors, self.most_scenarios)
+        return in_blocks(core, stages, factors, fixed)

@@ -1,6 +1,7 @@
 """Finds the other files of an SMPS program."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from lagrelax import Source
@@ -36,15 +37,12 @@ def open_all(source: Source) -> tuple[Source, Source, Source]:
     kind, suffix = _kind_of(source), _parts(Path(source.path).name)[1]
     kind = kind or next((each for each, own in _SUFFIXES.items() if suffix in own), None)
     found = _listed(source) if kind is None else {kind: source}
-    for wanted, suffixes in _SUFFIXES.items():
+    for wanted in _SUFFIXES:
         if wanted in found:
             continue
         if kind is None:
             raise source.error(f"the list names no {wanted} file")
-        if (path := _beside(source, wanted)) is None:
-            stem = Path(source.path).with_name(_parts(Path(source.path).name)[0])
-            raise source.error(f"its {wanted} file {stem}.{suffixes[0]} is missing")
-        found[wanted] = Source.open(path)
+        found[wanted] = Source.open(_beside(source, wanted) or _shared(source, wanted))
         if (actual := _kind_of(found[wanted])) not in (wanted, None):
             raise found[wanted].error(f"this should be the {wanted} file, but is a {actual} file")
     return found["core"], found["time"], found["stochastic"]
@@ -86,6 +84,33 @@ def _beside(source: Source, kind: str) -> Path | None:
                 if (other := path.parent / f"{stem}.{spelling}{ending}").is_file():
                     return other
     return None
+
+
+def _shared(source: Source, kind: str) -> Path:
+    """The core or time file of a series: fxm.cor for fxm2_6.sto, but not a_1.cor for a_10.sto."""
+    path = Path(source.path)
+    stem, others = _parts(path.name)[0], list[Path]()
+    with suppress(OSError):
+        others = sorted(e for e in path.parent.iterdir() if _parts(e.name)[1] in _SUFFIXES[kind])
+    fitting = [each for each in others if _continues(stem, _parts(each.name)[0])]
+    if fitting and kind != "stochastic":
+        # The longest stem fits best, and a file in MPS may be a program that is written out.
+        chosen = max(fitting, key=lambda e: (_parts(e.name)[1] != "mps", len(_parts(e.name)[0])))
+        source.warn(f"no {kind} file has its stem, so {chosen} is taken")
+        return chosen
+    example = f", such as {others[0].name}" if others else ""
+    instead = f"give the stochastic file{example}, or" if kind == "stochastic" else "give"
+    raise source.error(
+        f"its {kind} file {path.with_name(stem + '.' + _SUFFIXES[kind][0])} is missing; where the "
+        f"stems differ, {instead} a .smps file that names the three files, one on each line"
+    )
+
+
+def _continues(stem: str, beginning: str) -> bool:
+    """Whether `stem` is `beginning`, or adds to it without extending its last word or number."""
+    joint = stem[len(beginning) - 1 : len(beginning) + 1]
+    is_extended = len(joint) == 2 and (joint.isdigit() or joint.isalpha())
+    return bool(beginning) and stem.lower().startswith(beginning.lower()) and not is_extended
 
 
 def _parts(name: str) -> tuple[str, str]:

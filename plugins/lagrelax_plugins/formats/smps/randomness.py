@@ -1,19 +1,23 @@
-"""The stochastic file, as independent factors. A scenario takes one outcome of each."""
+"""The stochastic file, as independent factors."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Self
 
 from lagrelax import Source
 from lagrelax_plugins.formats.model_draft import quoted
 from lagrelax_plugins.formats.mps.lines import IGNORED, OBJECTIVE, MpsError, is_number, number
 from lagrelax_plugins.formats.smps.core import Core
+from lagrelax_plugins.formats.smps.outcomes import (
+    Factor,
+    Outcome,
+    Place,
+    check_probabilities,
+    inherit,
+)
 from lagrelax_plugins.formats.smps.periods import Stages
 from lagrelax_plugins.formats.smps.records import Record, read_records
-
-Place: TypeAlias = tuple[str, int, int]
-"""One of entry, cost, constant, side, range, lower and upper, with its row and its column."""
 
 _SECTIONS = (b"SCENARIOS", b"INDEP", b"BLOCKS")
 _REFUSED = {
@@ -28,45 +32,31 @@ _REFUSED = {
 _MODES = (b"REPLACE", b"ADD", b"MULTIPLY")
 _BOUNDS = {b"UP": ("upper",), b"LO": ("lower",), b"FX": ("lower", "upper")}
 _USUAL_SIDE_NAMES = (b"RHS", b"RHS1", b"RIGHT")
-# How far probabilities may miss 1 without a warning, and without an error.
-_ROUNDING, _COARSE_ROUNDING = 1e-3, 0.025
 
 
-class Outcome(NamedTuple):
-    name: str
-    probability: float
-    values: dict[Place, float]
-
-
-class Factor(NamedTuple):
-    title: str
-    line: int
-    outcomes: list[Outcome]
-
-
-def read_factors(source: Source, core: Core, stages: Stages) -> list[Factor]:
+def read_factors(
+    source: Source, core: Core, stages: Stages
+) -> tuple[list[Factor], dict[Place, float]]:
+    """The factors, and the first-stage values that all scenarios give in place of the core's."""
     keywords = (*_SECTIONS, *_REFUSED)
-    factors = read_records(source, keywords, lambda each: _Reader(core, stages).read(each))
-    for title, line, outcomes in factors:
-        total = math.fsum(each.probability for each in outcomes)
-        remark = f"the probabilities of {title} sum to {total:.6g}"
-        if abs(total - 1) > _COARSE_ROUNDING:
-            raise source.error(f"{remark}, not to 1", line=line)
-        if abs(total - 1) > _ROUNDING:
-            source.warn(f"{remark}; they are used as they stand", line=line)
-    return factors
+    reader = read_records(source, keywords, lambda each: _Reader(core, stages).read(each))
+    check_probabilities(source, factors := list(reader.factors.values()))
+    for factor in factors:
+        inherit(source, factor)
+    return factors, reader.take_first_stage(source)
 
 
 class _Reader:
     def __init__(self, core: Core, stages: Stages) -> None:
         self._core, self._stages = core, stages
-        self._factors: dict[object, Factor] = {}
+        self.factors: dict[object, Factor] = {}
         self._owners: dict[Place, object] = {}
-        self._scenarios: dict[bytes, Outcome] = {}
+        self._scenarios: dict[bytes, int] = {}
+        self._early_lines: dict[Place, int] = {}
         self._section, self._mode = b"", b"REPLACE"
         self._current: object = None
 
-    def read(self, records: Iterator[Record]) -> list[Factor]:
+    def read(self, records: Iterator[Record]) -> Self:
         for fields, line, keyword in records:
             word, has_odds = fields[0].upper(), len(fields) > 2
             if keyword:
@@ -78,7 +68,7 @@ class _Reader:
             elif self._section == b"BLOCKS" and word == b"BL" and not self._is_entry(fields):
                 self._block(fields, line)
             elif self._current is not None and has_odds:
-                self._store(self._values(fields))
+                self._store(self._values(fields), line)
             else:
                 expected = {b"SCENARIOS": "SC", b"BLOCKS": "BL"}.get(self._section)
                 wanted = "a column, a row and a value" if self._current else expected
@@ -86,9 +76,29 @@ class _Reader:
                     f"cannot read {quoted(b' '.join(fields))}; expected "
                     f"{wanted or 'SCENARIOS, INDEP or BLOCKS'}"
                 )
-        if not self._factors:
+        if not self.factors:
             raise MpsError("the file holds no scenario")
-        return list(self._factors.values())
+        return self
+
+    def take_first_stage(self, source: Source) -> dict[Place, float]:
+        """Move the first stage's values out of the outcomes. Only its costs may differ in them."""
+        fixed = {}
+        for place, line in self._early_lines.items():
+            (kind, row, column), problem = place, self._core.problem
+            outcomes, old = self.factors[self._owners[place]].outcomes, self._core_value(*place)
+            if len(values := {each.values.get(place, old) for each in outcomes}) == 1:
+                fixed[place] = values.pop()
+                for each in outcomes:
+                    each.values.pop(place, None)
+            elif kind != "cost":
+                subject = (
+                    f"row {problem.row_names[row]!r}"
+                    if row >= 0
+                    else f"column {problem.variable_names[column]!r}"
+                )
+                cause = f"the {subject} is in the first stage, so all scenarios must agree on it"
+                raise source.error(cause, line=line)
+        return fixed
 
     def _begin(self, keyword: bytes, words: list[bytes]) -> None:
         if keyword in _REFUSED:
@@ -114,17 +124,16 @@ class _Reader:
             raise MpsError(f"the scenario {quoted(name)} is declared twice")
         if parent not in self._scenarios and parent.upper() != b"ROOT":
             raise MpsError(f"the parent {quoted(parent)} is neither ROOT nor an earlier scenario")
-        values = dict(self._scenarios[parent].values) if parent in self._scenarios else {}
-        self._scenarios[name] = Outcome(name.decode(), _probability(fields[3]), values)
-        self._open("scenarios", "the scenarios", line).append(self._scenarios[name])
+        outcome = Outcome(name.decode(), _probability(fields[3]), {}, self._scenarios.get(parent))
+        self._scenarios[name] = len(self._scenarios)
+        self._open("scenarios", "the scenarios", line).append(outcome)
 
     def _block(self, fields: list[bytes], line: int) -> None:
         """A later outcome lists only how it differs from the first."""
         if len(fields) not in (3, 4):
             raise MpsError("BL needs a name, a period and a probability")
         outcomes = self._open(fields[1], f"the block {quoted(fields[1])}", line)
-        values = dict(outcomes[0].values) if outcomes else {}
-        outcomes.append(Outcome("", _probability(fields[-1]), values))
+        outcomes.append(Outcome("", _probability(fields[-1]), {}, 0 if outcomes else None))
 
     def _independent(self, fields: list[bytes], line: int) -> None:
         length = 4 if self._is_bound(fields) else 3
@@ -135,17 +144,21 @@ class _Reader:
         values, title = self._values(fields[:length]), quoted(b" ".join(fields[: length - 1]))
         if values:
             self._open(tuple(values), title, line).append(Outcome("", _probability(fields[-1]), {}))
-            self._store(values)
+            self._store(values, line)
 
     def _open(self, key: object, title: str, line: int) -> list[Outcome]:
         self._current = key
-        return self._factors.setdefault(key, Factor(title, line, [])).outcomes
+        return self.factors.setdefault(key, Factor(title, line, [])).outcomes
 
-    def _store(self, values: dict[Place, float]) -> None:
+    def _store(self, values: dict[Place, float], line: int) -> None:
+        late_rows, late_columns = self._stages
         for place in values:
+            _, row, column = place
+            if not (late_rows[row] if row >= 0 else column < 0 or late_columns[column]):
+                self._early_lines.setdefault(place, line)
             if (owner := self._owners.setdefault(place, self._current)) != self._current:
-                raise MpsError(f"this value is random already, by {self._factors[owner].title}")
-        self._factors[self._current].outcomes[-1].values.update(values)
+                raise MpsError(f"this value is random already, by {self.factors[owner].title}")
+        self.factors[self._current].outcomes[-1].values.update(values)
 
     def _is_bound(self, fields: list[bytes]) -> bool:
         is_long = len(fields) > 3 and not is_number(fields[2])
@@ -153,10 +166,7 @@ class _Reader:
 
     def _values(self, fields: list[bytes]) -> dict[Place, float]:
         if self._is_bound(fields) and len(fields) == 4:
-            if not self._stages.late_columns[column := self._core.column(fields[2])]:
-                raise MpsError(
-                    f"{quoted(fields[2])} is in the first stage, so its bounds are fixed"
-                )
+            column = self._core.column(fields[2])
             places = [(kind, -1, column) for kind in _BOUNDS[fields[0].upper()]]
             return {place: self._value(place, fields[3]) for place in places}
         if len(fields) not in (3, 5):
@@ -168,14 +178,18 @@ class _Reader:
         core = self._core
         if (row := core.row(row_name)) == IGNORED:
             return None
-        if row != OBJECTIVE and not self._stages.late_rows[row]:
-            raise MpsError(f"the row {quoted(row_name)} is in the first stage, so it is not random")
         if name not in core.columns:
             if name == core.rows.range_set and name != core.rows.side_set and row != OBJECTIVE:
                 return "range", row, -1
-            if name.upper() in (*_USUAL_SIDE_NAMES, (core.rows.side_set or b"").upper()):
+            if name.upper() in (*_USUAL_SIDE_NAMES, core.rows.side_set.upper()):
                 return "constant" if row == OBJECTIVE else "side", row, -1
-        return "cost" if row == OBJECTIVE else "entry", row, core.column(name)
+        column, (late_rows, late_columns) = core.column(name), self._stages
+        if row != OBJECTIVE and late_columns[column] and not late_rows[row]:
+            raise MpsError(
+                f"the row {quoted(row_name)} is in the first stage, so it cannot hold the "
+                f"second-stage column {quoted(name)}"
+            )
+        return "cost" if row == OBJECTIVE else "entry", row, column
 
     def _value(self, place: Place, word: bytes) -> float:
         value = number(word, finite=place[0] not in ("lower", "upper"))

@@ -1,5 +1,6 @@
 """The lines of a time file or a stochastic file."""
 
+import io
 import re
 from collections.abc import Callable, Container, Iterator
 from typing import NamedTuple, TypeVar
@@ -27,7 +28,7 @@ def read_records(
 
     def records(fields_of: Callable[[bytes], list[bytes]]) -> Iterator[Record]:
         nonlocal line
-        for line, text in enumerate(source.data.rstrip().split(b"\n"), start=1):
+        for line, text in enumerate(io.BytesIO(source.data.rstrip()), start=1):
             if not (fields := fields_of(text)) or text.startswith(b"*") or fields[0] == b"*":
                 continue
             word, is_indented = fields[0].upper(), text[:1].isspace()
@@ -48,14 +49,15 @@ def read_records(
     raise source.error(cause, line=place)
 
 
-def require_same_name(source: Source, core: Source, name: str) -> None:
-    """Old writers cut names short, so one may be the beginning of the other."""
+def compare_titles(source: Source, core: Source, name: str, *, must_agree: bool) -> None:
+    """Warn of a title that is not the core's `name`, or refuse it. Old writers cut names short."""
     if not (title := _TITLE.match(source.data)):
         return
     own, other = title[1].decode().lower(), name.lower()
-    if not (own.startswith(other) or other.startswith(own)):
-        raise source.error(
-            f"this file is for the problem {title[1].decode()!r}, but {core.path} holds {name!r}; "
-            "if they do belong together, give -o same_names=false",
-            line=source.line_at(title.start(1)),
-        )
+    if own.startswith(other) or other.startswith(own):
+        return
+    remark = f"this file is for the problem {title[1].decode()!r}, but {core.path} holds {name!r}"
+    line = source.line_at(title.start(1))
+    if must_agree:
+        raise source.error(remark, line=line)
+    source.warn(f"{remark}; they are read together all the same", line=line)
