@@ -64,7 +64,8 @@ class Keywords:
 
     def _starts_bound(self) -> bool:
         """Whether something like ``-5 <=`` follows."""
-        value, relation = self._tokens.peek(2), self._tokens.peek(3)
+        at = self._tokens.past_signs(2)
+        value, relation = self._tokens.peek(at), self._tokens.peek(at + 1)
         is_value = value.kind == "number" or value.text.lower() in (b"inf", b"infinity")
         return is_value and relation.kind == "relation"
 

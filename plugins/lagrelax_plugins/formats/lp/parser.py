@@ -149,23 +149,17 @@ class Parser:
     def _leading_side(self) -> dict[str, float]:
         """The side in ``5 <= ...``, if there is one."""
         tokens = self._tokens
-        at = self._past_signs(0)
+        at = tokens.past_signs(0)
         first = tokens.peek(at)
         is_value = first.kind == "number" or first.text.lower() in _INFINITY
         if not is_value or tokens.peek(at + 1).kind != "relation":
             return {}
         # In "0 >= -5", the sum is the constant on the left.
-        ahead = self._past_signs(at + 2) + 1
+        ahead = tokens.past_signs(at + 2) + 1
         if tokens.peek(ahead - 1).kind == "number" and not self._goes_on(ahead):
             return {}
         value = self._value()
         return _sides(tokens.take().text, value, on_left=True)
-
-    def _past_signs(self, distance: int) -> int:
-        """How far ahead the first token from here on is that is no sign, as in ``+-0``."""
-        while self._tokens.peek(distance).kind == "sign":
-            distance += 1
-        return distance
 
     def _goes_on(self, distance: int) -> bool:
         before, token = self._tokens.peek(distance - 1), self._tokens.peek(distance)

@@ -101,6 +101,12 @@ class Tokens:
             self._ahead.append(next(self._rest))
         return self._ahead[distance - 1] if distance else self.current
 
+    def past_signs(self, distance: int) -> int:
+        """The distance of the first token from there on that is no sign. ``+-0`` has two."""
+        while self.peek(distance).kind == "sign":
+            distance += 1
+        return distance
+
 
 def split_word(word: bytes) -> list[Token]:
     """What CPLEX would make of a word."""
