@@ -79,12 +79,51 @@ def test_a_dec_file_chooses_the_blocks(write):
         (DEC.replace("room_2", "room_9"), "line 9: the model has no row 'room_9'"),
         (DEC.replace("room_2", "room_1"), "line 9: the row 'room_1' is listed twice"),
         (DEC[: DEC.index("BLOCK 2")], "NBLOCKS is 2, and 1 blocks have rows"),
+        (DEC.replace("\n2\n", "\n1\n"), "NBLOCKS is 1, and 2 blocks have rows"),
+        ("room_0 room_1", "NBLOCKS is missing"),
         ("NBLOCKS two", "line 1: NBLOCKS must be followed by a whole number"),
     ],
 )
 def test_a_bad_dec_file_is_named(write, text, message):
     with pytest.raises(InputError, match=message):
         lagrelax.solve(bin_packing(), "bundle", blocks=write("a.dec", text))
+
+
+PACKS = "pack[0,a] pack[1,a] pack[2,a]"
+BINS = "BLOCKVARS 1 x1 x2 x3 x10 BLOCKVARS 2 x4 x5 x6 x11 BLOCKVARS 3 x7 x8 x9 x12"
+
+
+@pytest.mark.filterwarnings("ignore:.*the file is incomplete")
+@pytest.mark.parametrize(
+    ("text", "rooms"),
+    [
+        ("Three bins\nNBLOCKS 4 BLOCK 1 room_0 BLOCK 2 BLOCK 3 room_1 room_2 BLOCK 4", ""),
+        (f"NBLOCKS 3 BLOCK 1 room_0 BLOCK 3 room_2 MASTERCONSS {PACKS}", "room_1"),
+        (f"INCOMPLETE 1 NBLOCKS 0 MASTERCONSS {PACKS}", ""),
+        (f"CONSDEFAULTMASTER 0 NBLOCKS 3 BLOCK 1 room_0 MASTERCONSS {PACKS}", ""),
+        (f"INCOMPLETE 0 NBLOCKS 1 BLOCK 1 room_0 MASTERCONSS {PACKS}", "room_1 room_2"),
+        ("INCOMPLETE 1 NBLOCKS 3 BLOCK 1 room_0 BLOCK 2 room_1 BLOCKVARS 3 x12", ""),
+        (f"INCOMPLETE 1 NBLOCKS 0 MASTERCONSS {PACKS} MASTERVARS x11", "room_1"),
+        (f"NBLOCKS 3 {BINS}", ""),
+        (f"PRESOLVED 1 NBLOCKS 3 {BINS.replace('x', 't_x')}", ""),
+        (f"NBLOCKS 3 {BINS.replace('x11', '')}", "room_1"),
+        (f"CONSDEFAULTMASTER 1 NBLOCKS 3 {BINS}", "room_0 room_1 room_2"),
+    ],
+)
+def test_a_dec_file_means_what_it_does_to_gcg(write, text, rooms):
+    path = write("a.dec", text)
+    result = lagrelax.solve(bin_packing(), "bundle", blocks=path, max_iterations=0)
+    relaxed = f"{PACKS} {rooms}".split()
+    assert result.setup["relaxed_rows"] == (relaxed if len(relaxed) < 6 else "all")
+
+
+def test_linking_variables_alone_can_state_the_blocks(write):
+    rows = [[1, 0, 0], [2, 1, 0], [0, 1, 0], [2, 0, 1]]
+    problem = lagrelax.Problem([3, 2, 2], rows, [0, 3, 0, 1], integer=True, whole_model=True)
+    path = write("a.dec", "INCOMPLETE 1 NBLOCKS 0 LINKINGVARS x1")
+    with pytest.warns(UserWarning, match="incomplete; of the 4 rows .* 3 are put in blocks"):
+        result = lagrelax.solve(problem, "bundle", blocks=path, max_iterations=0)
+    assert result.setup["block_rows"] == [["r2", "r3"], ["r4"]]
 
 
 def test_inspect_lists_flags_oracles_and_strength(tmp_path, capsys):

@@ -5,78 +5,34 @@ import re
 import numpy as np
 
 from lagrelax import BoolArray, IndexArray, InputError, Problem, Source
+from lagrelax_plugins.decomposition.dec_completion import row_labels
+from lagrelax_plugins.decomposition.dec_sections import KEYWORD, OPEN, Sections
 
-_COUNTS = ("PRESOLVED", "NBLOCKS", "CONSDEFAULTMASTER", "INCOMPLETE")
-_ROW_SECTIONS = {"BLOCK": True, "BLOCKCONSS": True, "BLOCKCONS": True}
-_ROW_SECTIONS |= {"MASTERCONSS": False, "MASTERCONS": False}
-_VARIABLE_SECTIONS = re.compile(r"(BLOCK|MASTER|LINKING|STATIC)VARS?")
-_UNWRITABLE = re.compile(
-    rf"[\s\\]|^({'|'.join([*_COUNTS, *_ROW_SECTIONS, _VARIABLE_SECTIONS.pattern])}|)$"
-)
+_UNWRITABLE = re.compile(rf"[\s\\]|^({KEYWORD.pattern}|)$")
 
 
 def read_dec(source: Source, problem: Problem) -> BoolArray:
     """The rows that are in no block."""
-    return _labels(source, problem) < 0
+    sections = Sections(source, problem)
+    relaxed = row_labels(sections, problem.matrix) < 0
+    if sections.is_incomplete and (unlisted := relaxed[sections.rows == OPEN]).size:
+        source.warn(
+            f"the file is incomplete; of the {unlisted.size:,} rows that it does not list, "
+            f"{np.count_nonzero(~unlisted):,} are put in blocks and the others are relaxed"
+        )
+    return relaxed
 
 
 def linked_blocks(source: Source, problem: Problem) -> IndexArray | None:
     """The rows show which variables link the blocks, whether or not LINKINGVARS names them."""
     try:
-        labels = _labels(source, problem)
+        labels = row_labels(Sections(source, problem), problem.matrix)
     except InputError:
         # Another plugin has read it.
         return None
     owners = labels[problem.matrix.rows]
     columns, owners = problem.matrix.entry_columns()[owners >= 0], owners[owners >= 0]
     return labels if ((np.diff(columns) == 0) & (np.diff(owners) != 0)).any() else None
-
-
-def _labels(source: Source, problem: Problem) -> IndexArray:
-    words = [
-        (word, number)
-        for number, line in enumerate(source.data.decode().split("\n"), start=1)
-        for word in line.partition("\\")[0].split()
-    ][::-1]
-    labels = np.full(len(problem.row_names), -1)
-    listed: set[int] = set()
-    counts: dict[str, int] = {}
-    blocks: dict[int, int] = {}
-    section, block = None, 0
-
-    def whole_number(keyword: str, line: int) -> int:
-        if not words or not words[-1][0].isdecimal() or len(words[-1][0]) > 9:
-            raise source.error(f"{keyword} must be followed by a whole number", line=line)
-        return int(words.pop()[0])
-
-    while words:
-        word, line = words.pop()
-        row = problem.row_names.find(word) if section in _ROW_SECTIONS else None
-        keyword = word.upper() if row is None or word.isupper() else ""
-        if keyword in _COUNTS:
-            counts[keyword], section = whole_number(keyword, line), None
-        elif keyword in _ROW_SECTIONS or _VARIABLE_SECTIONS.fullmatch(keyword):
-            section = keyword
-            if keyword.startswith("BLOCK"):
-                block = whole_number(keyword, line)
-        elif section is None:
-            raise source.error(f"expected NBLOCKS, BLOCK or MASTERCONSS, not {word!r}", line=line)
-        elif section not in _ROW_SECTIONS:
-            if problem.variable_names.find(word) is None:
-                raise source.error(f"the model has no variable {word!r}", line=line)
-        elif row is None:
-            raise source.error(f"the model has no row {word!r}", line=line)
-        elif row in listed:
-            raise source.error(f"the row {word!r} is listed twice", line=line)
-        else:
-            listed.add(row)
-            if _ROW_SECTIONS[section]:
-                labels[row], blocks[block] = block, line
-    if counts.get("NBLOCKS") != len(blocks):
-        claim = f"NBLOCKS is {counts['NBLOCKS']}" if "NBLOCKS" in counts else "NBLOCKS is missing"
-        cause = f"{claim}, and {len(blocks)} blocks have rows; is the file truncated?"
-        raise source.error(cause, line=max(blocks.values(), default=1))
-    return labels
 
 
 def dec_text(problem: Problem) -> str:
