@@ -14,17 +14,20 @@ class Labelling:
         uses: _Floats,
         lows: _Floats,
         highs: _Floats,
+        roundings: _Floats,
         pace: _Floats,
-        order: _Floats,
+        parts: NDArray[Any],
+        slots: NDArray[Any],
     ) -> None: ...
     def search(
         self,
         costs: _Floats,
         neighbourhoods: NDArray[np.uint64],
         *,
+        cost_rounding: float,
         longest: int,
         most_paths: int,
         most_at_node: int,
         most_labels: int,
         stopped: Callable[[], bool],
-    ) -> tuple[list[list[int]], bool]: ...
+    ) -> tuple[list[list[int]], float]: ...

@@ -2,11 +2,15 @@
 
 A label remembers only those visited nodes that are in the neighbourhood of each later one
 (Baldacci, Mingozzi and Roberti). The caller widens the neighbourhoods until no cycle is left.
+A path never returns to a strongly connected part that it has left, so a memory has bits only for
+the nodes of one part.
+
+Sums are rounded down, so a label's cost and amounts are never above those of the data as written.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
@@ -35,15 +39,21 @@ cdef inline bint make_room(Pile *pile, Py_ssize_t size) noexcept nogil:
     return larger != NULL
 
 
+cdef inline double sum_below(double first, double second, double rounding) noexcept nogil:
+    """The sum, less the share `rounding` of its terms. Adding 0 rounds nothing."""
+    return first + second - rounding * (fabs(first) + fabs(second)) if second else first
+
+
 cdef class Labelling:
     """Arcs are sorted by their tails. Paths lead from node 0 to the last one, which has no arcs.
 
     A resource that arrives below a node's window is raised to it.
     """
 
-    cdef const int64_t[::1] starts, heads
+    cdef const int64_t[::1] starts, heads, parts, slots
     cdef const double[:, ::1] uses, lows, highs
-    cdef const double[::1] pace, order, costs
+    cdef const double[::1] roundings, pace, order, costs
+    cdef double cost_rounding
     cdef const uint64_t[:, ::1] neighbourhoods
     cdef Py_ssize_t nodes, resources, words, size, most_at_node
     cdef Pile labels, heap
@@ -52,10 +62,15 @@ cdef class Labelling:
     cdef bint is_full
     cdef Py_ssize_t longest, overrun
 
-    def __init__(self, starts, heads, uses, lows, highs, pace, order):
-        """Labels are extended by their nodes' `order`, plus their resources times `pace`."""
+    def __init__(self, starts, heads, uses, lows, highs, roundings, pace, parts, slots):
+        """Labels are extended by their nodes' parts, plus their resources times `pace`.
+
+        `parts` rises along each arc that is on no cycle, and `slots` numbers the nodes of each.
+        `roundings` has the share by which a sum of each resource may be too high.
+        """
         self.starts, self.heads, self.uses, self.pace = starts, heads, uses, pace
-        self.lows, self.highs, self.order = lows, highs, order
+        self.lows, self.highs, self.roundings = lows, highs, roundings
+        self.parts, self.slots, self.order = parts, slots, parts / (parts.max() + 1.0)
         self.nodes, self.resources = lows.shape
         if not (len(starts) == self.nodes + 1 > 2 and starts[0] == 0 <= np.diff(starts).min()):
             raise ValueError("needs a start for each node, in order")
@@ -63,8 +78,11 @@ cdef class Labelling:
             raise ValueError("needs a head for each arc")
         if (uses.shape, highs.shape) != ((len(heads), len(pace)), (self.nodes, self.resources)):
             raise ValueError("needs each resource for each arc and node")
-        if (len(pace), len(order)) != (self.resources, self.nodes) or self.fronts != NULL:
-            raise ValueError("needs a pace for each resource, and an order for each node")
+        if not len(pace) == len(roundings) == self.resources or self.fronts != NULL:
+            raise ValueError("needs a pace and a rounding for each resource")
+        if not len(parts) == len(slots) == self.nodes or slots.min() < 0:
+            raise ValueError("needs a part and a slot for each node")
+        self.words = slots.max() // 64 + 1
         self.fronts = <Pile *>realloc(NULL, self.nodes * sizeof(Pile))
         if not self.fronts:
             raise MemoryError
@@ -79,18 +97,20 @@ cdef class Labelling:
         free(self.heap.data)
 
     def search(
-        self, costs, neighbourhoods, *, longest, most_paths, most_at_node, most_labels, stopped
+        self, costs, neighbourhoods, *,
+        cost_rounding, longest, most_paths, most_at_node, most_labels, stopped,
     ):
-        """The cheapest paths as lists of arcs, and whether the search came to its end.
+        """The cheapest paths as lists of arcs, and a bound on their cost.
 
+        The bound is -inf unless the search came to its end, and inf if there is no path.
         A walk of more than `longest` arcs ends the search, and is then the only one returned.
         An arc that costs inf is left out. With `most_at_node` above 0, a node keeps no more labels
         than that, and their memories do not count in comparing them.
         """
-        cdef Py_ssize_t node, words = (self.nodes + 63) // 64
+        cdef Py_ssize_t node, words = self.words
         if len(costs) != len(self.heads) or neighbourhoods.shape != (self.nodes, words):
             raise ValueError("needs a cost for each arc, and a set of nodes for each node")
-        self.costs, self.neighbourhoods, self.words = costs, neighbourhoods, words
+        self.costs, self.neighbourhoods, self.cost_rounding = costs, neighbourhoods, cost_rounding
         self.size, self.most_at_node = sizeof(Label) + 8 * (self.resources + words), most_at_node
         self.labels.count = self.heap.count = 0
         self.is_full, self.longest, self.overrun = False, longest, -1
@@ -106,19 +126,21 @@ cdef class Labelling:
             with nogil:
                 self.extend_some(first)
             if self.overrun >= 0:
-                return [self.arcs_of(self.overrun)], False
+                return [self.arcs_of(self.overrun)], -INFINITY
             if self.heap.count and (self.labels.count > most_labels or stopped()):
                 break
-        return self.best_paths(most_paths), not (self.heap.count or self.is_full)
+        paths, least = self.best_paths(most_paths)
+        return paths, -INFINITY if self.heap.count or self.is_full else least
 
-    cdef list best_paths(self, Py_ssize_t count):
+    cdef tuple best_paths(self, Py_ssize_t count):
         cdef Pile *ends = &self.fronts[self.nodes - 1]
         cdef Py_ssize_t at
         cdef double[::1] costs = np.empty(ends.count)
         for at in range(ends.count):
             costs[at] = self.label(ends, at).cost
         order = np.argsort(costs, kind="stable")[:count]
-        return [self.arcs_of(self.label(ends, at).parent) for at in order]
+        paths = [self.arcs_of(self.label(ends, at).parent) for at in order]
+        return paths, float(np.min(costs, initial=INFINITY))
 
     cdef list arcs_of(self, Py_ssize_t number):
         cdef Label *label = self.label(&self.labels, number)
@@ -155,21 +177,24 @@ cdef class Labelling:
 
     cdef inline bint extend(self, Py_ssize_t parent, Py_ssize_t arc, Label *new) noexcept nogil:
         cdef Label *old = self.label(&self.labels, parent)
-        cdef Py_ssize_t at, head = self.heads[arc]
-        cdef uint64_t bit = <uint64_t>1 << (head & 63)
+        cdef Py_ssize_t at, head = self.heads[arc], word = self.slots[head] >> 6
+        cdef uint64_t bit = <uint64_t>1 << (self.slots[head] & 63)
+        cdef uint64_t kept = ~<uint64_t>0 if self.parts[head] == self.parts[old.node] else 0
         cdef double amount
-        if self.memory(old)[head >> 6] & bit or self.costs[arc] == INFINITY:
+        if self.memory(old)[word] & kept & bit or self.costs[arc] == INFINITY:
             return False
         new.key = 0
         for at in range(self.resources):
-            amount = max(self.amounts(old)[at] + self.uses[arc, at], self.lows[head, at])
+            amount = sum_below(self.amounts(old)[at], self.uses[arc, at], self.roundings[at])
+            amount = max(amount, self.lows[head, at])
             if amount > self.highs[head, at]:
                 return False
             self.amounts(new)[at], new.key = amount, new.key + self.pace[at] * amount
         for at in range(self.words):
-            self.memory(new)[at] = self.memory(old)[at] & self.neighbourhoods[head, at]
-        self.memory(new)[head >> 6] |= bit & self.neighbourhoods[head, head >> 6]
-        new.cost, new.node, new.arc, new.parent = old.cost + self.costs[arc], head, arc, parent
+            self.memory(new)[at] = self.memory(old)[at] & kept & self.neighbourhoods[head, at]
+        self.memory(new)[word] |= bit & self.neighbourhoods[head, word]
+        new.cost = sum_below(old.cost, self.costs[arc], self.cost_rounding)
+        new.node, new.arc, new.parent = head, arc, parent
         new.key, new.length = new.key + self.order[head], old.length + 1
         return True
 

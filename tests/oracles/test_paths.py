@@ -1,7 +1,12 @@
 """The path oracle against enumeration, and the search on totals against a MIP over all paths."""
 
+import tracemalloc
+from fractions import Fraction
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import lagrelax
@@ -131,3 +136,135 @@ def test_a_customer_that_no_arc_reaches_makes_the_problem_infeasible(arcs):
     result = lagrelax.solve(PathOracle(graph, "depot", "depot").problem(1, 1, count=(0, 3)))
     assert result.status == "infeasible"
     assert "visit_far" in " ".join(result.notes)
+
+
+def typed(random, unit, offset=0):
+    """A decimal as a person would type it."""
+    return int(random.integers(-2, 9)) * unit + offset
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_decimal_data_admits_the_paths_that_exact_arithmetic_does(seed):
+    """Each window closes just when some path arrives, or one unit earlier."""
+    random, graph, size = np.random.default_rng(seed), nx.DiGraph(), 6
+    unit = Fraction(["0.1", "0.07", "1.1e-12", "3e14", "1/3", "1"][seed % 6])
+    # A large amount that is given back later leaves only its rounding.
+    levels = [int(each) * 10**6 * unit * (seed % 5 == 0) for each in random.integers(0, 2, size)]
+    pairs = [
+        (a, b) for a in range(size - 1) for b in range(1, size) if a < b or (a > b and seed % 4)
+    ]
+    uses = {(a, b): typed(random, unit, levels[b] - levels[a]) for a, b in pairs}
+    costs = {arc: typed(random, Fraction("0.1")) for arc in pairs}
+    lows, highs, amount = [levels[0]], [levels[0]], levels[0]
+    for node in range(1, size):
+        lows.append(typed(random, unit, levels[node] - 3 * unit))
+        amount = max(amount + uses[node - 1, node], lows[node])
+        highs.append(max(lows[node], amount - unit * int(random.random() < 0.15)))
+    graph.add_nodes_from((at, {"load": (float(lows[at]), float(highs[at]))}) for at in range(size))
+    graph.add_edges_from((*arc, {"load": float(use)}) for arc, use in uses.items())
+    oracle, fitting = PathOracle(graph, 0, size - 1, ["load"]), []
+    for path in nx.all_simple_paths(graph, 0, size - 1):
+        amount, fits, arcs = lows[0], True, list(pairwise(path))
+        for arc in arcs:
+            amount = max(amount + uses[arc], lows[arc[1]])
+            fits &= amount <= highs[arc[1]]
+        assert oracle.contains(np.array([arc in arcs for arc in oracle.arcs], float)) == fits
+        fitting += [sum(costs[arc] for arc in arcs)] * fits
+    bound = oracle(np.array([float(costs[arc]) for arc in oracle.arcs])).bound
+    assert min(fitting, default=np.inf) - 1e-12 <= bound <= min(fitting, default=np.inf)
+
+
+def chain(uses, window):
+    graph = nx.DiGraph((at, at + 1, {"load": use}) for at, use in enumerate(uses))
+    graph.nodes[len(uses)]["load"] = window
+    return PathOracle(graph, 0, len(uses), ["load"])
+
+
+@pytest.mark.parametrize(
+    ("uses", "window", "fits"),
+    [
+        ([0.1, 0.2, -0.3], 0, True),
+        ([0.1, -0.1], 0.3 - 0.1 - 0.2, True),
+        ([2], (8.3, 10.1 - 1.8), True),
+        ([0.1], (0.1, 1000.3 - 1000.2), True),
+        ([1.7e12, 1], 1.7e12, False),
+        ([0.5], np.finfo(float).max, True),
+    ],
+)
+def test_a_limit_is_read_as_it_was_meant(uses, window, fits):
+    assert chain(uses, window).contains(np.ones(len(uses))) == fits
+
+
+@pytest.mark.parametrize(
+    "window", [(2, 1.99), np.nan, (0, np.nan), None, pd.NA, (pd.NA, 3), -np.inf]
+)
+def test_a_bad_window_names_its_node(window):
+    with pytest.raises(lagrelax.InputError, match="the node 1 has load="):
+        chain([1], window)
+
+
+def test_the_bound_covers_a_path_whose_costs_cancel():
+    graph = nx.DiGraph([(0, 1), (0, 3), (1, 2), (2, 3)])
+    assert PathOracle(graph, 0, 3)(np.array([1e17, -1, -5, -1e17])).bound <= -5
+
+
+def test_memory_grows_linearly_without_cycles():
+    def peak(size):
+        graph = nx.DiGraph((at, at + step) for step in (1, 2) for at in range(size - step))
+        tracemalloc.start()
+        try:
+            oracle = PathOracle(graph, 0, size - 1)
+            (x, *_) = oracle(-np.ones(len(oracle.arcs))).points
+            assert x.sum() == size - 1
+            assert oracle.contains(x)
+            assert oracle(np.ones(x.size), x * (np.arange(x.size) % 3 > 0)).points
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(10)
+    assert peak(4000) < 12 * peak(500)
+
+
+def test_a_path_forgets_the_cycles_that_it_has_left():
+    """Two rings of more nodes than a word has bits, one after the other."""
+    graph = nx.DiGraph([("in", 0), (69, 70), (139, "out")])
+    nx.add_cycle(graph, range(70))
+    nx.add_cycle(graph, range(70, 140))
+    assert PathOracle(graph, "in", "out")(-np.ones(143)).bound == -141
+
+
+def two_ways(**attributes):
+    graph = nx.DiGraph([(0, 1, {"cost": 2, "fuel": 1}), (1, 2, {"cost": 3, "fuel": 1})])
+    graph.add_edge(0, 2, **{"cost": 1, "fuel": 4} | attributes)
+    graph.nodes[2]["fuel"] = 3
+    return graph
+
+
+@pytest.mark.parametrize("empty", [np.nan, np.float32("nan"), None, pd.NA, pd.NaT])
+def test_an_empty_cell_names_no_row_and_is_no_number(empty):
+    for rows in (empty, [empty], {empty: empty}):
+        graph = two_ways(rows=rows)
+        graph.add_nodes_from([(1, {"rows": "stop"}), (2, {"rows": rows})])
+        assert list(PathOracle(graph, 0, 2).problem({"stop": 1, empty: 1}).row_names) == ["stop"]
+    for attributes in ({"cost": empty}, {"fuel": empty}, {"rows": {"stop": empty}}):
+        with pytest.raises(lagrelax.InputError, match=f"{next(iter(attributes))}="):
+            PathOracle(two_ways(**attributes), 0, 2, ["fuel"]).problem()
+    graph.nodes[1]["cost"] = empty
+    with pytest.raises(lagrelax.InputError, match="the node 1 has cost="):
+        PathOracle(graph, 0, 2).problem()
+
+
+@pytest.mark.parametrize("method", ["auto", "bundle", "volume", "subgradient"])
+def test_one_path_needs_no_rows(method):
+    oracle = PathOracle(two_ways(), 0, 2, ["fuel"])
+    result = lagrelax.solve(problem := oracle.problem(), method)
+    assert result.bound == pytest.approx(5)
+    assert lagrelax.check(problem, result).ok
+    assert method != "auto" or oracle.paths(result) == [[0, 1, 2]]
+
+
+@pytest.mark.parametrize("arguments", [{"row_lower": 1}, {"rows": "visits"}])
+def test_rows_that_were_meant_are_missed(arguments):
+    with pytest.raises(lagrelax.InputError, match="has the attribute"):
+        PathOracle(two_ways(), 0, 2).problem(**arguments)

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, IndexArray, InputError
-
-# Sums of decimal fractions may pass the end of a window by this share, and still be inside it.
-_ROUNDING = 1e-12
+from lagrelax_plugins.paths.amounts import Resource, comparable
 
 
 class Network:
@@ -28,6 +27,8 @@ class Network:
         for end in (source, sink):
             if end not in graph:
                 raise InputError(f"the graph has no node {end!r}")
+        if any(map(is_missing, graph)):
+            raise InputError("a node of the graph is NaN; does an arc lack one of its ends?")
         self.nodes = [source, *(each for each in graph if each not in (source, sink)), sink]
         edges: list[Any] = [(*arc, graph.edges[arc]) for arc in graph.edges]
         self.arcs: list[tuple[Hashable, ...]] = [each[:-1] for each in edges]
@@ -40,13 +41,13 @@ class Network:
         )
         self.uses = np.zeros((len(edges), len(resources)))
         self.lows, self.highs = np.zeros((2, len(self.nodes), len(resources)))
+        self.roundings = np.zeros(len(resources))
         for at, name in enumerate(resources):
-            self.uses[:, at], (self.lows[:, at], self.highs[:, at]) = (
-                self.numbers(name),
-                self._windows(name),
-            )
-        self.highs += _ROUNDING * np.abs(self.highs)
-        is_timely = (self.lows[self.tails] + self.uses <= self.highs[self.heads]).all(axis=1)
+            own = self._resource(name)
+            self.uses[:, at], self.lows[:, at], self.highs[:, at], self.roundings[at] = own
+        earliest = self.lows[self.tails]
+        arrivals = earliest + self.uses - self.roundings * (np.abs(earliest) + np.abs(self.uses))
+        is_timely = (arrivals <= self.highs[self.heads]).all(axis=1)
         self.is_usable: BoolArray = is_timely & (self.heads > 0) & (self.tails < last)
         whole = self._graph(self.is_usable)
         on_a_path = (networkx.descendants(whole, 0) | {0}) & (
@@ -70,18 +71,25 @@ class Network:
             raise InputError(
                 f"no arc and no node of the graph has the attribute {name!r}; give cost="
             )
-        visits = np.array([each.get(name, 0.0) for each in self.node_data], float)
+        visits = np.full(len(self.nodes), math.nan)
+        for at, each in enumerate(self.node_data):
+            with suppress(TypeError, ValueError):
+                visits[at] = each.get(name, 0.0)
+            if not math.isfinite(visits[at]):
+                cause = f"has {name}={each[name]!r}; expected a finite number"
+                raise InputError(f"the node {self.nodes[at]!r} {cause}")
         visits[0] *= self.nodes[0] != self.nodes[-1]
         return np.asarray(self.numbers(name) + visits[self.heads] + visits[0] * (self.tails == 0))
 
-    def order(self) -> FloatArray:
-        """From 0 to 1, and rising along each arc that is on no cycle."""
+    def parts(self) -> IndexArray:
+        """Each node's strongly connected part. The numbers rise along each arc between two."""
         import networkx
 
         parts = networkx.condensation(self._graph(self.is_usable))
         ranks = {part: at for at, part in enumerate(networkx.topological_sort(parts))}
-        places = [ranks[parts.graph["mapping"][at]] / len(ranks) for at in range(len(self.nodes))]
-        return np.array(places)
+        return np.array(
+            [ranks[parts.graph["mapping"][at]] for at in range(len(self.nodes))], np.int64
+        )
 
     def cycles(self, *, only_free: bool) -> list[IndexArray]:
         """The sets of nodes that lie on cycles, or on those that no limited resource ends."""
@@ -103,16 +111,30 @@ class Network:
         graph.add_edges_from(zip(self.tails[arcs].tolist(), self.heads[arcs].tolist(), strict=True))
         return graph
 
-    def _windows(self, name: str) -> FloatArray:
+    def _resource(self, name: str) -> Resource:
         if not any(name in each for each in (*self.data, *self.node_data)):
             raise InputError(f"no arc and no node of the graph has the resource {name!r}")
         windows = [each.get(name, math.inf) for each in self.node_data]
         for at, window in enumerate(windows):
             ends = windows[at] = tuple(window) if isinstance(window, Iterable) else (0.0, window)
             is_pair = len(ends) == 2 and all(isinstance(each, Real) for each in ends)
-            if not (is_pair and ends[0] <= ends[1] and math.isfinite(ends[0])):
-                raise InputError(
-                    f"the node {self.nodes[at]!r} has {name}={window!r}; expected the most, or the "
-                    "least and the most"
-                )
-        return np.array(windows, float).T
+            if not (is_pair and math.isfinite(ends[0]) and ends[1] > -math.inf):
+                raise self._bad_window(at, name)
+        resource = comparable(self.numbers(name), *np.array(windows, float).T)
+        if (is_crossed := resource.lows > resource.highs).any():
+            raise self._bad_window(int(is_crossed.argmax()), name)
+        return resource
+
+    def _bad_window(self, node: int, name: str) -> InputError:
+        return InputError(
+            f"the node {self.nodes[node]!r} has {name}={self.node_data[node][name]!r}; expected "
+            "the most, or the least and the most"
+        )
+
+
+def is_missing(value: object) -> bool:
+    """Whether it is what a table gives for an empty cell: NaN, or pandas' NA or NaT."""
+    try:
+        return bool(value != value)
+    except TypeError:
+        return True

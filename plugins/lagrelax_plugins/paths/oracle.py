@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from lagrelax import Answer, Block, FloatArray, InputError, Matrix, Problem, Result
 from lagrelax_kernels.labelling import Labelling
-from lagrelax_plugins.paths.network import Network
+from lagrelax_plugins.paths.amounts import rounding_of
+from lagrelax_plugins.paths.memories import Memories
+from lagrelax_plugins.paths.network import Network, is_missing
 
 _LABELS_WHEN_HURRIED = 12
 _MOST_LABELS = 20_000_000
 # Of the cheapest paths of a relaxation, many have cycles.
 _SPARE_PATHS = 4
-_ROUNDING = 1e-15
 
 
 class PathOracle:
@@ -48,17 +49,17 @@ class PathOracle:
         """The arc of each variable."""
         self._is_elementary, self._most_paths = elementary, max(1, most_paths)
         self._is_simple = elementary or not network.cycles(only_free=False)
-        usable, count = np.flatnonzero(network.is_usable), len(network.nodes)
+        usable = np.flatnonzero(network.is_usable)
         self._usable = usable[np.argsort(network.tails[usable], kind="stable")]
-        self._remembers = np.eye(count, 64 * math.ceil(count / 64), dtype=bool) & elementary
+        self._memories = Memories(network.parts(), elementary)
         for nodes in network.cycles(only_free=True):
             if not elementary:
                 raise InputError(
                     f"a path can circle through the node {network.nodes[nodes[0]]!r} for ever; "
                     "limit a resource that the cycle uses, or ask for elementary paths"
                 )
-            self._remembers[np.ix_(nodes, nodes)] = True
-        self._order, self._lock = network.order(), threading.Lock()
+            self._memories.add(nodes, nodes)
+        self._lock = threading.Lock()
         self._kernel: Labelling | None = None
 
     def problem(
@@ -82,8 +83,10 @@ class PathOracle:
         of_nodes = (name for each in self._network.node_data for name in _rows_of(each, rows))
         names = list(dict.fromkeys([*(name for name, *_ in entries), *of_nodes]))
         for sides in (row_lower, row_upper):
-            names = list(dict.fromkeys([*names, *sides])) if isinstance(sides, Mapping) else names
-        if not names:
+            if isinstance(sides, Mapping):
+                names = list(dict.fromkeys([*names, *filter(_is_name, sides)]))
+        # One path needs no rows, but sides or an attribute for them show that some were meant.
+        if not names and (rows != "rows" or _has_side(row_lower) or _has_side(row_upper)):
             raise InputError(f"no arc and no node of the graph has the attribute {rows!r}")
         places = {name: at for at, name in enumerate(names)}
         lower, upper = (
@@ -147,8 +150,10 @@ class PathOracle:
                 np.asarray(reduced_costs, float), lower, upper, time_limit <= 0,
                 lambda: abandoned() or time.monotonic() > ends,
             )  # fmt: skip
-        points = [np.bincount(arcs, minlength=size).astype(float) for arcs in walks]
-        return Answer(points[: self._most_paths], bound)
+        points = [
+            np.bincount(arcs, minlength=size).astype(float) for arcs in walks[: self._most_paths]
+        ]
+        return Answer(points, bound)
 
     def contains(self, x: FloatArray) -> bool:
         """Whether these counts of the arcs are those of one path."""
@@ -162,37 +167,34 @@ class PathOracle:
         is_hurried: bool,
         stopped: Callable[[], bool],
     ) -> tuple[list[list[int]], float]:
-        if (lower[~self._network.is_usable] > 0).any():
+        if (lower > np.where(self._network.is_usable, 1 if self._is_simple else np.inf, 0)).any():
             return [], math.inf
         kernel, costs = self._kernel_within(lower, upper), np.where(upper < 1, np.inf, prices)
         bound, found = -math.inf, list[list[int]]()
 
-        def search(remembers: np.ndarray, most_at_node: int) -> tuple[list[list[int]], bool]:
-            walks, is_finished = kernel.search(
+        def search(remembers: np.ndarray, most_at_node: int) -> tuple[list[list[int]], float]:
+            walks, least = kernel.search(
                 costs[self._usable],
-                np.packbits(remembers, axis=1, bitorder="little").view(np.uint64),
+                remembers,
+                cost_rounding=rounding_of(costs),
                 longest=len(self._network.nodes) if self._is_elementary else _MOST_LABELS,
                 most_paths=self._most_paths * (1 if most_at_node else _SPARE_PATHS),
                 most_at_node=most_at_node,
                 most_labels=_MOST_LABELS,
                 stopped=bool if most_at_node else stopped,
             )
-            return [self._usable[each].tolist() for each in walks], is_finished
+            return [self._usable[each].tolist() for each in walks], least
 
         while not is_hurried:
-            walks, is_finished = search(self._remembers, 0)
+            walks, least = search(self._memories.bits, 0)
             found = [each for each in walks if not self._widen(each, each is walks[0])]
-            if is_finished and not walks:
-                return [], math.inf
-            if is_finished:
-                terms = prices[walks[0]]
-                bound = max(bound, terms.sum() - _ROUNDING * terms.size * np.abs(terms).sum())
-                if found and found[0] is walks[0]:
-                    return found, float(bound)
+            bound, is_finished = max(bound, least), least > -math.inf
+            if is_finished and (not walks or (found and found[0] is walks[0])):
+                return found, bound
             # A walk that has grown too long has only shown a cycle.
             has_overrun = len(walks) == 1 and not found
             is_hurried = not (is_finished or has_overrun) or stopped()
-        found += search(self._remembers | self._is_elementary, _LABELS_WHEN_HURRIED)[0]
+        found += search(self._memories.widest(), _LABELS_WHEN_HURRIED)[0]
         return sorted(found, key=lambda arcs: prices[arcs].sum()), float(bound)
 
     def _widen(self, arcs: list[int], is_best: bool) -> bool:
@@ -202,33 +204,41 @@ class PathOracle:
             return False
         for at, node in enumerate(nodes if is_best else ()):
             if node in nodes[at + 1 :]:
-                self._remembers[nodes[at : nodes.index(node, at + 1)], node] = True
+                self._memories.add(nodes[at : nodes.index(node, at + 1)], [node])
         return True
 
     def _kernel_within(self, lower: FloatArray, upper: FloatArray) -> Labelling:
-        """How often an arc must still be used, or has been, is one more resource."""
-        network, usable = self._network, self._usable
-        least, most = lower[usable], upper[usable]
+        """How often arcs must still be used, or have been, makes further resources."""
+        network, usable, parts = self._network, self._usable, self._memories.parts
+        least, most = np.ceil(lower[usable]), upper[usable]
         needed = np.flatnonzero(least > 0)
         capped = np.flatnonzero((most >= 1) & (most < np.inf) & (not self._is_simple))
         if self._kernel is not None and not (needed.size or capped.size):
             return self._kernel
-        counters = np.arange(usable.size)[:, None] == np.append(needed, capped)
-        signs = np.repeat([-1.0, 1.0], [needed.size, capped.size])
-        lows, highs = np.zeros((2, len(network.nodes), signs.size))
-        lows[0, : needed.size] = least[needed]
-        highs[:-1, : needed.size], highs[:, needed.size :] = np.inf, most[capped]
+        # Where no path takes an arc twice, one count serves for all that are needed.
+        groups = [needed] if self._is_simple and needed.size else list(needed[:, None])
+        counters = np.zeros((usable.size, len(groups) + capped.size))
+        lows, highs = np.zeros((2, len(network.nodes), counters.shape[1]))
+        for at, arcs in enumerate(groups):
+            counters[arcs, at], lows[0, at] = -1.0, least[arcs].sum()
+            # A label may lack only the arcs that it has not left behind for good.
+            ahead = np.bincount(parts[network.tails[usable[arcs]]], least[arcs], parts.max() + 1)
+            highs[:-1, at] = ahead[::-1].cumsum()[::-1][parts[:-1]]
+        counters[capped, len(groups) + np.arange(capped.size)] = 1.0
+        highs[:, len(groups) :], zeros = most[capped], np.zeros(counters.shape[1])
         sizes = np.abs(network.uses).max(axis=0, initial=0.0)
         kernel = Labelling(
             np.searchsorted(network.tails[usable], np.arange(len(network.nodes) + 1)),
             network.heads[usable],
-            np.ascontiguousarray(np.c_[network.uses[usable], counters * signs]),
+            np.ascontiguousarray(np.c_[network.uses[usable], counters]),
             np.c_[network.lows, lows],
             np.c_[network.highs, highs],
-            np.append(1 / np.where(sizes > 0, sizes, 1), 0 * signs),
-            self._order,
+            np.append(network.roundings, zeros),
+            np.append(1 / np.where(sizes > 0, sizes, 1), zeros),
+            parts,
+            self._memories.slots,
         )
-        self._kernel = self._kernel if signs.size else kernel
+        self._kernel = self._kernel if zeros.size else kernel
         return kernel
 
     def _walk(self, x: FloatArray) -> list[int]:
@@ -263,7 +273,19 @@ class PathOracle:
 
 
 def _rows_of(data: Mapping[str, Any], attribute: str) -> Mapping[Hashable, float]:
-    rows = data.get(attribute, {})
-    if isinstance(rows, Mapping):
-        return rows
-    return dict.fromkeys(rows if isinstance(rows, list | set) else [rows], 1.0)
+    rows = data.get(attribute)
+    if not isinstance(rows, Mapping):
+        rows = dict.fromkeys(rows if isinstance(rows, list | set | np.ndarray) else [rows], 1.0)
+    for name, value in rows.items():
+        if _is_name(name) and (value is None or is_missing(value)):
+            raise InputError(f"{attribute}={rows!r} lacks the coefficient of the row {name!r}")
+    return {name: value for name, value in rows.items() if _is_name(name)}
+
+
+def _is_name(value: object) -> bool:
+    """An empty cell of a table names no row."""
+    return not (value is None or is_missing(value) or value == "")
+
+
+def _has_side(sides: ArrayLike) -> bool:
+    return not isinstance(sides, Mapping) and bool(np.isfinite(np.asarray(sides, float)).any())
