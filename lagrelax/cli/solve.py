@@ -25,6 +25,7 @@ from lagrelax.run.settings import Settings
 from lagrelax.solving.pipeline import solve
 from lagrelax.support.files import is_same_file, require_writable
 from lagrelax.support.signals import dismiss_termination
+from lagrelax.support.source import Source
 
 _STATUS_OF_SIGNAL = {"SIGTERM": ExitStatus.TERMINATED, "SIGHUP": ExitStatus.HUNG_UP}
 
@@ -79,10 +80,13 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     outputs = _outputs(arguments)
     for path in outputs.values():
         require_writable(path, [arguments.file, arguments.blocks, *arguments.plugin])
-    start = None if arguments.start is None else load_any(arguments.start)
+    start_file = None if arguments.start is None else Source.open(arguments.start)
+    start = None if start_file is None else load_any(start_file)
 
     problem = read(arguments.file, arguments.format, **format_options)
     assert problem.origin is not None
+    if start_file is not None and not isinstance(start, Result):
+        start = load_any(start_file, problem)
     # To resume, a start may give way to a newer file of its own kind.
     successor = "--output" if isinstance(start, Result) else "--solution"
     for flag, path in outputs.items():

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from lagrelax.errors import InputError
-from lagrelax.problem.problem import Sense
+from lagrelax.problem.problem import Problem, Sense
 from lagrelax.result.plotting import plot
 from lagrelax.result.progress import Progress
-from lagrelax.result.solution_files import holds_json, read_solution, write_solution
+from lagrelax.result.solution_files import holds_json, write_solution
+from lagrelax.result.solution_layouts import read_solution
 from lagrelax.support.files import write_atomically
 from lagrelax.support.source import Source
 
@@ -176,11 +177,16 @@ class Result:
         )
 
 
-def load_any(path: str | os.PathLike[str]) -> Result | Incumbent:
-    """A result or a solution, by the file's content. An objective that is not stated is NaN."""
-    if holds_json(source := Source.open(path)):
+def load_any(
+    path: str | os.PathLike[str] | Source, problem: Problem | None = None
+) -> Result | Incumbent:
+    """A result or a solution, by the file's content. An objective that is not stated is NaN.
+
+    :param problem: Settles what another tool's solution file leaves open.
+    """
+    if holds_json(source := path if isinstance(path, Source) else Source.open(path)):
         return Result._of(source)
-    objective, x = read_solution(source)
+    objective, x = read_solution(source, problem)
     return Incumbent(math.nan if objective is None else objective, x)
 
 

@@ -20,7 +20,7 @@ def planned_start(problem: Problem, start: Start) -> Result | None:
     if start is None:
         return None
     if isinstance(start, str | os.PathLike):
-        start = load_any(start)
+        start = load_any(start, problem)
     if isinstance(start, Result):
         if start.sense != problem.sense:
             raise InputError(
