@@ -16,7 +16,7 @@ def row_labels(sections: Sections, matrix: Matrix) -> IndexArray:
         is_usable = (owners == LINKING) | ((owners >= 0) & ~np.isin(owners, labels))
         strays = np.bincount(matrix.rows, ~is_usable[matrix.entry_columns()], labels.size)
         _grow_blocks(labels, owners, matrix, (labels == OPEN) & (strays == 0))
-    return np.maximum(labels, MASTER)
+    return np.where(labels == OPEN, MASTER, labels)
 
 
 def _variable_owners(sections: Sections, matrix: Matrix) -> IndexArray:
