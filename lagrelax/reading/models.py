@@ -24,9 +24,12 @@ def as_problem(
             )
         return model, patterns
     if (converted := registry.model(model, constraints)) is None:
+        kind = type(model)
+        # Other libraries have a class named Problem too.
+        name = f"{kind.__module__}.{kind.__name__}".removeprefix("builtins.")
         raise InputError(
             f"{user} needs a Problem or a model of Pyomo, PuLP or OR-Tools, not "
-            f"{type(model).__name__}; see lagrelax.read"
+            f"{name}; see lagrelax.read"
         )
     problem, names = converted
     if constraints and not names and problem.whole_model:
