@@ -1,90 +1,84 @@
-"""What the converters and the solver interfaces of all libraries share."""
+"""What the converters of all libraries share."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lagrelax import FloatArray, InputError, Matrix, Problem, Result
+from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
 
-# A relaxed point that breaks a row by more is not loaded into a model.
-_MOST_VIOLATION = 1e-4
+# What a few operations on the data may leave, beside the magnitudes that they sum.
+ROUNDING = 4 * sys.float_info.epsilon
+
+
+class Entries(NamedTuple):
+    """The entries of a matrix, in any order."""
+
+    rows: IndexArray
+    columns: IndexArray
+    values: FloatArray
 
 
 def whole_model(
-    costs: ArrayLike,
-    matrix: Any,
+    costs: FloatArray,
+    entries: Entries,
     row_lower: FloatArray,
     row_upper: FloatArray,
     *,
     lower: FloatArray,
     upper: FloatArray,
+    variable_names: Callable[[], list[str]],
     row_names: Callable[[], list[str]],
+    constant: float,
     **more: Any,
 ) -> Problem:
-    """A Problem holds no crossed bounds, so they give way to one more row, 0 ≥ 1."""
-    names = row_names
-    if (lower > upper).any() or (row_lower > row_upper).any():
-        own = Matrix.of(matrix)
-        matrix = Matrix(own.shape[0] + 1, own.starts, own.rows, own.values)
-        row_lower, row_upper = (
-            np.append(np.minimum(row_lower, row_upper), 1),
-            np.append(row_upper, np.inf),
+    """A library's model as a Problem. A number that means nothing is refused by its owner's name.
+
+    A Problem holds no crossed bounds, so they give way to one more row, 0 ≥ 1.
+    """
+    if not np.isfinite(constant):
+        raise InputError(f"the constant of the objective is {constant}")
+    if (at := _first(~np.isfinite(costs))) is not None:
+        raise InputError(f"the cost of the variable {variable_names()[at]} is {costs[at]}")
+    if (at := _first(~np.isfinite(entries.values))) is not None:
+        raise InputError(
+            f"the coefficient of {variable_names()[entries.columns[at]]} in the constraint "
+            f"{row_names()[entries.rows[at]]} is {entries.values[at]}"
         )
-        lower = np.minimum(lower, upper)
-
-        def names() -> list[str]:
-            return distinct([*row_names(), "crossed_bounds"], "r")
-
-    limits: dict[str, Any] = {"lower": lower, "upper": upper, "whole_model": True}
-    return Problem(costs, matrix, row_lower, row_upper, row_names=names, **limits, **more)
-
-
-def worth_relaxing(problem: Problem, relax: list[str], method: object) -> list[str]:
-    """`auto` solves an LP whole in any case, and then has the duals of all rows."""
-    return relax if problem.integer.any() or method not in (None, "auto") else []
-
-
-class Values(NamedTuple):
-    """A result as a modeller reads it. None stands for what is not known."""
-
-    x: FloatArray | None
-    objective: float | None
-    """Only of a feasible point, as it then limits the optimum."""
-    duals: dict[int, float]
-    """By row, for those that were relaxed."""
-    reduced_costs: FloatArray | None
-    is_optimal: bool
-    """Within the tolerances that were asked for."""
+    lower, upper, variable = _ordered(lower, upper, "bound of the variable", variable_names)
+    row_lower, row_upper, row = _ordered(row_lower, row_upper, "side of the constraint", row_names)
+    added = [] if variable is None and row is None else [f"crossed_bounds_of_{variable or row}"]
+    return Problem(
+        costs,
+        Matrix.from_entries((row_lower.size + len(added), costs.size), *entries),
+        np.append(row_lower, [1.0] * len(added)),
+        np.append(row_upper, [np.inf] * len(added)),
+        lower=lower,
+        upper=upper,
+        constant=constant,
+        variable_names=variable_names,
+        row_names=lambda: distinct(row_names() + added, "r"),
+        whole_model=True,
+        **more,
+    )
 
 
-def values_of(problem: Problem, result: Result) -> Values:
-    """A relaxed point counts only where no variable is integer and the run has converged."""
-    is_linear, is_done = not problem.integer.any(), result.status in ("optimal", "converged")
-    is_near = result.relaxed is not None and result.relaxed.max_violation <= _MOST_VIOLATION
-    point = result.incumbent or (result.relaxed if is_linear and is_done and is_near else None)
-    relaxed, duals = result.setup.get("relaxed_rows"), {}
-    # A MIP solver that had the whole model leaves no multipliers.
-    if (
-        result.bound is not None
-        and result.status != "infeasible"
-        and (is_linear or relaxed or not result.setup["integer"])
-    ):
-        names = relaxed if isinstance(relaxed, list) else problem.row_names
-        found = zip(
-            map(problem.row_names.find, names), np.asarray(result.multipliers), strict=False
-        )
-        duals = {row: float(dual) for row, dual in found if row is not None}
-    reduced_costs = None
-    if is_linear and result.bound is not None and len(duals) == problem.row_lower.size:
-        y = np.array([duals[row] for row in range(len(duals))])
-        reduced_costs = problem.costs - problem.matrix.transpose_dot(y)
-    if point is None:
-        return Values(None, None, duals, reduced_costs, False)
-    is_feasible = result.incumbent is not None or result.status == "optimal"
-    objective = point.objective if is_feasible else None
-    return Values(np.asarray(point.x), objective, duals, reduced_costs, is_done)
+def _ordered(
+    lower: FloatArray, upper: FloatArray, what: str, names: Callable[[], list[str]]
+) -> tuple[FloatArray, FloatArray, str | None]:
+    """The limits in order, and the name of the first pair that crossed by more than rounding."""
+    if (at := _first(np.isnan(lower) | np.isnan(upper))) is not None:
+        raise InputError(f"a {what} {names()[at]} is nan")
+    if not (crossed := np.flatnonzero(lower > upper)).size:
+        return lower, upper, None
+    at = _first(~np.isclose(lower[crossed], upper[crossed], rtol=ROUNDING, atol=0))
+    name = None if at is None else names()[crossed[at]]
+    return np.minimum(lower, upper), np.maximum(lower, upper), name
+
+
+def _first(is_found: Any) -> int | None:
+    return int(is_found.argmax()) if is_found.any() else None
 
 
 def leaves(items: Iterable[Any], is_leaf: Callable[[Any], bool], library: str) -> Iterator[Any]:
@@ -100,13 +94,6 @@ def leaves(items: Iterable[Any], is_leaf: Callable[[Any], bool], library: str) -
             yield from leaves(item, is_leaf, library)
         else:
             raise InputError(f"relax takes names and {library} constraints, not {item!r:.60}")
-
-
-def patterns_and_constraints(relax: object) -> tuple[list[str], list[object]]:
-    items = list(relax) if isinstance(relax, list | tuple | set) else [relax]
-    return [each for each in items if isinstance(each, str)], [
-        each for each in items if not isinstance(each, str)
-    ]
 
 
 def foreign(name: object) -> InputError:
@@ -128,5 +115,5 @@ def distinct(names: list[str], prefix: str) -> list[str]:
 
 
 def numbers(values: Iterable[float | None], missing: float) -> FloatArray:
-    vector = np.array(list(values), float)
-    return np.where(np.isnan(vector), missing, vector)
+    """As a vector, in which `missing` stands for None, but not for NaN."""
+    return np.array([missing if each is None else each for each in values], float)

@@ -1,21 +1,36 @@
 """Problems from OR-Tools' modelling interfaces."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
+from lagrelax import FloatArray, IndexArray, InputError, Problem
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED
-from lagrelax_plugins.models.common import distinct, foreign, leaves, whole_model
+from lagrelax_plugins.models.common import Entries, distinct, foreign, leaves, whole_model
 from lagrelax_plugins.solvers.loading import load
 
-_MATHOPT_EXTRAS = {
-    "quadratic_constraints": "quadratic",
+# The fields of each message that are read, or that only guide a solver. Any other is refused.
+_KNOWN_FIELDS = {
+    "MPModelProto": (
+        *("name", "variable", "constraint", "maximize", "objective_offset"),
+        *("solution_hint", "annotation"),
+    ),
+    "ModelProto": (
+        "name",
+        "variables",
+        "objective",
+        "linear_constraints",
+        "linear_constraint_matrix",
+    ),
+    "ObjectiveProto": ("name", "maximize", "offset", "linear_coefficients", "priority"),
+}
+_FEATURES = {
+    "quadratic_objective": "quadratic",
+    "quadratic_coefficients": "quadratic",
     "second_order_cone_constraints": "conic",
     "sos1_constraints": "SOS",
     "sos2_constraints": "SOS",
-    "indicator_constraints": "indicator",
     "auxiliary_objectives": "multi-objective",
 }
 
@@ -29,7 +44,10 @@ def from_ortools(model: Any) -> Problem:
         return _from_model_builder(model.export_to_proto(), model.helper)
     if hasattr(model, "export_model"):
         return _from_mathopt(model.export_model())
-    raise InputError(f"expected a model_builder or MathOpt model, not a {type(model).__name__}")
+    kind = type(model)
+    raise InputError(
+        f"expected a model_builder or MathOpt model, not {kind.__module__}.{kind.__name__}"
+    )
 
 
 def convert_ortools(model: Any, constraints: Sequence[object]) -> tuple[Problem, list[str]]:
@@ -46,21 +64,31 @@ def convert_ortools(model: Any, constraints: Sequence[object]) -> tuple[Problem,
     return problem, [problem.row_names[rows[each] if is_mathopt else each.index] for each in given]
 
 
-def _refusal(feature: str, name: str) -> InputError:
-    return InputError(f"{name and f'constraint {name!r}: '}{UNSUPPORTED.format(feature)}")
+def _require_known_fields(message: Any) -> None:
+    for field, content in message.ListFields():
+        if field.name in _KNOWN_FIELDS[message.DESCRIPTOR.name]:
+            continue
+        feature, owner = _FEATURES.get(field.name, field.name.removesuffix("_constraints")), ""
+        if field.name == "general_constraint":
+            first = content[0]
+            feature = (first.WhichOneof(field.name) or "general").removesuffix("_constraint")
+            owner = first.name
+        elif isinstance(content, Mapping):
+            owner = getattr(content[min(content)], "name", "")
+        elif hasattr(content, "ByteSize") and not content.ByteSize():
+            continue
+        part = "objective" if field.name == "auxiliary_objectives" else "constraint"
+        raise InputError(f"{owner and f'{part} {owner!r}: '}{UNSUPPORTED.format(feature)}")
 
 
 def _from_model_builder(proto: Any, helper: Any) -> Problem:
-    if proto.HasField("quadratic_objective"):
-        raise InputError(UNSUPPORTED.format("quadratic"))
-    for constraint in proto.general_constraint:
-        feature = constraint.WhichOneof("general_constraint").removesuffix("_constraint")
-        raise _refusal(feature, constraint.name)
+    _require_known_fields(proto)
     # PDLP's reader is the only one that gives whole vectors. It negates a maximisation.
     program = load("ortools.pdlp.python.pdlp").qp_from_mpmodel_proto(proto, True, False)
+    matrix = program.constraint_matrix.tocoo()
     return whole_model(
         program.objective_scaling_factor * program.objective_vector + 0.0,
-        program.constraint_matrix,
+        Entries(matrix.row, matrix.col, matrix.data),
         program.constraint_lower_bounds,
         program.constraint_upper_bounds,
         lower=program.variable_lower_bounds,
@@ -75,12 +103,9 @@ def _from_model_builder(proto: Any, helper: Any) -> Problem:
 
 
 def _from_mathopt(proto: Any) -> Problem:
-    for field, feature in _MATHOPT_EXTRAS.items():
-        for constraint in getattr(proto, field).values():
-            raise _refusal(feature, constraint.name)
     objective, variables, rows = proto.objective, proto.variables, proto.linear_constraints
-    if len(objective.quadratic_coefficients.coefficients):
-        raise InputError(UNSUPPORTED.format("quadratic"))
+    _require_known_fields(proto)
+    _require_known_fields(objective)
     # Deleted variables and rows leave holes among the ids.
     column_ids, row_ids, entries = (
         _ids(variables.ids),
@@ -89,8 +114,7 @@ def _from_mathopt(proto: Any) -> Problem:
     )
     costs, terms = np.zeros(column_ids.size), objective.linear_coefficients
     costs[np.searchsorted(column_ids, _ids(terms.ids))] = _floats(terms.values)
-    matrix = Matrix.from_entries(
-        (row_ids.size, column_ids.size),
+    matrix = Entries(
         np.searchsorted(row_ids, _ids(entries.row_ids)),
         np.searchsorted(column_ids, _ids(entries.column_ids)),
         _floats(entries.coefficients),

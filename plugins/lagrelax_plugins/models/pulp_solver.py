@@ -5,10 +5,23 @@ from typing import Any
 import numpy as np
 import pulp
 
-from lagrelax import Result, solve
-from lagrelax_plugins.models.common import patterns_and_constraints, values_of, worth_relaxing
+from lagrelax import Result
 from lagrelax_plugins.models.pulp_models import PulpModel
+from lagrelax_plugins.models.solver_calls import (
+    UsualArguments,
+    patterns_and_constraints,
+    solve_and_report,
+    values_of,
+)
 
+_USUAL = UsualArguments(
+    honoured={"timeLimit": "time_limit", "gapRel": "gap", "threads": "threads", "cuts": "cuts"},
+    ignored=("keepFiles",),
+    unsupported=(
+        *("options", "gapAbs", "maxNodes", "maxMemory", "path", "presolve", "strong", "timeMode"),
+        *("callbackTuple", "callbacksToActivate"),
+    ),
+)
 _PROVED = {
     "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
     "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
@@ -42,17 +55,20 @@ class PulpSolver(pulp.LpSolver):  # type: ignore[misc]
     def actualSolve(self, lp: Any, **more: Any) -> int:
         converted = PulpModel(lp, is_integer=self.mip)
         problem, variables = converted.problem, converted.variables
-        usual = {"time_limit": self.timeLimit, "gap": self.optionsDict.get("gapRel")}
-        arguments: dict[str, Any] = usual | {"verbose": bool(self.msg)} | self.arguments | more
+        usual = {"timeLimit": self.timeLimit, "options": self.options, **self.optionsDict}
+        given: dict[str, Any] = usual | self.arguments | more
+        log, is_warm = given.pop("logPath", None), given.pop("warmStart", False)
+        # This is CBC's default, and lagrelax too counts the time on the wall.
+        if given.get("timeMode") == "elapsed":
+            del given["timeMode"]
+        arguments = _USUAL.translated(given)
         patterns, constraints = patterns_and_constraints(arguments.pop("relax", ()))
-        if self.optionsDict.get("warmStart"):
+        if is_warm:
             pairs = zip(problem.variable_names, variables, strict=True)
             arguments["start"] = {name: each.varValue or 0.0 for name, each in pairs}
-        names = patterns + converted.row_names(constraints)
-        relax = worth_relaxing(problem, names, arguments.get("method"))
-        self.result = result = solve(problem, relax=relax, **arguments)
-        if self.msg:
-            print(result, *result.notes, sep="\n")
+        relax = patterns + converted.row_names(constraints)
+        result = solve_and_report(problem, relax, arguments, prints=bool(self.msg), log=log)
+        self.result = result
         values = values_of(problem, result)
         for name, vector in (("varValue", values.x), ("dj", values.reduced_costs)):
             for at, each in enumerate(variables):

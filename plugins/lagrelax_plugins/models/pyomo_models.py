@@ -1,164 +1,154 @@
-"""A Pyomo model as a Problem, through Pyomo's own compiler to a sparse matrix."""
+"""A Pyomo model as a Problem."""
 
-from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, PyomoException
+from pyomo.common.errors import PyomoException
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
-from pyomo.repn.plugins import standard_form
 
-from lagrelax import InputError, Matrix
-from lagrelax_plugins.models.common import foreign, leaves, numbers, whole_model
+from lagrelax import InputError
+from lagrelax_plugins.models.common import (
+    ROUNDING,
+    Entries,
+    distinct,
+    foreign,
+    leaves,
+    numbers,
+    whole_model,
+)
+from lagrelax_plugins.models.pyomo_components import require_known_components
+from lagrelax_plugins.models.pyomo_expressions import ExpressionReader, Linear
 
-_ROUNDING = 1e-9
+# Variables are often fixed at a solver's values. Their error is small by both of these measures.
+_NOISE_BESIDE_SIZE, _NOISE_BESIDE_UNIT = 1e-9, 1e-6
+_FAILURES = (InputError, PyomoException, ArithmeticError, TypeError, ValueError)
+
+
+class _Row(NamedTuple):
+    constraint: Any
+    coefficients: dict[int, float]
+    lower: float
+    upper: float
+
+    @property
+    def always_holds(self) -> bool:
+        if any(self.coefficients.values()):
+            return self.lower == -math.inf and self.upper == math.inf
+        return self.lower <= 0 <= self.upper
 
 
 class PyomoModel:
-    """`variables` and `constraints` stand for the columns and the rows of `problem`."""
+    """`variables` and `constraints` stand for the columns and the rows of `problem`.
+
+    `idle_constraints` are active but have no row, as they hold whatever the free variables are.
+    """
 
     def __init__(self, model: Any) -> None:
-        if not isinstance(model, BlockData) or not model.is_constructed():
-            raise InputError(
-                "lagrelax takes a Pyomo ConcreteModel, or an instance of an abstract one"
-            )
-        self._model = model
-        self.variables: list[Any] = []
-        self.constraints: list[Any] = []
-        self._all = [v for each in model.component_objects(pyo.Var) for v in each.values()]
-        if unset := self._in_use([v for v in self._all if v.fixed and v.value is None]):
-            raise InputError(f"the variable {unset[0].name} is fixed, but has no value")
-        self._convert(_compiled(model))
-
-    def idle_values(self) -> list[tuple[Any, float]]:
-        """For the variables that have no column, as all their coefficients are zero."""
-        known, pairs = set(map(id, self.variables)), []
-        for each in self._in_use([v for v in self._all if id(v) not in known]):
-            lower, upper = (
-                missing if end is None else float(end)
-                for end, missing in zip(each.bounds, (-np.inf, np.inf), strict=True)
-            )
-            if each.is_integer():
-                lower, upper = float(np.ceil(lower)), float(np.floor(upper))
-            pairs.append((each, min(max(0.0, lower), upper)))
-        return pairs
-
-    def idle_constraints(self) -> list[Any]:
-        """The active ones that have no row, as no free variable has a coefficient in them."""
-        known = set(map(id, self.constraints))
-        return [each for each in _constraints_of(self._model) if id(each) not in known]
-
-    def _in_use(self, variables: list[Any]) -> list[Any]:
-        """Those that stand in an active objective or constraint."""
-        if not variables:
-            return []
-        parts = self._model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
-        used = {id(v) for each in parts for v in identify_variables(each.expr)}
-        return list({id(v): v for v in variables if id(v) in used}.values())
-
-    def row_names(self, constraints: Sequence[object]) -> list[str]:
-        """A constraint that is inactive or holds no free variable has no row."""
-        known = set(map(id, self.constraints))
-        found = leaves(constraints, lambda e: isinstance(e, ConstraintData | BlockData), "Pyomo")
-        given = [each for item in found for each in _constraints_of(item)]
-        for each in given:
-            if id(each) not in known and each.model() is not self._model.model():
-                raise foreign(each.name)
-        return [each.name for each in given if id(each) in known]
-
-    def _convert(self, form: Any) -> None:
-        if len(form.objectives) > 1:
-            names = " and ".join(each.name for each in form.objectives[:2])
-            raise InputError(f"the objectives {names} are both active; deactivate all but one")
-        # A range comes as two rows in turn.
-        owners, kinds = [each[0] for each in form.rows], np.array([each[1] for each in form.rows])
-        is_first = np.diff(np.array(list(map(id, owners)), np.int64), prepend=0) != 0
-        places, sides = np.cumsum(is_first) - 1, np.array(form.rhs, float)
-        lower, upper = np.full((2, is_first.sum()), np.inf) * [[-1], [1]]
-        lower[places[kinds <= 0]], upper[places[kinds >= 0]] = sides[kinds <= 0], sides[kinds >= 0]
-        self.constraints = constraints = [owners[at] for at in np.flatnonzero(is_first).tolist()]
-        fixed = list({id(each): each for each in self._all if each.fixed}.values())
-        self.variables = variables = [*form.columns, *fixed]
-        matrix = Matrix.of(form.A)
-        matrix = matrix if is_first.all() else matrix.take_rows(np.flatnonzero(is_first))
-        for row in np.flatnonzero(np.bincount(matrix.rows, minlength=lower.size) == 0):
-            # Fixed variables have moved to the sides, and leave their rounding there.
-            if max(lower[row], -upper[row]) <= _ROUNDING * _size_of(constraints[row]):
-                lower[row], upper[row] = min(lower[row], 0.0), max(upper[row], 0.0)
-        bounds = [each.bounds for each in form.columns] + [(each.value or 0,) * 2 for each in fixed]
-        objective = form.objectives[0] if form.objectives else None
-        costs = form.c.toarray()[0] if objective is not None else np.zeros(len(form.columns))
+        require_known_components(model)
+        self._model, reader = model, ExpressionReader()
+        objective, is_maximised = _objective(model, reader)
+        rows, idle = list[_Row](), list[_Row]()
+        # Each collection would pass over the whole model, and find no garbage.
+        with PauseGC():
+            for constraint in _constraints_of(model):
+                row = _row(constraint, reader)
+                (idle if row.always_holds else rows).append(row)
+        self.idle_constraints = [each.constraint for each in idle]
+        self.constraints = constraints = [each.constraint for each in rows]
+        free, fixed = _free_variables(reader.variables), _fixed_variables(model, reader.variables)
+        self.variables = variables = free + fixed
+        place = dict(zip(map(id, free), range(len(free)), strict=True)).__getitem__
+        costs = np.zeros(len(variables))
+        costs[list(map(place, objective.coefficients))] = list(objective.coefficients.values())
+        lines = [each.coefficients for each in rows]
+        bounds = [*map(_bounds, free), *((each.value, each.value) for each in fixed)]
         self.problem = whole_model(
-            np.append(costs, np.zeros(len(fixed))),
-            matrix.beside(Matrix(lower.size, np.zeros(len(fixed) + 1, int), [])),
-            lower,
-            upper,
+            costs,
+            Entries(
+                np.repeat(np.arange(len(rows)), list(map(len, lines))),
+                np.fromiter(map(place, chain.from_iterable(lines)), np.int64),
+                np.fromiter(chain.from_iterable(map(dict.values, lines)), float),
+            ),
+            np.array([each.lower for each in rows]),
+            np.array([each.upper for each in rows]),
             lower=numbers((each[0] for each in bounds), -np.inf),
             upper=numbers((each[1] for each in bounds), np.inf),
-            integer=_integrality(form.columns) + [False] * len(fixed),
-            sense="max" if objective is not None and objective.sense == pyo.maximize else "min",
-            constant=form.c_offset[0] if objective is not None else 0.0,
-            variable_names=lambda: [each.name for each in variables],
-            row_names=lambda: [each.name for each in constraints],
-            name=self._model.name,
+            integer=_integrality(free) + [False] * len(fixed),
+            sense="max" if is_maximised else "min",
+            constant=float(objective.constant),
+            variable_names=lambda: distinct([each.name for each in variables], "x"),
+            row_names=lambda: distinct([each.name for each in constraints], "r"),
+            name=model.name,
         )
 
-
-def _compiled(model: Any) -> Any:
-    formats = getattr(standard_form, "StandardFormFormat", None)
-    choice = {"format": formats.MIXED_STANDARD_FORM} if formats else {"mixed_form": True}
-    try:
-        return standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **choice)
-    except (ValueError, PyomoException) as error:
-        cause = " ".join(str(error).split())
-        if isinstance(error, InfeasibleConstraintException) or "nonlinear" in cause:
-            return _row_by_row(model)
-        raise InputError(
-            f"lagrelax takes linear and mixed-integer models. Pyomo says: {cause}"
-        ) from None
+    def row_names(self, constraints: Sequence[object]) -> list[str]:
+        """The names of the rows of those constraints that have one."""
+        found = leaves(constraints, lambda e: isinstance(e, ConstraintData | BlockData), "Pyomo")
+        given = [each for item in found for each in _constraints_of(item)]
+        rows = {id(each): at for at, each in enumerate(self.constraints if given else ())}
+        for each in given:
+            if id(each) not in rows and each.model() is not self._model.model():
+                raise foreign(each.name)
+        return [self.problem.row_names[rows[id(each)]] for each in given if id(each) in rows]
 
 
-def _row_by_row(model: Any) -> Any:
-    """The compiler takes some fixed factors for variables, and stops at a false constant row."""
+def _objective(model: Any, reader: ExpressionReader) -> tuple[Linear, bool]:
+    """With whether it is maximised."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    columns, rows, sides, lines = dict[int, tuple[int, Any]](), [], [], []
+    if not objectives:
+        return Linear(), False
+    if len(objectives) > 1:
+        names = " and ".join(each.name for each in objectives[:2])
+        raise InputError(f"the objectives {names} are both active; deactivate all but one")
+    try:
+        linear = reader.read(objectives[0].expr)
+    except _FAILURES as error:
+        raise _refusal("objective", objectives[0], error) from None
+    return _if_linear(linear, "objective", objectives[0]), not objectives[0].is_minimizing()
 
-    def linear(owner: Any, expression: Any, kind: str) -> tuple[float, dict[int, float]]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if not terms.is_linear():
-            raise InputError(
-                f"the {kind} {owner.name} is nonlinear, and lagrelax takes linear models"
-            )
-        places = (columns.setdefault(id(v), (len(columns), v))[0] for v in terms.linear_vars)
-        return terms.constant, dict(zip(places, terms.linear_coefs, strict=True))
 
-    def table(own: list[dict[int, float]]) -> Any:
-        owners = np.repeat(np.arange(len(own)), list(map(len, own)))
-        places, values = [at for e in own for at in e], [v for e in own for v in e.values()]
-        return Matrix.from_entries((len(own), len(columns)), owners, places, values).to_scipy()
+def _row(constraint: Any, reader: ExpressionReader) -> _Row:
+    try:
+        if hasattr(constraint, "template_expr"):
+            _ = constraint.expr  # Asking for it fills in the template.
+        least, middle, most = constraint.to_bounded_expression()
+        body = reader.read(middle)
+        lower = -math.inf if least is None else _moved_side(reader.read(least), body)
+        if most is None:
+            upper = math.inf
+        else:
+            upper = lower if most is least else _moved_side(reader.read(most), body)
+    except _FAILURES as error:
+        raise _refusal("constraint", constraint, error) from None
+    return _Row(constraint, _if_linear(body, "constraint", constraint).coefficients, lower, upper)
 
-    goals = [linear(each, each.expr, "objective") for each in objectives]
-    for each in _constraints_of(model):
-        constant, line = linear(each, each.body, "constraint")
-        for kind, side in ((1, each.ub), (-1, each.lb)):
-            if side is not None:
-                rows.append((each, kind))
-                sides.append(side - constant)
-                lines.append(line)
-    return SimpleNamespace(
-        objectives=objectives,
-        c=table([each[1] for each in goals]),
-        c_offset=[each[0] for each in goals],
-        columns=[each[1] for each in columns.values()],
-        rows=rows,
-        rhs=sides,
-        A=table(lines),
-    )
+
+def _moved_side(side: Linear, body: Linear) -> float:
+    """The side less the body's constant, or 0 where they differ only by an error in the data."""
+    if not side.is_constant:
+        raise InputError("a side of its range holds a variable")
+    amount, size = side.constant_less(body), side.size + body.size
+    if amount.is_integer() or not abs(amount) <= _NOISE_BESIDE_SIZE * size < math.inf:
+        return amount
+    unit = min(side.unit, body.unit)
+    is_noise = body.is_constant and abs(amount) <= _NOISE_BESIDE_UNIT * unit < math.inf
+    return 0.0 if is_noise or abs(amount) <= ROUNDING * size else amount
+
+
+def _if_linear(linear: Linear, kind: str, owner: Any) -> Linear:
+    if linear.is_nonlinear:
+        raise InputError(f"the {kind} {owner.name} is nonlinear, and lagrelax takes linear models")
+    return linear
+
+
+def _refusal(kind: str, owner: Any, error: Exception) -> InputError:
+    return InputError(f"the {kind} {owner.name} cannot be read: {' '.join(str(error).split())}")
 
 
 def _constraints_of(item: Any) -> list[Any]:
@@ -166,9 +156,30 @@ def _constraints_of(item: Any) -> list[Any]:
     return list(item.component_data_objects(pyo.Constraint, active=True)) if is_block else [item]
 
 
-def _size_of(constraint: Any) -> float:
-    values = (each.value for each in identify_variables(constraint.body))
-    return float(max(abs(each or 0) for each in (constraint.lb, constraint.ub, *values)))
+def _free_variables(used: dict[int, Any]) -> list[Any]:
+    """The members of an indexed variable stand together, in the order of its index."""
+    free = [each for each in used.values() if not each.fixed]
+    parents = _once(each.parent_component() for each in free)
+    members = chain.from_iterable(each.values() for each in parents if each is not None)
+    return _once(chain((each for each in members if id(each) in used and not each.fixed), free))
+
+
+def _fixed_variables(model: Any, used: dict[int, Any]) -> list[Any]:
+    """Those that stand in no expression are listed too, so that a result has their values."""
+    own = chain.from_iterable(each.values() for each in model.component_objects(pyo.Var))
+    fixed = _once(each for each in chain(own, used.values()) if each.fixed)
+    return [each for each in fixed if each.value is not None and math.isfinite(each.value)]
+
+
+def _once(components: Iterable[Any]) -> list[Any]:
+    return list({id(each): each for each in components}.values())
+
+
+def _bounds(variable: Any) -> Any:
+    try:
+        return variable.bounds
+    except _FAILURES as error:
+        raise _refusal("variable", variable, error) from None
 
 
 def _integrality(variables: Sequence[Any]) -> list[bool]:

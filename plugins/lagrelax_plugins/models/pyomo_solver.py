@@ -6,17 +6,20 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from lagrelax import InputError, Result, solve
-from lagrelax_plugins.models.common import (
+from lagrelax import FloatArray, InputError, Result
+from lagrelax_plugins.models.pyomo_models import PyomoModel
+from lagrelax_plugins.models.solver_calls import (
+    UsualArguments,
     Values,
     patterns_and_constraints,
+    solve_and_report,
     values_of,
-    worth_relaxing,
 )
-from lagrelax_plugins.models.pyomo_models import PyomoModel
 
 _CONDITIONS = {
     "infeasible": TerminationCondition.infeasible,
@@ -25,8 +28,18 @@ _CONDITIONS = {
     "iteration_limit": TerminationCondition.maxIterations,
     "interrupted": TerminationCondition.userInterrupt,
 }
-# They concern the files that other solvers are given.
-_IGNORED = ("symbolic_solver_labels", "keepfiles", "report_timing", "suffixes", "io_options")
+_USUAL = UsualArguments(
+    honoured={"timelimit": "time_limit", "rel_gap": "gap", "threads": "threads"},
+    ignored=(
+        *("solver_io", "io_options", "keepfiles", "symbolic_solver_labels", "file_determinism"),
+        *("skip_trivial_constraints", "output_fixed_variable_bounds", "report_timing", "suffixes"),
+        *("validate", "use_signal_handling", "save_results"),
+    ),
+    unsupported=(
+        *("executable", "solnfile", "warmstart_file", "options_string", "solver_options"),
+        *("select", "abs_gap", "working_dir", "raise_exception_on_nonoptimal_result"),
+    ),
+)
 
 
 class PyomoSolver:
@@ -51,28 +64,20 @@ class PyomoSolver:
     ) -> Any:
         converted = PyomoModel(model)
         given = {**self.options, **(options or {}), **more}
-        arguments = {key: value for key, value in given.items() if key not in _IGNORED}
-        if (
-            limit := timelimit if timelimit is not None else arguments.get("timelimit")
-        ) is not None:
-            arguments["time_limit"] = limit
-        arguments.pop("timelimit", None)
+        log, arguments = given.pop("logfile", None), _USUAL.translated(given)
+        if timelimit is not None:
+            arguments["time_limit"] = timelimit
         patterns, constraints = patterns_and_constraints(arguments.pop("relax", ()))
-        if (
-            not (names := converted.row_names(constraints))
-            and constraints
-            and converted.constraints
-        ):
+        names = converted.row_names(constraints)
+        if constraints and not names and converted.constraints:
             raise InputError("none of the constraints in relax is an active row of the model")
         if warmstart:
-            arguments["start"] = {
-                v.name: v.value for v in converted.variables if v.value is not None
-            }
-        arguments.setdefault("verbose", tee)
-        relax = worth_relaxing(converted.problem, patterns + names, arguments.get("method"))
-        self.result = result = solve(converted.problem, relax=relax, **arguments)
-        if tee:
-            print(result, *result.notes, sep="\n")
+            pairs = zip(converted.problem.variable_names, converted.variables, strict=True)
+            arguments["start"] = {name: v.value for name, v in pairs if v.value is not None}
+        self.result = result = solve_and_report(
+            converted.problem, patterns + names, arguments, prints=bool(tee), log=log
+        )
+        StaleFlagManager.mark_all_as_stale()
         values = values_of(converted.problem, result)
         results = _results(converted, result, values)
         if values.x is not None and not load_solutions:
@@ -122,48 +127,41 @@ def _results(converted: PyomoModel, result: Result, values: Values) -> Any:
 
 
 def _load(model: Any, converted: PyomoModel, values: Values) -> None:
-    for variable, value in _pairs(converted, values):
+    for variable, value in _by_variable(converted, values.x):
         variable.set_value(value, skip_validation=True)
-    slopes = () if values.reduced_costs is None else values.reduced_costs.tolist()
-    if (suffix := _imported(model, "dual")) is not None:
-        suffix.update(_duals(converted, values))
-    if (suffix := _imported(model, "rc")) is not None:
-        suffix.update(e for e in zip(converted.variables, slopes, strict=False) if not e[0].fixed)
+    # As with Pyomo's own solvers, the next change of a fresh value makes the others stale.
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+    known = {"dual": _duals(converted, values), "rc": _by_variable(converted, values.reduced_costs)}
+    for name, suffix in active_import_suffix_generator(model):
+        suffix.clear_all_values()
+        suffix.update(known.get(name, ()))
 
 
-def _imported(model: Any, name: str) -> Any:
-    """The suffix of this name, emptied, or None."""
-    if not (isinstance(suffix := model.component(name), pyo.Suffix) and suffix.import_enabled()):
-        return None
-    suffix.clear_all_values()
-    return suffix
-
-
-def _pairs(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
-    """Each free variable with its value."""
-    if values.x is None:
+def _by_variable(converted: PyomoModel, vector: FloatArray | None) -> list[tuple[Any, float]]:
+    """Each free variable with its entry."""
+    if vector is None:
         return []
-    pairs = zip(converted.variables, values.x.tolist(), strict=False)
-    return [each for each in pairs if not each[0].fixed] + converted.idle_values()
+    pairs = zip(converted.variables, vector.tolist(), strict=True)
+    return [each for each in pairs if not each[0].fixed]
 
 
 def _duals(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
     pairs = [(converted.constraints[row], dual) for row, dual in values.duals.items()]
     is_whole = values.reduced_costs is not None
-    return pairs + [(each, 0.0) for each in (converted.idle_constraints() if is_whole else ())]
+    return pairs + [(each, 0.0) for each in (converted.idle_constraints if is_whole else ())]
 
 
 def _attach(results: Any, converted: PyomoModel, values: Values) -> None:
     """In the form that ``model.solutions.load_from`` reads."""
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if values.is_optimal else SolutionStatus.feasible
-    for variable, value in _pairs(converted, values):
-        symbols.addSymbol(variable, variable.name)
-        solution.variable[variable.name] = {"Value": value}
-    slopes = () if values.reduced_costs is None else values.reduced_costs.tolist()
-    for variable, slope in zip(converted.variables, slopes, strict=False):
-        if not variable.fixed:
-            solution.variable[variable.name]["Rc"] = slope
+    # A variable of another model may share its name with one of this model.
+    names = dict(zip(map(id, converted.variables), converted.problem.variable_names, strict=True))
+    for variable, value in _by_variable(converted, values.x):
+        symbols.addSymbol(variable, names[id(variable)])
+        solution.variable[names[id(variable)]] = {"Value": value}
+    for variable, slope in _by_variable(converted, values.reduced_costs):
+        solution.variable[names[id(variable)]]["Rc"] = slope
     for constraint, dual in _duals(converted, values):
         symbols.addSymbol(constraint, constraint.name)
         solution.constraint[constraint.name] = {"Dual": dual}
