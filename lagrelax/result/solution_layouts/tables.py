@@ -20,6 +20,8 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")
 """A spreadsheet runs a cell that begins so. An apostrophe keeps it text."""
 
 _Row: TypeAlias = tuple[int, list[str]]
+# Short rows are filled up, so many of them under a wide header would exhaust the memory.
+_MOST_COLUMNS = 100
 _INDEX_TITLE = re.compile(r"|index|unnamed: \d+")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?')
 
@@ -34,7 +36,7 @@ def delimiter_of(source: Source) -> str | None:
 
 def read_table(source: Source, delimiter: str) -> list[Entry]:
     """Each row holds a variable, or else a single row holds them all."""
-    if not (rows := list(_rows(source, delimiter))):
+    if not (rows := _rectangle(source, list(_rows(source, delimiter)), delimiter)):
         return []
     (first_line, first), titles = rows[0], list[str]()
     if _is_header(rows, delimiter):
@@ -44,15 +46,12 @@ def read_table(source: Source, delimiter: str) -> list[Entry]:
     line, cells = rows[0]
     is_titled = not set(titles).isdisjoint(NAME_TITLES) or "value" in titles
     are_numbers = all(number(each, delimiter) is not None for each in cells)
-    if len(rows) == 1 and len(titles) == len(cells) and are_numbers and not is_titled:
+    if len(rows) == 1 and titles and are_numbers and not is_titled:
         return [Entry(line, name, word) for name, word in zip(first, cells, strict=True) if name]
-    width = max(2, len(titles) or len(cells))
-    for line, cells in rows:
-        if len(cells) > width:
-            raise source.error(f"expected {width} cells, not {len(cells)}", line=line)
-        cells += [""] * (width - len(cells))
     if (columns := _columns(titles, [cells for _, cells in rows], delimiter)) is None:
-        cause = f"expected a name and a value, not {width} cells; title two columns name and value"
+        cause = (
+            f"expected a name and a value, not {len(first)} cells; title two columns name and value"
+        )
         raise source.error(cause, line=first_line)
     return [Entry(line, _unguarded(cells[columns[0]]), cells[columns[1]]) for line, cells in rows]
 
@@ -64,11 +63,25 @@ def _rows(source: Source, delimiter: str) -> Iterator[_Row]:
         except csv.Error as error:
             raise source.error(f"cannot read this row: {error}", line=line) from None
         cells = [each.strip() for each in row]
-        while cells and not cells[-1]:
-            cells.pop()
         is_comment = len(cells) == 1 and text.startswith("#")
-        if cells and not (is_comment or _EXCEL_HINT.fullmatch(text)):
+        if any(cells) and not (is_comment or _EXCEL_HINT.fullmatch(text)):
             yield line, cells
+
+
+def _rectangle(source: Source, rows: list[_Row], delimiter: str) -> list[_Row]:
+    """Rows of one length, without the captions above a header and without empty columns."""
+    start = next((at for at, (_, cells) in enumerate(rows) if any(cells[1:])), 0)
+    if start and all(number(each, delimiter) is None for each in rows[start][1]):
+        rows = rows[start:]
+    width = max(2, len(rows[0][1])) if rows else 0
+    for line, cells in rows:
+        if any(cells[width:]):
+            raise source.error(f"expected {width} cells, not {len(cells)}", line=line)
+    used = sorted({at for _, cells in rows for at, cell in enumerate(cells) if cell})
+    if len(used) > _MOST_COLUMNS and len(rows) > 2:
+        raise source.error(f"a solution has no {len(used):,} columns", line=rows[0][0])
+    used = used if len(used) > 1 else [0, 1]
+    return [(line, [cells[at] if at < len(cells) else "" for at in used]) for line, cells in rows]
 
 
 def _is_header(rows: list[_Row], delimiter: str) -> bool:
