@@ -3,6 +3,7 @@
 import csv
 
 import highspy
+import pandas as pd
 import pytest
 
 import lagrelax
@@ -17,6 +18,14 @@ General
  desks chairs
 End
 """
+
+
+def cplex(objective, desks, other, name="chairs"):
+    return (
+        f'<CPLEXSolution><header objectiveValue="{objective}"/>\n<constraint name="r" slack="0"/>'
+        f'\n<variable name="desks" value="{desks}"/><variable name="{name}" value="{other}"/>\n'
+        "</CPLEXSolution>"
+    )
 
 
 @pytest.fixture
@@ -51,6 +60,11 @@ def test_highs_reads_our_solution_and_we_read_its_own(capsys):
         'name,value\ndesks,2\n"x[1,2]",1.5\n,\n',
         "name;value;\ndesks;2;\nx[1,2];1,5;\n",
         "desks\t2\nx[1,2]\t1.5\n",
+        "Optimal - objective value 7\n** 0 desks 9 0\n 1 r 4 0\n 0 desks 2 3\n**1 x[1,2] 1.5 0\n",
+        "My plan;;;\n;;;\n;name;;value\n;desks;;2\n;x[1,2];;1,5\n",
+        'name,value,\ndesks,2,0\n"x[1,2]",1.5,1\n',
+        "sep=;\nunit;Value;Variable\nkg;2;desks\nkg;1,5;x[1,2]\n",
+        f"<?xml version='1.0' encoding='ISO-8859-1'?>\n{cplex('', 2, 1.5, 'x[1,2]')}",
     ],
 )
 def test_the_content_tells_the_layout(write, text):
@@ -58,7 +72,17 @@ def test_the_content_tells_the_layout(write, text):
 
 
 @pytest.mark.usefixtures("shop")
-@pytest.mark.parametrize("text", ["desks 3\n", "desks 1.5\n", "=obj= 9\ndesks 2\n", "tables 1\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "desks 3\n",
+        "desks 1.5\n",
+        "=obj= 9\ndesks 2\n",
+        "tables 1\n",
+        cplex(9, 2, 1),
+        "Optimal - objective value 0\n 0 desks 2 3\n",
+    ],
+)
 def test_check_fails_a_wrong_solution(write, text):
     assert main(["check", "shop.lp", str(write("x.sol", text))]) == 1
 
@@ -69,11 +93,77 @@ def test_check_fails_a_wrong_solution(write, text):
         ("a 1\nb two\n", "line 2: the value of 'b'"),
         ("a 1\na 2\n", "two values"),
         ("hello\n", "line 1"),
+        (",name,value\n0,a,1\n1,b,\n", "line 3: the value of 'b' is ''"),
+        ("name,low,high\na,1,2\n", "line 1: .* title two columns name and value"),
+        ("name,value\na,1\nb,1,5\n", "line 3: expected 2 cells, not 3"),
+        ("name,value\nb,1,5\n", "line 2: expected 2 cells, not 3"),
+        ("a," * 200 + "\nb,1" * 3, "line 1: a solution has no 200 columns"),
+        ("name,value\na,1\n,2\n", "line 3: the value '2' has no name"),
+        ("Rhs ranging,name,increase\n0,a,1\n", "line 1: this report of CBC"),
+        (cplex(1, 1, 1)[:-5], "line 4: the XML is damaged"),
+        (cplex(1, "many", 1), "line 3: the value of 'desks'"),
+        ('<?xml version="1.0"?><plan/>', "holds no CPLEXSolution"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><a/>', "no entities"),
     ],
 )
 def test_a_bad_line_is_named(write, text, message):
     with pytest.raises(lagrelax.InputError, match=message):
         load_any(write("x.sol", text))
+
+
+def test_variables_may_be_named_by_numbers(write):
+    assert load_any(write("x.csv", "0,1\n1,5\n")).x == {"0": 1, "1": 5}
+
+
+SERIES = pd.Series({"x[1,2]": 1.5, "desks": 2})
+FRAME = SERIES.rename_axis("name").reset_index(name="value")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (SERIES, {}),
+        (SERIES, {"header": False}),
+        (SERIES.rename("amount"), {}),
+        (SERIES.rename_axis("variable"), {}),
+        (SERIES.reset_index(), {}),
+        (SERIES.to_frame().T, {}),
+        (FRAME, {}),
+        (FRAME, {"header": False}),
+        (FRAME.reset_index(), {}),
+        (FRAME[["value", "name"]], {"index": False}),
+        (FRAME.assign(cost=5, kind="whole"), {}),
+        (FRAME.set_axis(["item", "amount"], axis=1), {}),
+        (FRAME.set_axis([0, 1], axis=1), {}),
+        (FRAME.set_axis([0, 1], axis=1), {"index": False}),
+    ],
+)
+def test_tables_of_pandas_are_read(write, table, options, separator):
+    assert load_any(write("x.csv", table.to_csv(sep=separator, **options))).x == dict(SERIES)
+
+
+@pytest.mark.parametrize("table", [SERIES, SERIES.rename("plan"), FRAME])
+def test_printed_tables_of_pandas_are_read(write, table):
+    assert load_any(write("x.txt", str(table))).x == dict(SERIES)
+
+
+@pytest.mark.usefixtures("shop")
+@pytest.mark.filterwarnings("ignore:.*holds 2 solutions, and the best")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Optimal - objective value 2\n 0 wood 2 -0\n 1 chairs 2 1\n",
+        "Stopped on time - objective value -2\n 1 chairs 2 -1\n",
+        "Feasible solution - objective 0.0\n0 desks 0.0 3.0\n1 chairs 2.0 1.0\n",
+        f"<CPLEXSolutions>{cplex(1, 0, 1)}{cplex(2, 0, 2)}</CPLEXSolutions>",
+    ],
+)
+def test_the_problem_settles_what_a_file_leaves_open(write, text):
+    problem, path = lagrelax.read("shop.lp"), write("x.sol", text)
+    assert main(["check", "shop.lp", "x.sol"]) == 0
+    assert lagrelax.solve(problem, start=path, max_iterations=0).incumbent.objective >= 2
+    assert problem.variable_names.split(load_any(path, problem).x)[0].tolist() == [0, 2, 0]
 
 
 def test_names_stay_text_in_a_table(tmp_path):

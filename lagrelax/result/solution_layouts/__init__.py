@@ -23,6 +23,8 @@ def read_solution(
     else:
         objective, entries = read_listing(source, problem)
     for line, name, word in entries:
+        if not name:
+            raise source.error(f"the value {word[:30]!r} has no name", line=line)
         if (value := number(word, delimiter)) is None:
             raise source.error(f"the value of {name!r} is {word[:30]!r}, not a number", line=line)
         if values.setdefault(name, value) != value:
