@@ -5,10 +5,9 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, rint
 from libc.stdint cimport int64_t, uint8_t
 
+from lagrelax_kernels.decimals cimport noise_in
 from lagrelax_kernels.shapes cimport Shape, product_of, safely
 
-# By this share of the total demand, rounding may take an amount past a limit.
-cdef double NOISE = 1e-12
 cdef Py_ssize_t MOST_PERIODS_FOR_RISES = 100
 
 
@@ -31,6 +30,9 @@ cdef class LotSizes(Shape):
     cdef double *surplus
     cdef double *holding
     cdef double *best
+    cdef double noise  # how far rounding may take an amount past a limit
+    cdef double volume  # the sum of the demands' magnitudes
+    cdef double waived  # the most by which `needed` falls short, as that much is only rounding
 
     def __init__(self, demands, periods, setups, limits, yields, integer):
         cdef Py_ssize_t at
@@ -54,15 +56,19 @@ cdef class LotSizes(Shape):
         self.holding = <double *> self.reserve(8 * (self.period_count + 1))
         self.best = <double *> self.reserve(8 * (self.period_count + 1))
         self.last_source = <int64_t *> self.reserve(8 * (self.period_count + 1))
-        # A negative demand, such as a first stock, covers later ones.
+        self.volume = np.abs(demands).sum()
+        self.noise, self.waived = noise_in(self.volume), 0
+        # A negative demand, such as a first stock, covers later ones. What rounding leaves of
+        # them must not cost a set-up.
         for at in range(self.period_count):
             total += demands[at]
-            self.needed[at + 1] = max(self.needed[at], total)
-            self.surplus[at] = self.needed[at + 1] - total
+            self.needed[at + 1] = total if total > self.needed[at] + self.noise else self.needed[at]
+            self.surplus[at] = max(self.needed[at + 1] - total, 0.0)
+            self.waived = max(self.waived, total - self.needed[at + 1])
 
     cdef double minimise(self, const double *prices, double *x) noexcept nogil:
         cdef Py_ssize_t at, periods = self.period_count
-        cdef double terms, value, rates = 0
+        cdef double terms, value, rates = 0, dearest = 0
         if self.is_empty:
             return INFINITY
         for at in range(periods):
@@ -71,6 +77,8 @@ cdef class LotSizes(Shape):
                 value = prices[self.source_count + at] / self.yields[self.source_count + at]
                 self.holding[at + 1] += value
                 rates += fabs(value)
+        for at in range(self.source_count):
+            dearest = max(dearest, fabs(prices[at]) / self.yields[at])
         if not self.plan(prices):
             return -INFINITY
         if self.best[periods] == INFINITY:
@@ -79,7 +87,8 @@ cdef class LotSizes(Shape):
         if not self.keeps_limits(x):
             return -INFINITY
         value = product_of(self.size, prices, x, &terms)
-        return safely(value, terms + 4 * rates * self.needed[periods], self.size)
+        value -= 2 * (rates + dearest) * self.waived
+        return safely(value, terms + 4 * rates * self.volume, self.size)
 
     cdef inline bint is_open(self, Py_ssize_t source) noexcept nogil:
         cdef Py_ssize_t setup = self.setups[source]
@@ -115,12 +124,12 @@ cdef class LotSizes(Shape):
         return True
 
     cdef bint needs_a_closed_source(self) noexcept nogil:
-        """Whether a demand beyond rounding comes before the first source that may be used."""
+        """Whether a demand comes before the first source that may be used."""
         cdef Py_ssize_t source, first = self.period_count
         for source in range(self.source_count - 1, -1, -1):
             if self.is_open(source):
                 first = self.periods[source]
-        return self.needed[first] > NOISE * self.needed[self.period_count]
+        return self.needed[first] > 0
 
     cdef void write(self, const double *prices, double *x) noexcept nogil:
         cdef Py_ssize_t at, source, first, stock, period = self.period_count
@@ -144,7 +153,7 @@ cdef class LotSizes(Shape):
     cdef bint keeps_limits(self, double *x) noexcept nogil:
         """Takes rounding out of `x` on the way."""
         cdef Py_ssize_t at
-        cdef double kept, noise = NOISE * self.needed[self.period_count]
+        cdef double kept, noise = self.noise
         if self.stock_count < self.period_count and self.surplus[self.period_count - 1] > noise:
             return False
         for at in range(self.source_count + self.stock_count):

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, malloc, qsort
 
+from lagrelax_kernels.decimals cimport noise_in
 from lagrelax_kernels.knapsack cimport Item, search
 from lagrelax_kernels.random_bits cimport random_below
 from lagrelax_kernels.shapes cimport Shape, cheapest_corner, product_of, safely
@@ -285,7 +286,7 @@ cdef class Greedy(Shape):
         cdef double missing = self.shift(prices, x, side - activity)
         product_of(self.size, self.weights, x, &terms)
         row_terms += terms + fabs(side)
-        if safely(missing, row_terms, self.size) > 0:
+        if safely(missing, row_terms, self.size) > noise_in(row_terms):
             return INFINITY
         value = product_of(self.size, prices, x, &terms)
         return safely(value, terms + fabs(self.rate) * row_terms, self.size)

@@ -8,6 +8,7 @@ from lagrelax_kernels.columns import Columns
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.signedinteger[Any]]
 
+def whole_part(limit: float) -> float: ...
 def label_parts(matrix: Columns, kept: NDArray[np.uint8]) -> tuple[_Indices, _Indices]: ...
 def simplify(
     rows: _Indices,

@@ -8,11 +8,15 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
 from lagrelax_kernels.columns cimport Columns
+from lagrelax_kernels.decimals cimport noise_in, whole_below
 
-# A limit that comes this near to a whole number admits it.
-cdef double NEARLY_WHOLE = 1e-12
 cdef double EXACT_UP_TO = 2.0 ** 53
 cdef Py_ssize_t MOST_PASSES = 12
+
+
+def whole_part(double limit):
+    """The largest whole number that fits under a limit that was computed from decimals."""
+    return whole_below(limit)
 
 
 def label_parts(Columns matrix not None, const uint8_t[::1] kept):
@@ -64,6 +68,7 @@ cdef struct Row:
     Py_ssize_t free_count, taken_count
     bint is_dropped, is_inexact
     bint least_is_zero, most_is_zero  # term by term
+    double grain  # the least entry of an integer variable, or 0
 
 
 def simplify(
@@ -133,12 +138,12 @@ cdef bint propagate(
         for column in range(integer.shape[0]):
             if bound[0, column] > bound[1, column]:
                 return False
-        measure(rows, columns, values, bound, table, side.shape[1])
+        measure(rows, columns, values, bound, integer, table, side.shape[1])
         for at in range(side.shape[1]):
             row = &table[at]
             least, most = sides_of(row, side[0, at], side[1, at])
-            noise = (row.free_count * DBL_EPSILON + NEARLY_WHOLE) * row.terms
-            noise += NEARLY_WHOLE * row.taken_terms * row.is_inexact
+            noise = row.free_count * DBL_EPSILON * row.terms
+            noise += noise_in(row.terms + row.grain + row.taken_terms * row.is_inexact)
             if not row.is_dropped and (row.least - noise > most or row.most + noise < least):
                 return False
             row.is_dropped |= row.free_count == 0 or (least <= row.least and row.most <= most)
@@ -161,6 +166,7 @@ cdef void measure(
     const int64_t[::1] columns,
     const double[::1] values,
     const double[:, ::1] bound,
+    const uint8_t[::1] integer,
     Row *table,
     Py_ssize_t height,
 ) noexcept nogil:
@@ -168,10 +174,12 @@ cdef void measure(
     cdef double low, high
     cdef Row *row
     for at in range(height):
-        table[at] = Row(0, 0, 0, 0, 0, 0, 0, table[at].is_dropped, False, True, True)
+        table[at] = Row(0, 0, 0, 0, 0, 0, 0, table[at].is_dropped, False, True, True, 0)
     for at in range(rows.shape[0]):
         row = &table[rows[at]]
         low, high = values[at] * bound[0, columns[at]], values[at] * bound[1, columns[at]]
+        if integer[columns[at]] and not 0 < row.grain < fabs(values[at]):
+            row.grain = fabs(values[at])
         if bound[0, columns[at]] == bound[1, columns[at]]:
             row.taken += low
             row.taken_terms += fabs(low)
@@ -202,15 +210,15 @@ cdef bint tighten(
     Row *row, double value, double least, double most, double *lower, double *upper, bint is_integer
 ) noexcept nogil:
     """A row of one variable becomes its bounds, and a row with no room fixes its variables."""
-    cdef double low, high
+    cdef double low, high, doubt
     if row.free_count == 1:
+        doubt = noise_in(row.terms + row.grain + row.taken_terms) / fabs(value)
         low, high = min(least / value, most / value), max(least / value, most / value)
         if is_integer:
-            low = ceil(low - min(NEARLY_WHOLE * fabs(low), 1e-6))
-            high = floor(high + min(NEARLY_WHOLE * fabs(high), 1e-6))
-        elif 0 < low - upper[0] <= NEARLY_WHOLE * fabs(low):
+            low, high = 0 - whole_below(-low), whole_below(high)
+        elif 0 < low - upper[0] <= doubt:
             low = upper[0]
-        elif 0 < lower[0] - high <= NEARLY_WHOLE * fabs(high):
+        elif 0 < lower[0] - high <= doubt:
             high = lower[0]
         lower[0], upper[0] = max(lower[0], low), min(upper[0], high)
         row.is_dropped = True

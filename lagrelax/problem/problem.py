@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError
+from lagrelax.problem.limits import as_whole, in_order
 from lagrelax.problem.matrix import Matrix, without_rows
 from lagrelax.problem.names import Names
 from lagrelax.problem.oracle import Oracle
@@ -56,10 +57,9 @@ class _Rows(Immutable):
     ) -> None:
         count = matrix.shape[0]
         self.matrix = matrix
-        self.row_lower = as_bound("row_lower", lower, count)
-        self.row_upper = as_bound("row_upper", upper, count)
+        sides = as_bound("row_lower", lower, count), as_bound("row_upper", upper, count)
         self.row_names = _names(count, "r", names)
-        _require_order("row", self.row_names, self.row_lower, self.row_upper)
+        self.row_lower, self.row_upper = in_order("row", self.row_names, *sides)
 
     @cached_property
     def _limits(self) -> list[tuple[FloatArray, FloatArray]]:
@@ -238,16 +238,16 @@ class Problem(_Rows):
         if as_floats("constant", constant).ndim:
             raise InputError("constant must be a single number")
         self.costs = as_vector("costs", costs, count)
-        self.lower, self.upper = as_bound("lower", lower, count), as_bound("upper", upper, count)
+        bounds = as_bound("lower", lower, count), as_bound("upper", upper, count)
         self.integer = frozen(as_vector("integer", integer, count) != 0)
         self.sense, self.constant = sense, float(as_vector("constant", constant, 1)[0])
         self.blocks, self.box_variables = tuple(blocks), box_variables
         self.variable_names = _names(count, "x", variable_names)
+        self.lower, self.upper = in_order("variable", self.variable_names, *bounds)
         self.whole_model = whole_model and not blocks
         self.name, self.kind, self.caveat = name, kind, caveat
         self.structure, self.origin = structure, None
         self._finish()
-        _require_order("variable", self.variable_names, self.lower, self.upper)
 
     @property
     def is_explicit(self) -> bool:
@@ -294,6 +294,14 @@ _ARGUMENTS = (
 def amended(problem: Problem, **fields: object) -> Problem:
     """A copy with fields that are known to be valid."""
     return problem._variant(**fields)
+
+
+def with_whole_bounds(problem: Problem) -> Problem:
+    """The problem as it was meant, where rounding has left an integer's bound just short."""
+    lower, upper = (as_whole(each, problem.integer) for each in (problem.lower, problem.upper))
+    if lower is problem.lower and upper is problem.upper:
+        return problem
+    return amended(problem, lower=lower, upper=upper)
 
 
 def minimising(problem: Problem) -> Problem:
@@ -350,16 +358,6 @@ def _names(count: int, prefix: str, given: GivenNames) -> Names:
     return (
         given if isinstance(given, Names) and len(given) == count else Names(count, prefix, given)
     )
-
-
-def _require_order(kind: str, names: Names, lower: FloatArray, upper: FloatArray) -> None:
-    bad = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    if bad.any():
-        first = int(bad.argmax())
-        raise InputError(
-            f"{kind} {names[first]} has lower bound {lower[first]:g} and upper bound "
-            f"{upper[first]:g}, which leave it no value"
-        )
 
 
 def _in_none_and_in_several(blocks: Sequence[Block], count: int) -> tuple[IndexArray, IndexArray]:

@@ -10,8 +10,8 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 def whole_bounds(problem: Problem) -> tuple[FloatArray, FloatArray]:
     """The bounds, rounded inwards for integer variables. They may cross."""
-    lower = np.where(problem.integer, np.ceil(problem.lower - _WHOLE), problem.lower)
-    return lower, np.where(problem.integer, np.floor(problem.upper + _WHOLE), problem.upper)
+    lower = np.where(problem.integer, np.ceil(problem.lower), problem.lower)
+    return lower, np.where(problem.integer, np.floor(problem.upper), problem.upper)
 
 
 def fix_by_reduced_costs(

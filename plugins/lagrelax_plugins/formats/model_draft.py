@@ -15,6 +15,7 @@ __all__ = ["MULTI_OBJECTIVE", "UNSUPPORTED", "ModelDraft", "Variables", "quoted"
 UNSUPPORTED = "{} content is not supported; lagrelax reads linear and mixed-integer models"
 MULTI_OBJECTIVE = "multi-objective models are not supported; write the model with one objective"
 
+_ROUNDING = 1e-13
 _INFINITE = 1e20
 
 
@@ -119,6 +120,8 @@ class ModelDraft:
     ) -> list[str]:
         """Open each pair of crossed bounds, and return the names of their owners."""
         crossed = np.flatnonzero((lower > upper) & (lower < _INFINITE) & (upper > -_INFINITE))
+        # A Problem itself mends those that only rounding crosses, such as 0.1 + 0.2 and 0.3.
+        crossed = crossed[lower[crossed] - upper[crossed] > _ROUNDING * np.abs(lower[crossed])]
         if crossed.size:
             first = crossed[0]
             sides = f"lower bound {lower[first]:.15g} and upper bound {upper[first]:.15g}"

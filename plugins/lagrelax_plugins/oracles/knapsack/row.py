@@ -1,12 +1,11 @@
 """Writes a block's row over 0/1 variables as weights · x ≤ capacity, in integers."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from lagrelax import Block
-from lagrelax_plugins.oracles.shapes.whole_weights import IntegerRow, as_decimals
+from lagrelax_plugins.oracles.shapes.whole_weights import IntegerRow, as_decimals, whole_side
 
 __all__ = ["IntegerRow", "integer_row"]
 
@@ -19,9 +18,8 @@ def integer_row(block: Block) -> IntegerRow | None:
     weights, scale = scaled
     lightest, heaviest = int(weights[weights < 0].sum()), int(weights[weights > 0].sum())
     lower, upper = float(block.row_lower[0]), float(block.row_upper[0])
-    # A side is the decimal that it prints as, like the coefficients.
-    least = math.ceil(Fraction(repr(lower)) * scale) if math.isfinite(lower) else lightest
-    most = math.floor(Fraction(repr(upper)) * scale) if math.isfinite(upper) else heaviest
+    least = -whole_side(-lower, scale) if math.isfinite(lower) else lightest
+    most = whole_side(upper, scale) if math.isfinite(upper) else heaviest
     if least <= lightest:
         return IntegerRow(weights, max(lightest - 1, min(most, heaviest)))
     if most >= heaviest:

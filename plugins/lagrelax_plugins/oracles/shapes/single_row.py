@@ -6,12 +6,12 @@ import numpy as np
 
 from lagrelax import FloatArray
 from lagrelax_kernels.row_shapes import Greedy, Knapsack
+from lagrelax_kernels.row_systems import whole_part
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.shapes.whole_weights import whole_row
 
 _KNAPSACK = "bounded-knapsack"
-_NEARLY_WHOLE = 1e-12
 _LARGEST_WHOLE = 2.0**50
 
 
@@ -28,7 +28,7 @@ def as_single_row(system: System) -> Layout | None:
     if not system.integer.all() or reach.sum() > _LARGEST_WHOLE:
         return None
     if is_count:
-        counts = -_whole_part(-sides[0] / unit), _whole_part(sides[1] / unit)
+        counts = -whole_part(-sides[0] / unit), whole_part(sides[1] / unit)
         arguments = np.sign(weights), *counts
         return Layout("cardinality", "a box with a count", own, True, Greedy, arguments)
     return _as_knapsack(system, reach)
@@ -46,7 +46,3 @@ def _as_knapsack(system: System, reach: FloatArray) -> Layout | None:
     words = "a 0/1 knapsack" if system.binary.all() else "a bounded knapsack"
     arguments = *row, system.lower, system.upper
     return Layout(_KNAPSACK, words, system.variables, False, Knapsack, arguments)
-
-
-def _whole_part(side: float) -> float:
-    return float(np.floor(side + min(_NEARLY_WHOLE * abs(side), 1e-6)))

@@ -11,6 +11,8 @@ from lagrelax_kernels.row_systems import label_parts, simplify
 
 # An implied bound is widened by this share of the terms that it comes from.
 _SAFETY = 1e-13
+# An integer variable's is widened by this much more, as a side near 0 shows no terms.
+_NEARLY_WHOLE = 1e-9
 
 
 class System(NamedTuple):
@@ -80,8 +82,8 @@ class System(NamedTuple):
             rising = values[usable] > 0
             np.minimum.at(most, columns[usable][rising], limits[rising])
             np.maximum.at(least, columns[usable][~rising], limits[~rising])
-        least = np.where(self.integer, np.ceil(least), least)
-        most = np.where(self.integer, np.floor(most), most)
+        least = np.where(self.integer, np.ceil(least - _NEARLY_WHOLE), least)
+        most = np.where(self.integer, np.floor(most + _NEARLY_WHOLE), most)
         return self._replace(
             lower=np.where(np.isinf(self.lower), least, self.lower),
             upper=np.where(np.isinf(self.upper), most, self.upper),

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagrelax import FloatArray
+from lagrelax_kernels.row_systems import whole_part
 
 _MOST_DECIMALS = 9
 # Up to here a double holds every integer.
@@ -29,8 +30,7 @@ def whole_row(weights: FloatArray, capacity: float, reach: FloatArray) -> Intege
     """`reach` is the largest magnitude of each variable. None if the weights differ too widely."""
     exact = as_decimals(weights)
     if exact is not None and (total := float(np.abs(exact[0]) @ reach)) <= _LARGEST_TOTAL:
-        # A side is the decimal that it prints as, like the coefficients.
-        room = math.floor(Fraction(repr(capacity)) * exact[1])
+        room = whole_side(capacity, exact[1])
         return IntegerRow(exact[0], max(-int(total) - 1, min(room, int(total))))
     least, total = float(np.abs(weights).min()), float(np.abs(weights) @ reach)
     for step in (least / _steps_in(np.abs(weights) / least), 4 * total / _LARGEST_TOTAL):
@@ -43,6 +43,17 @@ def whole_row(weights: FloatArray, capacity: float, reach: FloatArray) -> Intege
             limit += excess + min(_PRINTING_ERROR * abs(limit), _MOST_EXCESS * least / step / 2)
             return IntegerRow(whole.astype(np.int64), math.floor(limit))
     return None
+
+
+def whole_side(side: float, factor: Fraction) -> int:
+    """The most that whole weights may sum to, where `factor` has made the weights whole.
+
+    A side is often a sum, such as 2.3 + 1.4, which falls just short of the decimal that it means.
+    """
+    scaled = Fraction(repr(side)) * factor
+    if abs(scaled) > _LARGEST_TOTAL:
+        return math.floor(scaled)
+    return max(math.floor(scaled), int(whole_part(float(scaled))))
 
 
 def as_decimals(coefficients: FloatArray) -> tuple[NDArray[np.int64], Fraction] | None:
