@@ -31,10 +31,12 @@ class Abandoned(BaseException):
     """Of a round in which every block gave a bound, but not every block a point."""
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def unknown_name(
+    kind: str, name: str, known: Iterable[str], meant: str | None = None
+) -> InputError:
+    """The error for a name that does not exist, with the one that is `meant` or else nearest."""
     choices = sorted(set(known))
-    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    nearest = [meant] if meant else difflib.get_close_matches(name.lower(), choices, n=1)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     listing = f" (choose from {', '.join(choices)})" if choices else " (there are none)"
     return InputError(f"unknown {kind} {name!r}{hint}{listing}")

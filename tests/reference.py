@@ -71,6 +71,11 @@ def seeds(count):
     return range(count if _IS_THOROUGH else count // 2)
 
 
+def draws(quick):
+    """Seeds for random models: ten times as many if thorough, or as many as LAGRELAX_DRAWS says."""
+    return range(int(os.environ.get("LAGRELAX_DRAWS", quick * (10 if _IS_THOROUGH else 1))))
+
+
 def shortfall(result, optimum):
     """How far the bound is from the optimum, relatively. Fails if it passes the optimum."""
     distance = (optimum - result.bound) * (1 if result.sense == "min" else -1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagrelax.checking.findings import SHARE_OF_VALUE, agree, comparison, verdict
 from lagrelax.checking.recomputing import Recomputed, recompute, recompute_ray
+from lagrelax.checking.referee import Referee
 from lagrelax.checking.report import Finding
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError
@@ -25,7 +26,7 @@ _LEAST_SECONDS = 10.0
 _TIMES_THE_RUN = 5.0
 
 
-def check_proof(lagrangian: Lagrangian, result: Result) -> Iterator[Finding]:
+def check_proof(lagrangian: Lagrangian, result: Result, referee: Referee) -> Iterator[Finding]:
     names = lagrangian.problem.row_names
     given, unknown = names.split(result.multipliers)
     multipliers = lagrangian.sign * given
@@ -39,20 +40,21 @@ def check_proof(lagrangian: Lagrangian, result: Result) -> Iterator[Finding]:
     elif result.status == "infeasible" and (result.bound is not None or result.incumbent):
         yield Finding("infeasibility", "failed", "the result also claims a bound or a solution")
     elif result.status == "infeasible":
-        yield from _check_infeasibility(lagrangian, multipliers, result)
+        yield from _check_infeasibility(lagrangian, multipliers, result, referee)
     elif result.bound is None:
         if result.status != "unbounded":
             yield Finding("bound", "unchecked", "the result has none")
     elif result.proof != "multipliers":
-        yield from _check_search(lagrangian, multipliers, result, result.bound)
+        yield from _check_search(lagrangian, multipliers, result, result.bound, referee)
     elif result.budget is not None:
         ray = recompute_ray(lagrangian, multipliers, lagrangian.sign * result.budget)
         proved = ray.bound > ray.excused and result.bound == result.budget
         fault = None if proved else "the multipliers and the budget do not prove it"
         yield verdict("bound", fault, f"no point within the budget {result.budget:.12g} fits")
+        yield from referee.confirm(lagrangian, ray)
         yield from _caveats(ray.tolerances)
     else:
-        yield from _check_bound(lagrangian, multipliers, result, result.bound)
+        yield from _check_bound(lagrangian, multipliers, result, result.bound, referee)
 
 
 def check_lp_proof(linear: Lagrangian, result: Result) -> Iterator[Finding]:
@@ -86,7 +88,11 @@ def check_reformulated_proof(reformulation: Reformulation, result: Result) -> Fi
 
 
 def _check_bound(
-    lagrangian: Lagrangian, multipliers: FloatArray, result: Result, claimed: float
+    lagrangian: Lagrangian,
+    multipliers: FloatArray,
+    result: Result,
+    claimed: float,
+    referee: Referee,
 ) -> Iterator[Finding]:
     sign = lagrangian.sign
     exact = _best_reading(lagrangian, multipliers, sign * claimed, _patience(result))
@@ -97,18 +103,23 @@ def _check_bound(
     # Among tied minimisers, ours may have no terms where the solver's had some.
     terms = exact.terms + lagrangian.yardstick.cost_unit
     shortfall = noise + max(result.oracle_slack, 0.0) + _ALLOWANCE * terms
-    agrees = math.isfinite(excess) and -shortfall <= excess <= noise
-    if not agrees and _is_left_open(exact, excess):
-        detail = f"its solver now proves {sign * exact.bound:.12g}, and finds no point against it"
+    # What a solver holds back varies with the last digits of its prices.
+    may_be_weaker = SOLVER in exact.tolerances or SOLVER in result.tolerances
+    agrees = math.isfinite(excess) and excess <= noise and (may_be_weaker or -shortfall <= excess)
+    if not agrees and _is_left_open(exact, sign * claimed):
+        proved = f"{sign * exact.bound:.12g}" if exact.bound > -math.inf else "no bound"
+        detail = f"its solver now proves {proved}, and finds no point against it"
         yield Finding("bound", "unchecked", detail)
     else:
         yield comparison("bound", claimed, sign * exact.bound, agrees)
+    yield from referee.confirm(lagrangian, exact)
     yield from _caveats(exact.tolerances)
 
 
-def _is_left_open(exact: Recomputed, excess: float) -> bool:
-    """What a solver holds back varies with the last digits of its prices."""
-    return SOLVER in exact.tolerances and 0 < excess <= exact.slack + SHARE_OF_VALUE * exact.terms
+def _is_left_open(exact: Recomputed, claimed: float) -> bool:
+    """Whether the claim lies between what a solver proves and the value of its points."""
+    most = exact.ceiling + SHARE_OF_VALUE * exact.terms
+    return SOLVER in exact.tolerances and exact.bound < claimed <= most
 
 
 def _patience(result: Result) -> float:
@@ -141,7 +152,11 @@ def _without_noise(y: FloatArray) -> Iterator[FloatArray]:
 
 
 def _check_search(
-    lagrangian: Lagrangian, multipliers: FloatArray, result: Result, claimed: float
+    lagrangian: Lagrangian,
+    multipliers: FloatArray,
+    result: Result,
+    claimed: float,
+    referee: Referee,
 ) -> Iterator[Finding]:
     """A result holds no search tree or cuts, so only what the multipliers give is confirmed."""
     sign = lagrangian.sign
@@ -152,20 +167,24 @@ def _check_search(
     if root.unfinished:
         yield _unfinished(root, result)
         return
-    rounded = Granularity(lagrangian).round_up(root.bound)
+    round_up = Granularity(lagrangian).round_up
+    rounded = round_up(root.bound)
     if sign * claimed <= rounded + SHARE_OF_VALUE * abs(claimed):
         yield Finding("bound", "passed", f"the multipliers prove {sign * rounded:.12g}")
         yield from _caveats(root.tolerances)
-    elif result.proof == "rounding" and not _is_left_open(root, sign * claimed - rounded):
+    elif result.proof == "rounding" and not _is_left_open(
+        root._replace(ceiling=round_up(root.ceiling)), sign * claimed
+    ):
         yield comparison("bound", claimed, sign * rounded, False)
     else:
         detail = f"it rests on {result.proof}; the multipliers alone prove {sign * root.bound:.12g}"
         yield Finding("bound", "unchecked", detail)
         yield from _caveats(result.tolerances)
+    yield from referee.confirm(lagrangian, root)
 
 
 def _check_infeasibility(
-    lagrangian: Lagrangian, ray: FloatArray, result: Result
+    lagrangian: Lagrangian, ray: FloatArray, result: Result, referee: Referee
 ) -> Iterator[Finding]:
     subject = "infeasibility"
     if result.proof != "multipliers":
@@ -188,6 +207,7 @@ def _check_infeasibility(
             return
         exact = winner
         yield verdict(subject, None, "the multipliers combine the rows into one that cannot hold")
+    yield from referee.confirm(lagrangian, exact)
     yield from _caveats(exact.tolerances)
 
 

@@ -18,16 +18,23 @@ from lagrelax.checking.points import (
     check_relaxed,
     check_unboundedness,
 )
+from lagrelax.checking.referee import DEFAULT_SECONDS, Referee
 from lagrelax.checking.report import Finding, Report
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
 from lagrelax.problem.feasibility import objective_of
-from lagrelax.problem.gap import cost_unit, minimising_gap, relative_gap
+from lagrelax.problem.gap import (
+    cost_difference,
+    cost_unit,
+    exact_margin,
+    minimising_gap,
+    relative_gap,
+)
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.names import NamedVector
-from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.problem.problem import OracleChoice, Problem, with_whole_bounds
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
 from lagrelax.reading.models import as_problem
@@ -45,17 +52,20 @@ def check(
     result: Result | Incumbent | os.PathLike[str] | str,
     *,
     oracle: OracleChoice = None,
+    time_limit: float = DEFAULT_SECONDS,
 ) -> Report:
     """Recompute the bound, the points, the gap and the status that `result` claims.
 
     :param result: A result, a solution alone, or a file that holds either.
     :param oracle: What `solve` was given as its `oracle`, unless that was a name.
+    :param time_limit: The seconds in which an independent solver confirms the blocks' minima.
     """
+    seconds = Settings(time_limit=time_limit).time_limit
     if isinstance(result, str | os.PathLike):
-        result = load_any(result)
+        result = load_any(result, problem if isinstance(problem, Problem) else None)
     if not isinstance(result, Result | Incumbent):
         raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
-    problem = as_problem(problem, (), installed(), "check")[0]
+    problem = with_whole_bounds(as_problem(problem, (), installed(), "check")[0])
     if isinstance(result, Incumbent):
         return Report(tuple(_check_solution(problem, result, oracle)))
     if result.sense != problem.sense:
@@ -77,7 +87,8 @@ def check(
     )
     # An edited result may hold numbers that overflow; they fail the comparisons.
     with np.errstate(over="ignore", invalid="ignore"):
-        findings = [*_check_claims(problem, result, options, oracle, settings)]
+        referee = Referee(installed(), options, math.inf if seconds is None else seconds)
+        findings = [*_check_claims(problem, result, options, oracle, settings, referee)]
     findings += _check_gap_and_status(problem, result, settings)
     return Report(tuple(findings))
 
@@ -137,6 +148,7 @@ def _check_claims(
     options: OptionValues,
     oracle: OracleChoice,
     settings: Settings,
+    referee: Referee,
 ) -> Iterator[Finding]:
     reformulation = reformulation_of(problem, installed(), options, oracle)
     if reformulation is not None:
@@ -149,7 +161,7 @@ def _check_claims(
         linear = assemble(flatten(totals(problem)), installed(), options, None, pricer=None)
         yield from check_lp_proof(linear, result)
     else:
-        yield from check_proof(lagrangian, result)
+        yield from check_proof(lagrangian, result, referee)
     problem = totals(problem)
     if result.relaxed is not None:
         yield from check_relaxed(problem, lagrangian, result.relaxed, oracle)
@@ -174,15 +186,18 @@ def _check_gap_and_status(
         )
         if result.cost_unit is None:
             gap = relative_gap(point.objective, result.bound, unit, settings.gap)
-    if result.gap is not None or math.isfinite(gap):
+    # A point that misses a row need not state a gap.
+    is_due = math.isfinite(gap) and not (
+        isinstance(point, Relaxed) and result.status != "converged" and point.max_violation > 0
+    )
+    if result.gap is not None or is_due:
         claimed = math.inf if result.gap is None else result.gap
         yield comparison("gap", claimed, gap, agree(claimed, gap, 1.0))
 
     if result.status == "unbounded":
         yield check_unboundedness(problem, result)
     elif result.status == "optimal":
-        fault = f"optimal needs a gap of at most {_OPTIMAL_GAP:g}, but it is {true_gap:.3g}"
-        yield verdict("status", None if true_gap <= _OPTIMAL_GAP else fault, "optimal, with no gap")
+        yield _check_optimal(problem, point, result.bound, true_gap)
     elif result.status == "converged":
         violation = point.max_violation if isinstance(point, Relaxed) else 0.0
         wanted = (
@@ -191,6 +206,20 @@ def _check_gap_and_status(
         fault = f"converged needs {wanted}, but they are {true_gap:.3g} and {violation:.3g}"
         within = true_gap <= settings.gap and violation <= settings.feasibility
         yield verdict("status", None if within else fault, f"converged, with {wanted}")
+
+
+def _check_optimal(
+    problem: Problem, point: Incumbent | Relaxed | None, bound: float | None, gap: float
+) -> Finding:
+    if point is None or bound is None or not gap <= _OPTIMAL_GAP:
+        fault = f"optimal needs a gap of at most {_OPTIMAL_GAP:g}, but it is {gap:.3g}"
+        return Finding("status", "failed", fault)
+    sign, difference = 1.0 if problem.sense == "min" else -1.0, cost_difference(problem)
+    if (distance := sign * (point.objective - bound)) <= exact_margin(problem, difference, bound):
+        return Finding("status", "passed", "optimal, with no gap")
+    detail = f"the bound leaves room for a solution that is better by {distance:.3g}"
+    # Earlier releases called this optimal, and mostly rightly.
+    return Finding("status", "failed" if distance >= difference else "unchecked", detail)
 
 
 def _cost_unit(problem: Problem, result: Result) -> float:

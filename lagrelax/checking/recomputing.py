@@ -1,6 +1,7 @@
 """L(y) once more, with none of the solver's allowances: what could matter is summed exactly."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,14 @@ class Recomputed(NamedTuple):
     excused: float
     """What the reduced costs that were taken as zero could be worth to a ray."""
     tolerances: frozenset[str]
-    slack: float = 0.0
-    """How far the oracles' bounds fall short of their own points."""
+    ceiling: float = -math.inf
+    """The value at the oracles' own points, which no bound can pass."""
     unfinished: str | None = None
     """An oracle that found no point in its time."""
+    prices: FloatArray = np.zeros(0)
+    budget: Budget | None = None
+    solutions: Sequence[Solution] = ()
+    """What each oracle answered to those prices and that budget."""
 
     @property
     def wins_clearly(self) -> bool:
@@ -86,27 +91,34 @@ def _recompute(
         if each.copies and not each.points and each.bound < math.inf:
             if each.gave_up:
                 raise OracleError(f"{each.gave_up} kept giving up")
-            return Recomputed(-math.inf, 0.0, 0.0, frozenset(tolerances), 0.0, subproblem.title)
-    bounds = [each.bound for each in solutions]
-    if not all(map(math.isfinite, bounds)):
-        bound = math.inf if math.inf in bounds else -math.inf
-        return Recomputed(bound, 0.0, 0.0, frozenset(tolerances))
+            return Recomputed(
+                -math.inf, 0.0, 0.0, frozenset(tolerances), unfinished=subproblem.title
+            )
+    asked = Recomputed(-math.inf, 0.0, 0.0, frozenset(tolerances), -math.inf, None, prices, budget)
+    asked = asked._replace(solutions=solutions)
+    if any(each.bound == math.inf for each in solutions):
+        return asked._replace(bound=math.inf)
+    # A solver may take a tiny cost for an endless direction, so its word settles nothing.
+    pairs = zip(lagrangian.subproblems, solutions, strict=True)
+    if any(b.bound == -math.inf and not (a.uses_tolerances or b.uses_tolerances) for a, b in pairs):
+        return asked
 
     x, implicit, implicit_cost = _minimiser(lagrangian, solutions)
     used = np.setdiff1d(np.flatnonzero(x), zeroed, assume_unique=True)
     slopes = exact_differences(costs[used], matrix.take_columns(used), y)
     sides = np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0.0))
     constants = [cost_weight * problem.constant, cost_weight * implicit_cost]
-    shortfalls = [each.bound - each.value for each in solutions if each.far_point is None]
-    bound = exact_dot(
-        np.concatenate([y, y, slopes, np.ones(2 + len(shortfalls))]),
-        np.concatenate([sides, -implicit, x[used], constants, shortfalls]),
+    ceiling = exact_dot(
+        np.concatenate([y, y, slopes, np.ones(2)]),
+        np.concatenate([sides, -implicit, x[used], constants]),
     )
+    shortfall = math.fsum(each.value - each.bound for each in solutions if each.far_point is None)
     size = float(np.abs(y) @ (np.abs(sides) + np.abs(implicit)) + terms @ np.abs(x))
     size += sum(map(abs, constants))
     size += sum(lagrangian.idle_terms(*each, y, cost_weight) for each in enumerate(solutions))
-    bound = bound if math.isfinite(bound) else -math.inf
-    return Recomputed(bound, size, excused, frozenset(tolerances), -sum(shortfalls))
+    if not math.isfinite(ceiling):
+        return asked
+    return asked._replace(bound=ceiling - shortfall, terms=size, excused=excused, ceiling=ceiling)
 
 
 def _excusable(

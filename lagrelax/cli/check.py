@@ -4,11 +4,13 @@ import argparse
 from collections.abc import Mapping
 
 from lagrelax.checking.claims import check, recorded
+from lagrelax.checking.referee import DEFAULT_SECONDS
 from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_plugin_arguments
 from lagrelax.cli.summary import describe_origin
 from lagrelax.reading.format_choice import read
 from lagrelax.result.result import Result, load_any
+from lagrelax.support.source import Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,11 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", metavar="NAME", help="the file's format (default: the result's)"
     )
+    parser.add_argument(
+        "--time-limit",
+        metavar="SECONDS",
+        default=DEFAULT_SECONDS,
+        help="for an independent solver to confirm the blocks' minima (default: %(default)g)",
+    )
     add_plugin_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
-    result, format_name, options = load_any(arguments.result), None, dict[str, object]()
+    source = Source.open(arguments.result)
+    result, format_name, options = load_any(source), None, dict[str, object]()
     if isinstance(result, Result):
         format_name = recorded(result, "format", str)
         options = recorded(result, "format_options", Mapping) or {}
@@ -35,8 +44,10 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     problem = read(arguments.file, format_name, **options)
     assert problem.origin is not None
     say(describe_origin(problem.origin))
+    if not isinstance(result, Result):
+        result = load_any(source, problem)
 
-    report = check(problem, result)
+    report = check(problem, result, time_limit=arguments.time_limit)
     say(str(report))
     if not report.ok:
         say(f"The {subject} is wrong for this problem.")

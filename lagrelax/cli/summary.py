@@ -47,6 +47,8 @@ def describe_problem(problem: Problem) -> str:
 
 def describe_result(result: Result) -> str:
     words = _STATUS_WORDS[result.status]
+    if result.status == "optimal" and (margin := _margin(result)):
+        words = f"optimal: proved to within {margin:.1g}"
     if result.tolerances and result.status in ("optimal", "infeasible"):
         words = words.replace(" exactly", "") + ", within the tolerances noted below"
     lines = [("status", words)]
@@ -68,11 +70,22 @@ def describe_result(result: Result) -> str:
         lines += [] if result.setup.get("integer") else _values(result.relaxed.x)
     if result.gap is not None:
         lines += [("gap", f"{result.gap:.2g}")]
+    elif result.bound is not None and result.relaxed and not result.setup.get("integer"):
+        lines += [("gap", "unknown, as the point is far from feasible")]
     work = f"{_counted(result.iterations, 'iteration')} of {result.method}"
     reading = "" if result.read_seconds is None else f", {result.read_seconds:.3f} s to read"
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
     lines += [("note", note) for note in result.notes]
     return "\n".join(line(label, text) for label, text in lines)
+
+
+def _margin(result: Result) -> float:
+    """How far the bound is from the objective, where the digits that are shown can tell."""
+    point = result.incumbent or result.relaxed
+    if point is None or result.bound is None:
+        return 0.0
+    margin = abs(point.objective - result.bound)
+    return margin if margin > 10.0**-_DIGITS * min(abs(result.bound), 1e6) else 0.0
 
 
 def _values(x: Mapping[str, float]) -> list[tuple[str, str]]:

@@ -22,6 +22,21 @@ _LIMITS = {
     "at most": operator.le,
 }
 _TYPE_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+# What other solvers and modelling libraries call our settings, in lower case without underscores.
+_OTHERS_NAMES = {
+    other: own
+    for own, others in {
+        "gap": "mipgap miprelgap relgap gaprel ratiogap ratio relativegap relativegaptolerance "
+        "relativemipgap relativegaplimit optcr epgap miptolerancesmipgap limits/gap",
+        "time_limit": "timelimit tmlim tilim timeout seconds sec maxtime maxseconds reslim "
+        "maxtimeinseconds limits/time",
+        "threads": "numthreads nthreads numworkers numsearchworkers njobs",
+        "seed": "randomseed randomstate",
+        "max_iterations": "maxiter maxiters iterationlimit iterlim",
+        "feasibility": "feasibilitytol feastol primalfeasibilitytolerance",
+    }.items()
+    for other in others.split()
+}
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -145,7 +160,9 @@ class OptionValues:
         qualified = {f"{name}.{key}" for name, key in pairs}
         for key in self.values:
             if key not in bare | qualified:
-                raise unknown_name("option", key, qualified if "." in key else {*bare, *also})
+                known = qualified if "." in key else {*bare, *also}
+                meant = _OTHERS_NAMES.get(key.lower().replace("_", ""))
+                raise unknown_name("option", key, known, meant if meant in known else None)
 
 
 def _normal(key: str) -> str:

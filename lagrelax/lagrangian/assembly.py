@@ -1,5 +1,6 @@
 """Gives each block of a problem its oracle."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeGuard
 
@@ -28,8 +29,12 @@ def assemble(
     pricer: Pricer | None,
     *,
     trusting: bool = True,
+    watch: Callable[[], object] = bool,
 ) -> Lagrangian:
-    """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own."""
+    """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own.
+
+    :param watch: Is called for each block, and may raise to end the work.
+    """
     problem = with_copies(problem)
     factories = registry.oracle_factories(options)
     blocks = [(block, oracle or block.oracle) for block in problem.blocks]
@@ -42,6 +47,7 @@ def assemble(
     choices: list[OracleChoice] = []
     first_with: dict[object, int] = {}
     for number, (block, choice) in enumerate(blocks, start=1):
+        watch()
         where = f"block {block.name or number}"
         # Only an oracle that was chosen by the block's data is known to depend on nothing else.
         key = _data_of(problem, block) if choice is None and len(blocks) > 1 else number

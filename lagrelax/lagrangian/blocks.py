@@ -219,17 +219,19 @@ class Blocks(Hull):
 
     def _within_implied(self, position: int, request: Request, unbounded: Solution) -> Solution:
         """An unbounded block may have a finite bound within what the rows allow its variables."""
-        subproblem, problem = self._everyone[position], self.problem
-        own, (least, most) = subproblem.selection, self._implied()
-        lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
-        upper = np.maximum(np.minimum(problem.upper[own], most[own]), lower)
-        limited = subproblem.solve(request._replace(bounds=(lower, upper)))
+        subproblem = self._everyone[position]
+        limited = subproblem.solve(request._replace(bounds=self._implied_bounds(subproblem)))
         if not (limited.points and math.isfinite(limited.bound)):
             return unbounded._replace(unbounded=limited.unbounded or unbounded.unbounded)
-        if position < len(problem.blocks):
+        if position < len(self.problem.blocks):
             return limited
         # Implied bounds are often huge, so the box keeps its near point, which steers better.
         return unbounded._replace(bound=limited.bound, far_point=limited.points[0])
+
+    def _implied_bounds(self, subproblem: Subproblem) -> Bounds:
+        problem, own, (least, most) = self.problem, subproblem.selection, self._implied()
+        lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
+        return lower, np.maximum(np.minimum(problem.upper[own], most[own]), lower)
 
     def _only_block(self, calls: Sequence[Call]) -> Subproblem | None:
         """The subproblem of a round with one call, whose point is the whole point."""

@@ -368,6 +368,7 @@ def dense_column(column: Column, row_count: int) -> FloatArray:
 
 def _as_slice(variables: Any) -> Any:
     """Consecutive variables as a slice, which selects without copying."""
-    if variables.size and (np.diff(variables) == 1).all():
+    may_be = variables.size and variables[-1] - variables[0] + 1 == variables.size
+    if may_be and (np.diff(variables) == 1).all():
         return slice(int(variables[0]), int(variables[-1]) + 1)
     return variables

@@ -1,15 +1,19 @@
 """What a run measures its gap and its violation by."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from lagrelax.lagrangian.subproblem import add_activity
-from lagrelax.problem.gap import cost_unit
+from lagrelax.problem.gap import cost_difference, cost_unit, exact_margin, usual_difference
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.problem import Problem
 from lagrelax.support.arrays import FloatArray
+
+# This many costs of implicit columns show how much they differ.
+_SAMPLED_COSTS = 200
 
 
 class Yardstick:
@@ -17,7 +21,8 @@ class Yardstick:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._least_cost = 0.0
+        self._least_cost, self._column_costs = 0.0, set[float]()
+        self._column_difference: float | None = math.inf
         self._largest_activity = np.zeros(problem.row_lower.size)
         self._divisors: list[FloatArray] | None = None
 
@@ -25,6 +30,13 @@ class Yardstick:
     def cost_unit(self) -> float:
         explicit, implicit = self._explicit_cost_unit, self._least_cost
         return min(explicit, implicit) if explicit and implicit else explicit or implicit
+
+    def exact_margin(self, bound: float) -> float:
+        """How far an optimal solution may be from this bound."""
+        if self._column_difference is None:
+            self._column_difference = usual_difference(np.array(list(self._column_costs)))
+        difference = min(self._explicit_difference, self._column_difference)
+        return exact_margin(self._problem, difference, bound)
 
     def violation(self, activity: FloatArray) -> float:
         """As `Problem.max_violation`, but a row in small units is not excused by them."""
@@ -45,6 +57,9 @@ class Yardstick:
         for column in columns:
             if size := abs(column.cost):
                 self._least_cost = min(self._least_cost or size, size)
+                if len(self._column_costs) < _SAMPLED_COSTS and size not in self._column_costs:
+                    self._column_costs.add(size)
+                    self._column_difference = None
             if self._has_small_rows:
                 activity = np.zeros_like(self._largest_activity)
                 add_activity(activity, column, 1.0)
@@ -54,6 +69,10 @@ class Yardstick:
     @cached_property
     def _explicit_cost_unit(self) -> float:
         return cost_unit(self._problem)
+
+    @cached_property
+    def _explicit_difference(self) -> float:
+        return cost_difference(self._problem)
 
     @cached_property
     def _has_small_rows(self) -> bool:

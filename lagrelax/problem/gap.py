@@ -5,9 +5,21 @@ import math
 import numpy as np
 
 from lagrelax.problem.problem import Problem
+from lagrelax.support.arrays import FloatArray
 
 EXACT_GAP = 2e-8
 """What the tolerances of an exact method may leave."""
+
+# A constant or a common fee makes any relative gap look small. So the status `optimal` also needs
+# the bound within this share of the usual difference between costs.
+_SHARE_OF_DIFFERENCE = 1e-4
+# These shares of the objective less its constant are always enough: the rounding of its sum, and
+# without integers the noise in a computed vertex.
+_SUM_NOISE, _VERTEX_NOISE = 1e-14, 1e-11
+# Costs this near to each other, relatively, differ only by rounding.
+_SAME_COST = 1e-14
+# The minimiser at zero multipliers costs just the bound, so beyond this violation no gap is given.
+_FAR_FROM_FEASIBLE = 0.05
 
 
 def cost_unit(problem: Problem) -> float:
@@ -15,6 +27,33 @@ def cost_unit(problem: Problem) -> float:
     magnitudes = np.abs(problem.costs) * problem.units.least
     smallest = float(magnitudes.min(where=magnitudes > 0, initial=math.inf))
     return smallest if math.isfinite(smallest) else 0.0
+
+
+def usual_difference(costs: FloatArray) -> float:
+    """By how much choices with these costs commonly differ, whatever fees they share; or inf."""
+    sizes = np.unique(np.abs(costs[costs != 0]))
+    if not sizes.size:
+        return math.inf
+    steps = np.sort(np.extract(np.diff(sizes) > _SAME_COST * sizes[1:], np.diff(sizes)))
+    spread = float(steps[(steps.size - 1) // 2]) * sizes.size if steps.size else math.inf
+    return min(float(sizes[(sizes.size - 1) // 2]), spread)
+
+
+def cost_difference(problem: Problem) -> float:
+    """The usual difference between the costs of one unit of the variables that can move."""
+    costs, spans = problem.costs * (problem.lower < problem.upper), problem.upper - problem.lower
+    whole, real = costs[problem.integer], ~problem.integer & (costs != 0)
+    if not real.any():
+        return usual_difference(whole)
+    # Rescaling a continuous variable changes its cost, but not what its usual amount costs.
+    amounts = np.minimum(problem.units.reach, spans)[real]
+    return min(usual_difference(whole), usual_difference(costs[real] * amounts))
+
+
+def exact_margin(problem: Problem, difference: float, bound: float) -> float:
+    """How far an optimal solution may be from this bound, given the costs' usual difference."""
+    noise = _SUM_NOISE if problem.integer.any() else _VERTEX_NOISE
+    return max(_SHARE_OF_DIFFERENCE * difference, noise * abs(bound - problem.constant))
 
 
 def relative_gap(objective: float, bound: float, unit: float, tolerance: float) -> float:
@@ -29,6 +68,11 @@ def relative_gap(objective: float, bound: float, unit: float, tolerance: float) 
         return 0.0
     size = max(abs(objective), abs(bound))
     return abs(objective - bound) / (unit if size <= max(tolerance, 1e-6) * unit else size)
+
+
+def has_gap(violation: float, feasibility: float) -> bool:
+    """Whether a relaxed point is near enough to feasible for its objective to mean anything."""
+    return violation <= max(feasibility, _FAR_FROM_FEASIBLE)
 
 
 def minimising_gap(objective: float, bound: float, unit: float, tolerance: float) -> float:

@@ -1,6 +1,6 @@
 """Blocks that share variables: each gets its own copies, whose equality is relaxed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -40,18 +40,21 @@ def split_by_labels(problem: Problem, labels: IndexArray) -> Problem:
     )
 
 
-def with_copies(problem: Problem) -> Problem:
-    """The same problem with blocks that share nothing, and `ties` if they did."""
+def with_copies(problem: Problem, watch: Callable[[], object] = bool) -> Problem:
+    """The same problem with blocks that share nothing, and `ties` if they did.
+
+    :param watch: Is called for each block, and may raise to end the work.
+    """
     if not problem.linking_variables.size:
         return problem
     stage = _FirstStage(problem)
-    blocks, width = [stage.added_to(block) for block in problem.blocks], problem.costs.size
-    copied, start = [], width
-    for position, block in enumerate(blocks):
+    blocks, copied, start = [], [], problem.costs.size
+    for block in map(stage.added_to, problem.blocks):
+        watch()
         variables = block.variables.copy()
         copied.append(variables[places := np.flatnonzero(stage.is_copied[variables])])
         variables[places], start = start + np.arange(places.size), start + places.size
-        blocks[position] = block._variant(variables=frozen(variables))
+        blocks.append(block._variant(variables=frozen(variables)))
     originals = frozen(np.concatenate(copied))
     owners = frozen(np.repeat(np.arange(len(blocks)), [each.size for each in copied]))
     shares = _shares(problem, stage.is_copied, originals, owners)

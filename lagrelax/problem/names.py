@@ -127,3 +127,13 @@ class NamedVector(Mapping[str, float]):
 
     def __repr__(self) -> str:
         return repr(self._nonzeros)
+
+
+class Unpriced(NamedVector):
+    """The multipliers of a run that has computed none. No row reads as having the price 0."""
+
+    def __getitem__(self, name: str) -> float:
+        raise KeyError(
+            f"{name!r} has no multiplier, as this run computed none; a method for the relaxation, "
+            "such as simplex or penalty, gives them"
+        )

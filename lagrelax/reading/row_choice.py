@@ -12,7 +12,7 @@ from lagrelax.components.registry import Registry
 from lagrelax.errors import InputError
 from lagrelax.problem.linking import split_by_labels
 from lagrelax.problem.problem import Problem
-from lagrelax.problem.splitting import NEEDS_ROWS, block_count, flatten, split
+from lagrelax.problem.splitting import NEEDS_ROWS, block_count, components, flatten, split
 from lagrelax.reading.detection import candidate_splits, has_many_blocks
 from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
@@ -57,6 +57,7 @@ def pick_rows(
     *,
     earlier: object = None,
     earlier_blocks: object = None,
+    earlier_count: object = None,
     is_opaque: bool = False,
     keeps_oracles: bool = True,
 ) -> RowChoice | None:
@@ -65,6 +66,7 @@ def pick_rows(
     :param wanted: A driver's `rows`, or "paying" for a detected split only where it pays.
     :param earlier: The rows that an earlier run relaxed, to take in place of detection.
     :param earlier_blocks: The rows of its blocks, if those shared variables.
+    :param earlier_count: How many blocks it had.
     :param is_opaque: Whether an oracle will know more than the rows.
     :param keeps_oracles: False if one oracle is to replace those of all blocks.
     """
@@ -81,7 +83,7 @@ def pick_rows(
         if is_open and (labels := _known_labels(problem, earlier_blocks)) is not None:
             return RowChoice(problem, labels < 0, "as in the result to start from", labels)
         if is_open and (known := _known_rows(problem, earlier)) is not None:
-            return RowChoice(problem, known, "as in the result to start from")
+            return _resumed(problem, registry, known, earlier_count)
         return _detected(problem, registry, wanted) if is_open and wanted != "given" else None
     if is_opaque and keeps_oracles:
         raise InputError(NEEDS_ROWS)
@@ -96,6 +98,27 @@ def pick_rows(
         row = whole.row_names.find(pattern)
         relaxed[_matching(whole, registry, pattern) if row is None else row] = True
     return RowChoice(whole, relaxed, "as requested")
+
+
+def _resumed(
+    problem: Problem, registry: Registry, relaxed: BoolArray, earlier_count: object
+) -> RowChoice:
+    """The earlier split, unless new rows tie its blocks together and detection does better."""
+    resumed = RowChoice(problem, relaxed, "as in the result to start from")
+    count = _count_of(resumed)
+    # Earlier releases recorded no count.
+    if relaxed.all() or count >= (earlier_count if isinstance(earlier_count, int) else 2):
+        return resumed
+    fresh = _detected(problem, registry, "detected")
+    return fresh if fresh is not None and _count_of(fresh) > count else resumed
+
+
+def _count_of(choice: RowChoice) -> int:
+    assert choice.relaxed is not None
+    labels = choice.labels
+    if labels is None:
+        labels = components(choice.whole.matrix, ~choice.relaxed)[0]
+    return int(labels.max(initial=-1)) + 1
 
 
 def _detected(problem: Problem, registry: Registry, wanted: str) -> RowChoice | None:

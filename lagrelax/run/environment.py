@@ -1,7 +1,7 @@
 """What a run shares with the runs inside it."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from signal import Signals
 from typing import Any
@@ -56,10 +56,12 @@ class Context:
         fitting = those_that(created, lambda each: each.fits(problem))
         return sorted(fitting, key=lambda each: -each.priority)
 
-    def lagrangian(self, problem: Problem, oracle: OracleChoice = None) -> Lagrangian:
+    def lagrangian(
+        self, problem: Problem, oracle: OracleChoice = None, watch: Callable[[], object] = bool
+    ) -> Lagrangian:
         problem = with_copies(problem)
         pricer = self.registry.pricer(problem.matrix, self._threads)
-        lagrangian = assemble(problem, self.registry, self.options, oracle, pricer)
+        lagrangian = assemble(problem, self.registry, self.options, oracle, pricer, watch=watch)
         lagrangian.caller.crew = self._crew
         return lagrangian
 

@@ -7,7 +7,7 @@ import numpy as np
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.support.arrays import FloatArray
 
-_MOST_STEPS = 1e9
+_MOST_STEPS = 1e11
 _SAMPLE = 64
 
 
@@ -30,19 +30,19 @@ class Granularity:
         if not (self.step and math.isfinite(bound)):
             return bound
         steps = (bound - self._constant) / self.step
-        return max(bound, self._constant + self.step * math.ceil(steps - _doubt(steps)))
+        return max(bound, self._constant + self.step * math.ceil(steps - self._doubt(steps)))
 
     def below(self, objective: float) -> float:
         """The least bound that safely rounds up to `objective`."""
         if not self.step:
             return objective
         steps = (objective - self._constant) / self.step
-        return objective - self.step * max(0.0, 1 - 3 * _doubt(steps))
+        return objective - self.step * max(0.0, 1 - 3 * self._doubt(steps))
 
-
-def _doubt(steps: float) -> float:
-    """How far above a whole number of steps a solver's tolerances may leave a bound."""
-    return 1e-5 + 1e-9 * abs(steps)
+    def _doubt(self, steps: float) -> float:
+        """How far above a whole number of steps tolerances and rounding may leave a bound."""
+        rounding = 1e-13 * abs(steps) + 1e-15 * abs(self._constant) / self.step
+        return 1e-5 + min(1e-9 * abs(steps), 0.1) + rounding
 
 
 def _common_step(costs: FloatArray) -> float:

@@ -35,13 +35,13 @@ class Proofs:
         driver: Driver,
         gap: float,
     ) -> None:
-        self._problem, self._yardstick = lagrangian.problem, lagrangian.yardstick
+        self.problem, self.yardstick = lagrangian.problem, lagrangian.yardstick
         self._solutions, self._notes = solutions, notes
         self._seeks_solutions, self._gap = driver.integer, gap
         self.status: Status | None = None
         self.bound, self.proof = -math.inf, "multipliers"
         self.tolerances: frozenset[str] = frozenset()
-        self.multipliers = np.zeros(self._problem.matrix.shape[0])
+        self.multipliers = np.zeros(self.problem.matrix.shape[0])
         self.best: Evaluation | None = None
         self.budget: float | None = None
         self.ray: FloatArray | None = None
@@ -58,7 +58,7 @@ class Proofs:
             self._notes.append(sentence)
 
     def gap_of(self, objective: float) -> float:
-        return minimising_gap(objective, self.bound, self._yardstick.cost_unit, self._gap)
+        return minimising_gap(objective, self.bound, self.yardstick.cost_unit, self._gap)
 
     def take_evaluation(self, evaluation: Evaluation) -> None:
         self.unbounded = evaluation.unbounded or self.unbounded
@@ -104,9 +104,9 @@ class Proofs:
 
     def take_direction(self, ray: FloatArray) -> None:
         """The caller knows a feasible point."""
-        if is_improving_ray(self._problem, ray):
+        if is_improving_ray(self.problem, ray):
             self.ray, self.status, self.bound = ray, "unbounded", -math.inf
-            name = self._problem.variable_names[(self._problem.costs * ray).argmin()]
+            name = self.problem.variable_names[(self.problem.costs * ray).argmin()]
             self.note(f"The objective improves without end along a ray that moves {name}.")
 
     def take_over(self, inner: "Proofs") -> None:
@@ -128,9 +128,9 @@ class Proofs:
         objective, best = self._solutions.upper_bound, self.best
         if best is None or not best.bound > objective:
             return
-        size = max(abs(objective), abs(best.bound), self._yardstick.cost_unit)
+        size = max(abs(objective), abs(best.bound), self.yardstick.cost_unit)
         is_clear = best.bound - objective > 10 * _CONTRADICTION * size
-        if is_clear and not best.tolerances and any(b.complete for b in self._problem.blocks):
+        if is_clear and not best.tolerances and any(b.complete for b in self.problem.blocks):
             raise OracleError(
                 "a solution that meets every row is better than the oracles' bound, so the oracle "
                 "of a complete block misses points that its rows allow"
@@ -164,7 +164,7 @@ class Proofs:
     def _contradiction(self, ray: FloatArray) -> str:
         rows = np.flatnonzero(ray)
         heaviest = rows[np.argsort(-np.abs(ray[rows]), kind="stable")[:_MOST_ROWS_NAMED]]
-        names = ", ".join(self._problem.row_names[row] for row in heaviest)
+        names = ", ".join(self.problem.row_names[row] for row in heaviest)
         if rows.size == 1:
             return f"Row {names} cannot be satisfied."
         return (

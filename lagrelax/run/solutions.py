@@ -12,6 +12,9 @@ from lagrelax.run.candidates import Candidate, Rejected, judged, points_in
 from lagrelax.run.granularity import Granularity
 
 _NEARLY = 1e-3
+# No search tells objectives apart that differ by less than these shares of the part that varies,
+# and of the constant.
+_FINEST, _FINEST_OF_CONSTANT = 1e-12, 1e-14
 
 
 class Solutions:
@@ -20,6 +23,7 @@ class Solutions:
         self.incumbent: Point | None = None
         self.upper_bound = math.inf
         self.closing_gap, self.known_objective = 0.0, math.inf
+        self._margin = math.inf, 0.0
         self.rejection: Callable[[], str] | None = None
         """Says why the last candidate was not feasible."""
 
@@ -32,9 +36,19 @@ class Solutions:
         if self.incumbent is None:
             return math.inf
         best, unit = self.upper_bound, self._lagrangian.yardstick.cost_unit
-        share = max(0.99 * self.closing_gap / (1 + self.closing_gap), EXACT_GAP / 2)
         size = abs(best) if abs(best) > 1e-7 * unit else unit / 2
-        return min(self.granularity.below(best), best - share * size)
+        asked = 0.99 * self.closing_gap / (1 + self.closing_gap) * size
+        exact = min(EXACT_GAP * size, self.margin) / 2
+        return min(self.granularity.below(best), best - max(asked, exact))
+
+    @property
+    def margin(self) -> float:
+        """A bound this near to the best solution leaves a search nothing to find."""
+        if (best := self.upper_bound) != self._margin[0]:
+            constant = self._lagrangian.problem.constant
+            finest = _FINEST * abs(best - constant) + _FINEST_OF_CONSTANT * abs(constant)
+            self._margin = best, max(self._lagrangian.yardstick.exact_margin(best), finest)
+        return self._margin[1]
 
     def target(self, bound: float) -> float:
         known = self.known_objective

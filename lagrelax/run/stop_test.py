@@ -4,6 +4,7 @@ import math
 
 from lagrelax.components.kinds import Driver
 from lagrelax.problem.gap import EXACT_GAP
+from lagrelax.problem.point import Point
 from lagrelax.result.result import Status
 from lagrelax.run.best_point import BestPoint
 from lagrelax.run.limits import Limits
@@ -11,6 +12,9 @@ from lagrelax.run.proofs import Proofs
 from lagrelax.run.settings import Settings
 from lagrelax.run.solutions import Solutions
 from lagrelax.run.stalling import StallTest
+
+# In margins. If the constant has a larger last digit, objectives that differ may come out equal.
+_MOST_ROUNDING = 100
 
 
 class StopTest:
@@ -31,8 +35,12 @@ class StopTest:
 
     @property
     def gap(self) -> float:
-        point = self._solutions.incumbent if self._driver.integer else self._best_point.point
+        point = self._point
         return math.inf if point is None else self._proofs.gap_of(point.objective)
+
+    @property
+    def _point(self) -> Point | None:
+        return self._solutions.incumbent if self._driver.integer else self._best_point.point
 
     def reason(self) -> Status | None:
         if self._has_converged():
@@ -49,12 +57,26 @@ class StopTest:
         self._best_point.recompute()
         driver, status = self._driver, self._proofs.status or self.reason() or "stalled"
         if driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
-            status = "converged" if self.gap <= self._settings.gap else status
+            # Beside a huge constant, rounding may leave more than a gap of 0 allows.
+            short: Status = "stalled" if status == "converged" else status
+            status = "converged" if self.gap <= self._settings.gap else short
         is_exact = driver.integer or (driver.exact and self._best_point.is_feasible())
-        return "optimal" if is_exact and self.gap <= EXACT_GAP else status
+        return "optimal" if is_exact and self._is_closed() else status
+
+    def _is_closed(self) -> bool:
+        """Whether the gap is small beside the costs too, so that no constant can hide it."""
+        if (point := self._point) is None or not self.gap <= EXACT_GAP:
+            return False
+        proofs = self._proofs
+        margin = proofs.yardstick.exact_margin(proofs.bound)
+        is_visible = math.ulp(proofs.problem.constant) <= _MOST_ROUNDING * margin
+        return is_visible and point.objective - proofs.bound <= margin
 
     def _has_converged(self) -> bool:
         if self._driver.integer:
-            return self.gap <= max(self._solutions.closing_gap, EXACT_GAP)
+            gap, solutions = self.gap, self._solutions
+            return gap <= solutions.closing_gap or (
+                gap <= EXACT_GAP and solutions.upper_bound - self._proofs.bound <= solutions.margin
+            )
         is_feasible = self._best_point.violation <= self._settings.feasibility
         return is_feasible and self.gap <= self._settings.gap

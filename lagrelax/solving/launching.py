@@ -1,14 +1,18 @@
 """Runs the user's method on one problem, from its start to its result."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lagrelax.errors import Abandoned
 from lagrelax.lagrangian.lagrangian import Lagrangian
-from lagrelax.problem.problem import Problem
+from lagrelax.problem.linking import with_copies
+from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.problem.splitting import flatten
 from lagrelax.result.result import Result
 from lagrelax.run.environment import Context
 from lagrelax.run.limits import Limits
@@ -19,6 +23,8 @@ from lagrelax.solving.reporting import progress_of, result_of
 from lagrelax.solving.resuming import resume
 
 _ENTRIES_AT_ONCE = 32_768
+# Setting up the blocks may take this long whatever the limit, so that a short run has a bound.
+_LEAST_SET_UP_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,41 @@ class Job:
     setup: dict[str, Any]
     closing_gap: float
     known_objective: float | None = None
+
+    def launch(
+        self,
+        problem: Problem,
+        oracle: OracleChoice,
+        settings: Settings,
+        scheduler: object,
+        start: Result | None,
+        note: str | None,
+    ) -> Result:
+        """Give the blocks their oracles, and run. Very many blocks may use up the time limit."""
+        context, limits = self.context, Limits(self.context, settings)
+        ends = context.elapsed + _LEAST_SET_UP_SECONDS if problem.is_explicit else math.inf
+
+        def watch() -> None:
+            if context.elapsed > ends and limits.is_time_up():
+                raise Abandoned
+
+        try:
+            copied = with_copies(problem, watch)
+            lagrangian = context.lagrangian(copied, oracle, watch)
+        except Abandoned:
+            return self._without_blocks(problem, settings, start)
+        with self.spread(lagrangian, scheduler, settings):
+            return self.run(copied, lagrangian, settings, start, note, watched=True)
+
+    def _without_blocks(self, problem: Problem, settings: Settings, start: Result | None) -> Result:
+        """The result of a run that had no time to begin. It keeps the start's solution."""
+        note = f"The limit came while the {len(problem.blocks):,} blocks were being set up."
+        whole, setup = flatten(problem), self.setup | {"relaxed_rows": "all", "oracle": None}
+        setup.pop("block_rows", None)
+        lagrangian = self.context.lagrangian(whole)
+        return replace(self, setup=setup).run(
+            whole, lagrangian, settings, start, note, watched=True, may_begin=False
+        )
 
     def spread(
         self, lagrangian: Lagrangian, scheduler: object, settings: Settings
@@ -50,6 +91,7 @@ class Job:
         note: str | None = None,
         *,
         watched: bool = False,
+        may_begin: bool = True,
     ) -> Result:
         driver, context = self.method.driver, self.context
         run = Run(lagrangian, settings, context, self.method)
@@ -70,7 +112,7 @@ class Job:
                 context.monitor.watch(
                     partial(progress_of, run, driver, context), lambda: report("interrupted")
                 )
-            if not _refute_empty_row(run):
+            if may_begin and not _refute_empty_row(run):
                 driver.solve(run)
         return report(run.conclude())
 
@@ -92,5 +134,6 @@ def _refute_empty_row(run: Run) -> bool:
         return False
     row = int(np.abs(needs).argmax())
     needs[row + 1 :] = 0.0
-    run.note(f"No variable stands in row {problem.row_names[row]}, and 0 is outside its sides.")
+    name = problem.row_names[row]
+    run.note(f"Row {name} cannot hold: it has no variables, or only ones that were fixed.")
     return run.refute(needs)

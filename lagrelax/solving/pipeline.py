@@ -13,8 +13,7 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
-from lagrelax.problem.linking import with_copies
-from lagrelax.problem.problem import OracleChoice, Problem, minimising
+from lagrelax.problem.problem import OracleChoice, Problem, minimising, with_whole_bounds
 from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import pick_rows
 from lagrelax.result.display import ProgressDisplay
@@ -78,6 +77,7 @@ def solve(
     # Read the request.
     registry, values = installed(), OptionValues(options)
     problem, patterns = as_problem(problem, relax, registry, "solve")
+    problem = with_whole_bounds(problem)
     parts = planned_method(registry, method, step_rule, values)
     limits = {"time_limit": time_limit, "max_iterations": max_iterations, "threads": threads}
     settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)
@@ -107,6 +107,7 @@ def solve(
     rows: dict[str, Any] = {
         "earlier": resumed.get("relaxed_rows"),
         "earlier_blocks": resumed.get("block_rows"),
+        "earlier_count": resumed.get("block_count"),
     }
     choice = pick_rows(problem, registry, patterns, blocks, wanted, **rows, **oracles)
     problem, note = choice.split() if choice else (problem, None)
@@ -114,7 +115,6 @@ def solve(
     # Assign the oracles.
     problem = with_oracle(problem, registry, values, oracle)
     setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
-    problem = with_copies(problem)
     job = Job(
         parts,
         context,
@@ -130,9 +130,7 @@ def solve(
         elif scheduler is None and (lazy := lazy_rows_of(problem, settings)) is not None:
             result = solve_on_working_rows(problem, lazy, job, settings, oracle, earlier)
         else:
-            lagrangian = context.lagrangian(problem, oracle)
-            with job.spread(lagrangian, scheduler, settings):
-                result = job.run(problem, lagrangian, settings, earlier, note, watched=True)
+            result = job.launch(problem, oracle, settings, scheduler, earlier, note)
         return result if path is None else _saved(result, path)
 
 

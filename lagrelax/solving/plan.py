@@ -9,6 +9,7 @@ from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import Registry
 from lagrelax.errors import InputError
 from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.problem.splitting import block_count
 from lagrelax.run.method import Method, choose_method
 from lagrelax.run.settings import Settings
 
@@ -50,11 +51,12 @@ def setup_record(
     rows_were_chosen: bool,
 ) -> dict[str, Any]:
     """What `check` needs to rebuild the relaxation."""
-    relaxed_rows, linked = None, {}
+    relaxed_rows, linked = None, dict[str, object]()
     if rows_were_chosen and problem.linking_variables.size:
         linked["block_rows"] = [list(block.row_names) for block in problem.blocks]
     if rows_were_chosen:
         relaxed_rows = list(problem.row_names) if problem.blocks else "all"
+        linked["block_count"] = block_count(problem)
     return {
         **dataclasses.asdict(settings),
         "name": problem.name,

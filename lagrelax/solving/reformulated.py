@@ -9,7 +9,7 @@ import numpy as np
 
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, PluginError
-from lagrelax.problem.gap import cost_unit, minimising_gap
+from lagrelax.problem.gap import cost_unit, has_gap, minimising_gap
 from lagrelax.problem.names import NamedVector, Names
 from lagrelax.problem.problem import Problem
 from lagrelax.result.progress import Progress
@@ -63,8 +63,10 @@ class Stages:
             self._bound, self._multipliers = bound, multipliers
 
     def _gap(self) -> float:
-        objective = math.inf if self._relaxed is None else self._relaxed.objective
-        ends = self._sign * objective, self._sign * self._bound
+        point = self._relaxed
+        if point is None or not has_gap(point.max_violation, self._settings.feasibility):
+            return math.inf
+        ends = self._sign * point.objective, self._sign * self._bound
         return minimising_gap(*ends, cost_unit(self._problem), self._settings.gap)
 
     def _progress(self) -> Progress:

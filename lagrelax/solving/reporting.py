@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lagrelax.components.kinds import Driver
-from lagrelax.problem.names import NamedVector, Names
+from lagrelax.problem.gap import has_gap
+from lagrelax.problem.names import NamedVector, Names, Unpriced
 from lagrelax.problem.point import Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import all_row_names
@@ -29,7 +30,7 @@ def progress_of(run: Run, driver: Driver, context: Context) -> Progress:
         seconds=context.elapsed,
         bound=finite(sign * run.bound),
         objective=None if point is None else sign * point.objective + 0.0,
-        gap=finite(run.gap),
+        gap=_gap(run, driver),
         violation=None if point is None else 0.0 if driver.integer else run.violation,
     )
 
@@ -69,8 +70,8 @@ def result_of(
         status=status,
         sense=problem.sense,
         bound=finite(sign * run.bound),
-        gap=finite(run.gap),
-        multipliers=NamedVector(problem.row_names, sign * run.multipliers + 0.0),
+        gap=_gap(run, driver),
+        multipliers=_multipliers(run, problem, status),
         relaxed=relaxed,
         incumbent=incumbent,
         iterations=run.iterations,
@@ -93,6 +94,20 @@ def result_of(
         oracle_seconds=lagrangian.caller.seconds,
         solve_seconds=context.elapsed,
     )
+
+
+def _gap(run: Run, driver: Driver) -> float | None:
+    is_known = driver.integer or has_gap(run.violation, run.settings.feasibility)
+    return finite(run.gap) if is_known else None
+
+
+def _multipliers(run: Run, problem: Problem, status: Status) -> NamedVector:
+    """A run begins with zeros, which are prices only if they have proved its answer."""
+    values = run.lagrangian.sign * run.multipliers + 0.0
+    are_proved = status in ("optimal", "converged") and run.proof != "search"
+    if values.any() or are_proved or not values.size:
+        return NamedVector(problem.row_names, values)
+    return Unpriced(problem.row_names, values)
 
 
 def _copies(problem: Problem, point: Point) -> Mapping[str, float]:

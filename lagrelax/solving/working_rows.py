@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from lagrelax.errors import InputError
-from lagrelax.problem.gap import minimising_gap
+from lagrelax.problem.gap import has_gap, minimising_gap
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import OracleChoice, Problem
@@ -146,6 +146,11 @@ class _WholeView:
             relaxed, sign = before, 1.0 if own.sense == "min" else -1.0
             ends = sign * before.objective, sign * (own.bound or 0.0)
             gap = finite(minimising_gap(*ends, own.cost_unit or 0.0, self.settings.gap))
+        seeks_solutions = own.setup.get("integer")
+        if relaxed and not (
+            seeks_solutions or has_gap(relaxed.max_violation, self.settings.feasibility)
+        ):
+            gap = None
         return replace(
             own,
             multipliers=NamedVector(self.problem.row_names, multipliers),

@@ -6,7 +6,6 @@ integer point is the end of an interval. LAGRELAX_DRAWS sets the number of model
 
 import itertools
 import math
-import os
 import random
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,17 +19,10 @@ from ortools.math_opt.python import mathopt
 
 import lagrelax
 from lagrelax_plugins.models import PulpSolver, lagrelax_model, register_pyomo
+from reference import draws
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::DeprecationWarning",
-    # Detection divides by the number of entries, and some of these matrices have none.
-    "ignore:invalid value:RuntimeWarning:lagrelax_plugins.decomposition.proposals",
-)
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 NAMES = ["x", "x", "x1", "nonlinear", "a b", "a[1]", "é*", "r1", "crossed_bounds", "infeasible"]
-
-
-def seeds(quick):
-    return range(int(os.environ.get("LAGRELAX_DRAWS", quick)))
 
 
 @dataclass
@@ -258,7 +250,7 @@ def assert_is_a_solution(model, values):
 @pytest.mark.parametrize(
     "bridge", [through_pyomo, through_pulp, through_mathopt, through_model_builder]
 )
-@pytest.mark.parametrize("seed", seeds(quick=40))
+@pytest.mark.parametrize("seed", draws(quick=40))
 def test_a_bridge_keeps_the_model_and_makes_no_false_claim(seed, bridge):
     model = drawn(seed)
     best, (problem, result, values) = best_value(model), bridge(model)

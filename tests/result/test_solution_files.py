@@ -162,6 +162,7 @@ def test_printed_tables_of_pandas_are_read(write, table):
 def test_the_problem_settles_what_a_file_leaves_open(write, text):
     problem, path = lagrelax.read("shop.lp"), write("x.sol", text)
     assert main(["check", "shop.lp", "x.sol"]) == 0
+    assert lagrelax.check(problem, path).ok
     assert lagrelax.solve(problem, start=path, max_iterations=0).incumbent.objective >= 2
     assert problem.variable_names.split(load_any(path, problem).x)[0].tolist() == [0, 2, 0]
 

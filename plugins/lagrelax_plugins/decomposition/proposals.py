@@ -90,7 +90,7 @@ class _ClassSets:
         return rows
 
     def share_outside(self, bits: int) -> float:
-        return float(self._entries[~self._flags(bits)].sum() / self._entries.sum())
+        return float(self._entries[~self._flags(bits)].sum() / max(self._entries.sum(), 1))
 
     def _row_count(self, name: str) -> int:
         return int(self._sizes[self._flags(self._bits[name])].sum())

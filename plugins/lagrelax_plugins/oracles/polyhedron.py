@@ -60,8 +60,11 @@ class Mip(OracleFactory):
     priority = 10
 
     solver: Literal["scip", "highs"] = option("scip", "the MIP solver")
-    mip_gap: float = option(0.0, "the relative gap at which one call stops", at_least=0)
+    mip_gap: float = option(
+        0.0, "the relative gap at which one block's call stops; the run's is 'gap'", at_least=0
+    )
     mip_seconds: float | None = option(None, "the time limit of one call", above=0)
+    mip_kernel: bool = option(True, "try lagrelax's own search on a small block first")
 
     def fits(self, problem: Problem, block: Block) -> bool:
         return not block.implicit
@@ -69,6 +72,9 @@ class Mip(OracleFactory):
     def build(self, problem: Problem, block: Block) -> "SolverOracle":
         integer = problem.integer[block.variables]
         limits = self.mip_gap, self.mip_seconds or math.inf
+        if not self.mip_kernel:
+            engine: Engine = self.solver if integer.any() else "glop"
+            return SolverOracle(block, integer, engine, *limits, uses_kernel=False)
         return SolverOracle(
             block, integer, self.solver, *limits, switch_of(problem, block), problem
         )
@@ -93,10 +99,15 @@ class SolverOracle:
         seconds: float = math.inf,
         switch: int | None = None,
         problem: Problem | None = None,
+        *,
+        uses_kernel: bool = True,
     ) -> None:
         if block.implicit:
             raise InputError("the lp and mip oracles need a block with variables")
         self._block = block
+        self._is_small = (
+            uses_kernel and block.matrix.rows.size and block.row_lower.size <= MOST_ROWS
+        )
         self._rows = block.matrix, block.row_lower, block.row_upper
         self._integer, self._engine, self._gap, self._seconds = integer, engine, gap, seconds
         self._models: dict[bool, Model] = {}
@@ -124,8 +135,7 @@ class SolverOracle:
         abandoned: Callable[[], bool] = bool,
     ) -> Answer:
         ends, found = time.monotonic() + time_limit, Found([], -math.inf, False)
-        is_small = self._block.matrix.rows.size > 0 and self._rows[1].size <= MOST_ROWS
-        if is_small and (budget is None or budget.limit == math.inf):
+        if self._is_small and (budget is None or budget.limit == math.inf):
             with self._lock:
                 self._tree = self._tree or SmallTree(
                     *(self._block, self._integer, reduced_costs, self._widest or (lower, upper)),

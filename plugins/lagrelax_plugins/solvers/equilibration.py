@@ -12,6 +12,9 @@ WIDEST_RANGE = 2e6
 # A term that can never reach this size changes nothing that the solver could see.
 _INVISIBLE = 1e-10
 _BALANCING_PASSES = 3
+# An entry this far below the largest of both its row and its column is what rounding left of a
+# zero, as in sin(π). Balancing it would hide a whole variable from the solver's tolerances.
+_NOISE = 1e-13
 # A row of whole numbers up to this size is left alone, so that a solver sees its structure.
 _PLAIN_ENTRY = 2.0**30
 
@@ -48,12 +51,21 @@ def balanced(matrix: Matrix, scales: Scales) -> Scales:
     """For a linear program: the entries of each row and column come to lie around 1."""
     if matrix.only_signs:
         return scales
-    columns, sizes = matrix.entry_columns(), np.abs(matrix.entry_values())
+    places, columns, sizes = matrix.rows, matrix.entry_columns(), np.abs(matrix.entry_values())
+    if sizes.min(initial=1.0) < _NOISE * sizes.max(initial=1.0):
+        counts = ~(_is_dwarfed(places, sizes) & _is_dwarfed(columns, sizes))
+        places, columns, sizes = places[counts], columns[counts], sizes[counts]
     rows, own = scales
     for _ in range(_BALANCING_PASSES):
-        rows = centring(matrix.rows, sizes * own[columns], rows)
-        own = centring(columns, sizes * rows[matrix.rows], own)
+        rows = centring(places, sizes * own[columns], rows)
+        own = centring(columns, sizes * rows[places], own)
     return Scales(rows, own)
+
+
+def _is_dwarfed(groups: IndexArray, sizes: FloatArray) -> BoolArray:
+    largest = np.zeros(groups.max() + 1)
+    np.maximum.at(largest, groups, sizes)
+    return np.asarray(sizes < _NOISE * largest[groups])
 
 
 def centring(groups: IndexArray, sizes: FloatArray, default: FloatArray) -> FloatArray:

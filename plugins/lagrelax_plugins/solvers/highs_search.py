@@ -12,6 +12,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Problem
 from lagrelax_plugins.solvers.equilibration import WIDEST_RANGE, natural_scales, widest_range
+from lagrelax_plugins.solvers.far_limits import without_far_limits
 from lagrelax_plugins.solvers.highs import Ending, new_highs, run_highs
 from lagrelax_plugins.solvers.loading import load
 from lagrelax_plugins.solvers.objective import Objective
@@ -96,9 +97,12 @@ class HighsSearch:
         bounds = bounds[0] / self._units, bounds[1] / self._units
         sides = sides[0] * scales.rows, sides[1] * scales.rows
         self._objective = objective = Objective(problem.costs * self._units, *bounds)
+        near = without_far_limits(matrix, bounds, sides, problem.integer)
+        bounds, sides = near or (bounds, sides)
         limits = np.abs(np.concatenate([*bounds, *sides]))
         self.is_believed = (
-            widest_range(matrix, np.maximum(-bounds[0], bounds[1])) <= WIDEST_RANGE
+            near is not None
+            and widest_range(matrix, np.maximum(-bounds[0], bounds[1])) <= WIDEST_RANGE
             and limits.max(where=limits < np.inf, initial=0.0) < _FARTHEST
             and bool(problem.integer.any())
         )

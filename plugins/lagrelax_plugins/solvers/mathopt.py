@@ -22,6 +22,7 @@ from lagrelax_plugins.solvers.equilibration import (
     natural_scales,
     widest_range,
 )
+from lagrelax_plugins.solvers.far_limits import far_limits
 from lagrelax_plugins.solvers.loading import load
 from lagrelax_plugins.solvers.native import Call, CallInChild, Listener, Request
 from lagrelax_plugins.solvers.objective import Objective
@@ -127,6 +128,8 @@ class Model:
             return Outcome("infeasible", [], math.inf, None)
         if self._proto is None:
             self.prepare(costs, lower, upper)
+        if engine == "highs" and self._has_far_limits(lower, upper):
+            engine = "scip"
         units = self._scales.columns
         least, most = _within_reach(lower / units, -np.inf), _within_reach(upper / units, np.inf)
         objective = Objective(costs * units, lower / units, upper / units)
@@ -153,6 +156,11 @@ class Model:
                 return outcome._replace(ending="limit")
         # and a solution of infinite cost.
         return Outcome("doubtful" if may_be_unbounded else "failed", [], -math.inf, None)
+
+    def _has_far_limits(self, lower: FloatArray, upper: FloatArray) -> bool:
+        units, sides = self._scales.columns, (self._row_lower, self._row_upper)
+        far = far_limits(self._matrix, (lower / units, upper / units), sides, self._integer)
+        return any(each.any() for each in far)
 
     def _call(
         self,

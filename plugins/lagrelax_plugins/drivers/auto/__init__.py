@@ -62,7 +62,7 @@ class Auto(Driver):
         elif problem.is_explicit and not (
             special or is_split_model(problem) or _has_users_blocks(problem)
         ):
-            _say(run, "OR-Tools' MIP solver, as no structure would make relaxation pay")
+            _say(run, f"OR-Tools' MIP solver, as {self._why_whole(problem)}")
             # The solver may need longer than the time limit for its first bound.
             run.evaluate(run.multipliers)
             ExactSearch(run, relaxes=False).attempt(math.inf)
@@ -70,6 +70,11 @@ class Auto(Driver):
             _solve_split(run)
         else:
             _relax_and_search(run, special)
+
+    def _why_whole(self, problem: Problem) -> str:
+        if not (problem.whole_model or problem.blocks):
+            return "no blocks were given, and they are sought only with whole_model=True"
+        return "no structure would make relaxation pay" if self.detect else "detection is off"
 
 
 def _has_users_blocks(problem: Problem) -> bool:

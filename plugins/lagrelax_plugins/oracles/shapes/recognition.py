@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lagrelax import Block, BoolArray, Problem
+from lagrelax import Block, BoolArray, FloatArray, Matrix, Problem
 from lagrelax_kernels.shapes import Switch
 from lagrelax_kernels.stable_sets import StableSet
 from lagrelax_plugins.oracles.shapes.layout import Layout, product
@@ -20,6 +20,11 @@ _CLEAR = 1e-9
 
 # Every factory asks about each block, some of them twice.
 _known: WeakKeyDictionary[Block, tuple[tuple[Any, ...], Layout | None]] = WeakKeyDictionary()
+# Thousands of scenarios may share a matrix. Once this many in a row have had no shape, the others
+# are not examined, and get the general oracle too.
+_ENOUGH_MISSES = 20
+_misses: WeakKeyDictionary[Matrix, tuple[FloatArray, int]] = WeakKeyDictionary()
+_switches: WeakKeyDictionary[Matrix, tuple[FloatArray, int | None]] = WeakKeyDictionary()
 
 
 def layout_of(problem: Problem, block: Block) -> Layout | None:
@@ -29,18 +34,34 @@ def layout_of(problem: Problem, block: Block) -> Layout | None:
     data = problem.lower, problem.upper, problem.integer
     seen, layout = _known.get(block, ((None,) * 3, None))
     if any(mine is not theirs for mine, theirs in zip(data, seen, strict=True)):
-        with np.errstate(over="ignore", invalid="ignore"):
-            system = System.of(problem, block).simplified()
-            layout = None if system is None else _whole(system, 0)
+        layout = _examined(problem, block)
         _known[block] = data, layout
     return layout
 
 
+def _examined(problem: Problem, block: Block) -> Layout | None:
+    bounds, misses = _misses.get(block.matrix, (None, 0))
+    misses *= bounds is problem.lower
+    if misses >= _ENOUGH_MISSES and block.oracle is None:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        system = System.of(problem, block).simplified()
+        layout = None if system is None else _whole(system, 0)
+    _misses[block.matrix] = problem.lower, misses + 1 if layout is None else -len(problem.blocks)
+    return layout
+
+
 def switch_of(problem: Problem, block: Block) -> int | None:
-    """The position of the block's switch, whatever it is around."""
-    system = None if block.implicit else System.of(problem, block).simplified()
-    found = system and _find_switch(system)
-    return found[0] if found else None
+    """The position of the block's switch, whatever it is around.
+
+    It only guides the branching, so blocks with one matrix share the answer.
+    """
+    bounds, switch = _switches.get(block.matrix, (None, None))
+    if bounds is not problem.lower:
+        system = None if block.implicit else System.of(problem, block).simplified()
+        found = system and _find_switch(system)
+        _switches[block.matrix] = problem.lower, (switch := found[0] if found else None)
+    return switch
 
 
 def _find_switch(system: System) -> tuple[int, int, System] | None:
