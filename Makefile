@@ -4,9 +4,10 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 STAMPS := $(VENV)/stamps
 OLDEST := build/oldest
+CHECKED := build/checked
 KERNELS := $(wildcard $(addprefix kernels/lagrelax_kernels/*.,pyx pxd h))
 
-.PHONY: demo test test-oldest lint docs benchmark wheel-test
+.PHONY: demo test test-thorough test-oldest lint docs benchmark wheel-test
 .DELETE_ON_ERROR:
 # The tests start many Pythons, which must not each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,6 +21,12 @@ demo: $(STAMPS)/kernels
 
 test: $(STAMPS)/kernels $(STAMPS)/needs-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+# A kernel that runs without the GIL cannot raise, so a failed bounds check is only a warning.
+test-thorough: $(STAMPS)/kernels $(STAMPS)/needs-test $(CHECKED)/built
+	HYPOTHESIS_PROFILE=thorough PYTHONPATH="$(CURDIR)/$(CHECKED)/kernels" \
+	LAGRELAX_DATA="$${LAGRELAX_DATA:-$(wildcard ../shared/data)}" LAGRELAX_CHECK_BOUNDS=1 \
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -W error::pytest.PytestUnraisableExceptionWarning
 
 test-oldest: $(STAMPS)/kernels $(OLDEST)/requirements.txt
 	$(OLDEST)/bin/python -m pytest -q -n 2 --dist worksteal
@@ -57,6 +64,14 @@ $(STAMPS)/package: pyproject.toml setup.py $(STAMPS)/needs-build
 
 $(STAMPS)/kernels: $(KERNELS) | $(STAMPS)/package
 	@[ -f $@ ] && [ -z "$$(find $(KERNELS) -newer $@)" ] || $(BIN)/python setup.py -q build_ext --inplace
+	@touch $@
+
+# A second copy of the kernels, with bounds checks.
+$(CHECKED)/built: $(KERNELS) setup.py $(STAMPS)/needs-build
+	@mkdir -p $(CHECKED)/kernels/lagrelax_kernels
+	@cp -p $(KERNELS) kernels/lagrelax_kernels/__init__.py $(CHECKED)/kernels/lagrelax_kernels
+	cd $(CHECKED) && LAGRELAX_CHECK_BOUNDS=1 "$(CURDIR)/$(BIN)/python" "$(CURDIR)/setup.py" -q \
+	build_ext --build-lib kernels
 	@touch $@
 
 # A second environment, with each lower limit exactly. It borrows the first one's editable install,

@@ -210,10 +210,14 @@ def test_dives_need_nothing_from_an_implicit_oracle():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_the_solver_takes_turns_and_leaves_no_thread(threads):
-    problem = lot_sizing(items=4, periods=7).problem(1)
-    result = lagrelax.solve(problem, threads=threads)
+def test_the_solver_takes_turns_and_leaves_no_thread(threads, monkeypatch):
+    problem = lot_sizing(items=5, periods=9).problem()
+    searches, start = [], HighsSearch.resume
+    monkeypatch.setattr(HighsSearch, "resume", lambda *a: (searches.append(a[0]), start(*a)))
+    result = lagrelax.solve(problem, relax="link*", threads=threads)
     assert_solved(problem, result, optimum(problem))
+    assert "HiGHS joined in" in " ".join(result.notes)
+    assert any(each.ending or each.bound > -math.inf for each in searches)
     for thread in threading.enumerate():
         if thread.name == "lagrelax solver":
             thread.join(30)

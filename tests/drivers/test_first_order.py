@@ -56,6 +56,19 @@ def test_no_claim_is_false_on_random_programs(seed, open_bounds, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_each_method_converges_on_bounded_random_programs(method):
+    """Without this, a method that proves nothing would pass the test above."""
+    problems = [random_lp(seed, open_bounds=False) for seed in range(20)]
+    pairs = [(each, glop_answer(each)) for each in problems]
+    pairs = [(problem, value) for problem, value in pairs if not isinstance(value, str)]
+    assert len(pairs) >= 8
+    for problem, expected in pairs:
+        result = lagrelax.solve(problem, method, max_iterations=20_000)
+        assert result.status == "converged"
+        assert result.bound == pytest.approx(expected, rel=CLOSENESS[method], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_covering_without_upper_bounds(method):
     problem = random_cover(30, 200, upper=np.inf)
     result = lagrelax.solve(problem, method, max_iterations=3000)

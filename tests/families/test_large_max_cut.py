@@ -134,16 +134,19 @@ def test_working_rows_share_the_limits_and_save_results_that_check(
 ):
     monkeypatch.setattr(monitor, "_SAVE_SECONDS", 0.0)
     monkeypatch.setattr(monitor, "_SAVE_SHARE", np.inf)
-    output, seen = tmp_path / "result.json", []
+    output, seen, saved = tmp_path / "result.json", [], []
 
     def check_saved(progress):
         seen.append(progress.iteration)
-        assert not output.exists() or lagrelax.check(lazy_problem, Result.load(output)).ok
+        saved.extend([Result.load(output)] if output.exists() else [])
 
     limits = {"time_limit": AMPLE, "max_iterations": iterations, "feasibility": 1e-9}
     result = lagrelax.solve(lazy_problem, "penalty", output=output, callback=check_saved, **limits)
     assert (result.status, result.iterations) == ("iteration_limit", iterations)
     assert seen == sorted(seen)
+    assert len(saved) == len(seen) - 1 >= min(iterations, 2)
+    for each in (*saved, Result.load(output)):
+        assert lagrelax.check(lazy_problem, each).ok
     assert lagrelax.check(lazy_problem, result).ok
 
 

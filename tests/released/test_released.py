@@ -1,8 +1,8 @@
-"""Programs and result files of the released commit keep working."""
+"""Programs and result files of the released commits keep working."""
 
 import importlib
+import inspect
 import json
-import operator
 import pickle
 import subprocess
 import sys
@@ -15,7 +15,8 @@ from lagrelax.released import MOVED
 from released import surface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def accepts_every_call(new, old):
@@ -46,26 +47,31 @@ def test_the_comparison_of_parameters(new, holds):
     assert accepts_every_call(new, "a b= *c=") == holds
 
 
-def test_every_module_has_its_names_with_their_parameters():
+@each_release
+def test_every_module_has_its_names_with_their_parameters(release):
     broken = []
-    for path, members in RELEASED["modules"].items():
+    for path, members in RELEASES[release]["modules"].items():
         module = importlib.import_module(path)
         for name, old in members.items():
-            value = operator.attrgetter(name)(module)
+            owner, _, member = name.partition(".")
+            value = getattr(module, owner)
+            value = inspect.getattr_static(value, member) if member else value
+            value = getattr(value, "__func__", value)
             if old and not accepts_every_call(surface.parameters(value), old):
                 broken.append(f"{path}.{name}")
     assert broken == []
 
 
+@each_release
 @pytest.mark.parametrize("kind", ["flags", "options"])
-def test_flags_and_options_remain(kind):
+def test_flags_and_options_remain(release, kind):
     present = getattr(surface, kind)()
-    for owner, words in RELEASED[kind].items():
+    for owner, words in RELEASES[release][kind].items():
         assert set(words.split()) <= set(present[owner].split()), owner
 
 
 def test_the_table_holds_released_paths_only():
-    assert set(MOVED) <= set(RELEASED["modules"])
+    assert set(MOVED) <= {path for each in RELEASES.values() for path in each["modules"]}
 
 
 def test_an_old_path_works_in_every_form_of_import():
@@ -81,7 +87,11 @@ def test_an_old_path_works_in_every_form_of_import():
     assert pickle.loads(b"clagrelax.result\nResult\n.") is lagrelax.Result
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("results/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted(HERE.glob("results/*/*.json")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
 def test_a_result_of_format_1_opens_whole_checks_and_resumes(path):
     document, result = json.loads(path.read_text()), lagrelax.Result.load(path)
     again = json.loads(result.to_json())
@@ -89,6 +99,7 @@ def test_a_result_of_format_1_opens_whole_checks_and_resumes(path):
     problem = read_example(path)
     assert lagrelax.check(problem, result).ok
     relax = result.setup["relaxed_rows"] if isinstance(result.setup["relaxed_rows"], list) else ()
+    relax = () if "block_rows" in result.setup else relax
     resumed = lagrelax.solve(problem, result.method, relax=relax, start=path, max_iterations=0)
     assert resumed.bound == pytest.approx(result.bound, rel=1e-6)
 
