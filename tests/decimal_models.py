@@ -414,6 +414,9 @@ def false_claim(case, result):
     point = result.incumbent if result.setup["integer"] else result.relaxed
     if result.incumbent is not None or result.status == "optimal":
         value, excess = _measured(case, point)
+        # The reference solver can miss a solution, which a point of the plain model then shows.
+        if excess < 1e-12 and case.way not in ("implicit", "count"):
+            best = min(best, value)
         if excess > 1e-4 or value < best - 1e-2 - noise:
             return f"a solution of {value} breaks a row by {excess}; the optimum is {best}"
         if result.status == "optimal" and value > best + 1e-2 + noise:

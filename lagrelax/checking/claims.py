@@ -24,6 +24,7 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble, reformulation_of, with_oracle
+from lagrelax.problem.as_meant import as_meant
 from lagrelax.problem.feasibility import objective_of
 from lagrelax.problem.gap import (
     cost_difference,
@@ -34,7 +35,7 @@ from lagrelax.problem.gap import (
 )
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.names import NamedVector
-from lagrelax.problem.problem import OracleChoice, Problem, with_whole_bounds
+from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
 from lagrelax.reading.models import as_problem
@@ -65,7 +66,7 @@ def check(
         result = load_any(result, problem if isinstance(problem, Problem) else None)
     if not isinstance(result, Result | Incumbent):
         raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
-    problem = with_whole_bounds(as_problem(problem, (), installed(), "check")[0])
+    problem = as_meant(as_problem(problem, (), installed(), "check")[0])
     if isinstance(result, Incumbent):
         return Report(tuple(_check_solution(problem, result, oracle)))
     if result.sense != problem.sense:

@@ -18,6 +18,7 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import Registry
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.subproblem import Request, Solution, Subproblem
+from lagrelax.problem.limits import DATA_NOISE
 from lagrelax.problem.oracle import Budget
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import FloatArray
@@ -28,9 +29,9 @@ DEFAULT_SECONDS = 10.0
 _SOLVER_ORACLE = "mip"
 # A solver's tolerances leave this share of the terms of a value in doubt.
 _DOUBT = 1e-6
-# A point counts against an oracle if it meets each row within these shares of its terms: all of
-# them, and those of continuous variables, which a solver has to compute.
-_DATA_NOISE, _SOLVER_NOISE = 1e-12, 1e-9
+# A point may miss a row by this share of the terms of continuous variables, which a solver has to
+# compute.
+_SOLVER_NOISE = 1e-9
 # One hard block may use this share of the time that is left, unless it is the last.
 _SHARE_OF_TIME = 0.5
 
@@ -54,6 +55,7 @@ class Referee:
         if not pairs:
             return
         ends, confirmed = time.perf_counter() + self._seconds, 0
+        was_hurried = False
         known: dict[tuple[int, bytes], bool] = {}
         places = {id(each): at for at, each in enumerate(lagrangian.subproblems)}
         for number, (subproblem, solution) in enumerate(pairs, start=1):
@@ -67,15 +69,17 @@ class Referee:
                 found = solver.solve(request)
                 if found.unbounded and not subproblem.block.is_counted:
                     # The oracle was then held within the bounds that the relaxed rows imply.
-                    bounds = lagrangian._implied_bounds(subproblem)
+                    bounds = lagrangian.implied_bounds(subproblem)
                     found = solver.solve(request._replace(bounds=bounds))
-                ruling = _ruling(lagrangian.problem, subproblem.block, request, solution, found)
+                ruling = _ruling(lagrangian.problem, subproblem, request, solution, found)
                 if isinstance(ruling, float):
                     yield Finding("blocks", "failed", _fault(subproblem, solution, ruling))
                     return
                 known[key] = ruling == "confirmed"
+                was_hurried |= time.perf_counter() >= ends - left + seconds
+            was_hurried |= key not in known
             confirmed += known.get(key, False)
-        yield self._summary(confirmed, len(pairs))
+        yield self._summary(confirmed, len(pairs), was_hurried)
 
     def _solver(self, problem: Problem, subproblem: Subproblem, solution: Solution) -> Subproblem:
         """Where the run's oracle may have asked a solver itself, the other one is asked."""
@@ -86,11 +90,11 @@ class Referee:
         oracle = factory.build(problem, subproblem.block)
         return Subproblem(problem, subproblem.block, oracle, _SOLVER_ORACLE, "the check", None)
 
-    def _summary(self, confirmed: int, count: int) -> Finding:
+    def _summary(self, confirmed: int, count: int, was_hurried: bool) -> Finding:
         detail = f"an independent solver confirms the minimum of {confirmed:,} of {count:,} blocks"
         if confirmed == count:
             return Finding("blocks", "passed", detail)
-        if self._seconds < math.inf:
+        if was_hurried:
             detail += f" within {self._seconds:g} s; --time-limit gives it more"
         return Finding("blocks", "unchecked", detail)
 
@@ -101,23 +105,28 @@ def _request(subproblem: Subproblem, exact: Recomputed) -> Request:
 
 
 def _ruling(
-    problem: Problem, block: Block, request: Request, claimed: Solution, found: Solution
+    problem: Problem, subproblem: Subproblem, request: Request, claimed: Solution, found: Solution
 ) -> float | Literal["confirmed", "open"]:
     """The value of a point that undercuts the claim, or else whether the solver agrees."""
-    found, prices = found.for_count(block.count), np.abs(request.prices)
-    sizes = [np.abs(each.points[0]) for each in (claimed, found) if each.points]
+    block, prices = subproblem.block, np.abs(request.prices)
+    found = found.for_count(block.count)
+    copies = max(claimed.copies, found.copies, 1)
+    sizes = sum((np.abs(each.points[0]) for each in (claimed, found) if each.points), 0 * prices)
     units = problem.units.variables[block.variables]
-    terms = sum(float(prices @ each) for each in sizes) + float((prices * units).max(initial=0.0))
-    least = claimed.bound - _DOUBT * terms * max(claimed.copies, found.copies, 1)
+    doubt = _DOUBT * copies * float(prices @ sizes + (prices * units).max(initial=0.0))
+    # A large cost, paid or not, must not hide an exact oracle's miss in the other variables.
+    shares = np.where(problem.integer[block.variables], DATA_NOISE, _DOUBT)
+    is_exact = not (subproblem.uses_tolerances or claimed.uses_tolerances)
+    least = claimed.bound - (copies * float((shares * prices) @ sizes) if is_exact else doubt)
     if found.points and found.value < least and _is_point(problem, block, request, found.points[0]):
         return found.value
-    return "confirmed" if found.bound >= least else "open"
+    return "confirmed" if found.bound >= claimed.bound - doubt else "open"
 
 
 def _is_point(problem: Problem, block: Block, request: Request, x: FloatArray) -> bool:
     matrix, budget = block.matrix, request.budget
     activity, is_real = matrix.dot(x), ~problem.integer[block.variables]
-    noise = _DATA_NOISE * matrix.row_terms(x) + _SOLVER_NOISE * matrix.row_terms(x * is_real)
+    noise = DATA_NOISE * matrix.row_terms(x) + _SOLVER_NOISE * matrix.row_terms(x * is_real)
     excess = np.maximum(block.row_lower - activity, activity - block.row_upper)
     return bool((excess <= noise).all() and (budget is None or budget.costs @ x <= budget.limit))
 

@@ -220,7 +220,7 @@ class Blocks(Hull):
     def _within_implied(self, position: int, request: Request, unbounded: Solution) -> Solution:
         """An unbounded block may have a finite bound within what the rows allow its variables."""
         subproblem = self._everyone[position]
-        limited = subproblem.solve(request._replace(bounds=self._implied_bounds(subproblem)))
+        limited = subproblem.solve(request._replace(bounds=self.implied_bounds(subproblem)))
         if not (limited.points and math.isfinite(limited.bound)):
             return unbounded._replace(unbounded=limited.unbounded or unbounded.unbounded)
         if position < len(self.problem.blocks):
@@ -228,7 +228,8 @@ class Blocks(Hull):
         # Implied bounds are often huge, so the box keeps its near point, which steers better.
         return unbounded._replace(bound=limited.bound, far_point=limited.points[0])
 
-    def _implied_bounds(self, subproblem: Subproblem) -> Bounds:
+    def implied_bounds(self, subproblem: Subproblem) -> Bounds:
+        """What the relaxed rows allow the block's variables."""
         problem, own, (least, most) = self.problem, subproblem.selection, self._implied()
         lower = np.minimum(np.maximum(problem.lower[own], least[own]), problem.upper[own])
         return lower, np.maximum(np.minimum(problem.upper[own], most[own]), lower)

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 _MAX_DIMENSION = 2**30
 _MAX_ENTRIES = 2**31 - 1
 
+# Repeated entries such as 0.1, 0.2 and −0.3 leave this share of their magnitudes.
+_CANCELLED = 4 * float(np.finfo(np.float64).eps)
+
 
 class Matrix(Immutable):
     """Compressed sparse columns: column j has entries in ``rows[starts[j]:starts[j + 1]]``.
@@ -261,6 +264,8 @@ def _canonical(
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
     first = np.flatnonzero(np.diff(keys, prepend=-1))
-    sums = np.add.reduceat(np.ones(keys.size) if values is None else values[order], first)
+    terms = np.ones(keys.size) if values is None else values[order]
+    sums = np.add.reduceat(terms, first)
+    sums[np.abs(sums) < _CANCELLED * np.add.reduceat(np.abs(terms), first)] = 0.0
     columns, rows = np.divmod(keys[first][sums != 0], shape[0])
     return _starts_of(columns, shape[1]), rows, sums[sums != 0]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError
-from lagrelax.problem.limits import as_whole, in_order
+from lagrelax.problem.limits import in_order
 from lagrelax.problem.matrix import Matrix, without_rows
 from lagrelax.problem.names import Names
 from lagrelax.problem.oracle import Oracle
@@ -294,14 +294,6 @@ _ARGUMENTS = (
 def amended(problem: Problem, **fields: object) -> Problem:
     """A copy with fields that are known to be valid."""
     return problem._variant(**fields)
-
-
-def with_whole_bounds(problem: Problem) -> Problem:
-    """The problem as it was meant, where rounding has left an integer's bound just short."""
-    lower, upper = (as_whole(each, problem.integer) for each in (problem.lower, problem.upper))
-    if lower is problem.lower and upper is problem.upper:
-        return problem
-    return amended(problem, lower=lower, upper=upper)
 
 
 def minimising(problem: Problem) -> Problem:

@@ -135,5 +135,5 @@ def _refute_empty_row(run: Run) -> bool:
     row = int(np.abs(needs).argmax())
     needs[row + 1 :] = 0.0
     name = problem.row_names[row]
-    run.note(f"Row {name} cannot hold: it has no variables, or only ones that were fixed.")
+    run.note(f"The row {name} has no variables, or only ones that were fixed.")
     return run.refute(needs)

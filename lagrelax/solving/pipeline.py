@@ -13,7 +13,8 @@ from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, with_oracle
-from lagrelax.problem.problem import OracleChoice, Problem, minimising, with_whole_bounds
+from lagrelax.problem.as_meant import as_meant
+from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import pick_rows
 from lagrelax.result.display import ProgressDisplay
@@ -77,7 +78,7 @@ def solve(
     # Read the request.
     registry, values = installed(), OptionValues(options)
     problem, patterns = as_problem(problem, relax, registry, "solve")
-    problem = with_whole_bounds(problem)
+    problem = as_meant(problem)
     parts = planned_method(registry, method, step_rule, values)
     limits = {"time_limit": time_limit, "max_iterations": max_iterations, "threads": threads}
     settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)

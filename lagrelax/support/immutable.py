@@ -1,5 +1,6 @@
 """Objects that their constructor fills, and that never change afterwards."""
 
+from functools import cached_property
 from typing import Self
 
 
@@ -22,3 +23,9 @@ class Immutable:
         for name, value in (vars(self) | fields).items():
             object.__setattr__(variant, name, value)
         return variant
+
+    def _forget(self) -> None:
+        """Drop what was computed from the fields."""
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(self)[name]

@@ -115,3 +115,12 @@ def test_a_solver_that_now_proves_a_little_more_or_less_fails_no_result(shift, m
     assert report.ok
     assert finding(report, "bound").verdict == ("passed" if shift > 0 else "unchecked")
     assert not check(problem, replace(result, bound=bound + 1e-3)).ok
+
+
+@pytest.mark.parametrize("fee", [(0, 1e9), (1, 1e9)])
+def test_a_large_cost_hides_no_wrong_kernel(wrong_kernel, fee):
+    least, cost = fee
+    block = Block(range(4), matrix=[[2, 3, 4, 1]], row_upper=7)
+    bounds = {"lower": [0, 0, 0, least], "upper": 1, "integer": True}
+    problem = Problem([-9, -2, -3, cost], [[1, 1, 0, 0]], row_upper=2, blocks=[block], **bounds)
+    assert finding(check(problem, solve(problem, "subgradient"))).verdict == "failed"

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import lagrelax
+from lagrelax import InputError, Problem, check
 from lagrelax.cli import main
 from lagrelax.result.result import load_any
 
@@ -188,3 +189,11 @@ def test_the_flags_explain_themselves(capsys, tmp_path):
     (tmp_path / "none.lp").write_text(MODEL.replace("<= 5", "<= -5"))
     assert main(["solve", "none.lp", "--solution", "y.sol"]) == 0
     assert "y.sol was not written" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("word", ["True", "1x"])
+def test_a_first_row_with_a_bad_value_is_no_header(word, tmp_path):
+    problem = Problem([3, 4], [[1, 1]], 1, upper=1, variable_names=["a", "c"])
+    (path := tmp_path / "a.csv").write_text(f"a,{word}\nc,1\n")
+    with pytest.raises(InputError, match=f"line 1.*the value of 'a' is '{word}'"):
+        check(problem, path)

@@ -7,7 +7,8 @@ import pytest
 
 import decimal_models
 from block_models import assignment, optimum
-from lagrelax import Block, InputError, Problem, check, read, solve
+from lagrelax import Block, InputError, Matrix, Problem, check, read, solve
+from lagrelax_plugins.paths import PathOracle
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 from reference import draws
 
@@ -120,3 +121,45 @@ def test_highs_is_not_believed_where_an_integer_must_be_huge():
     problem = Problem([2, 3], [[3, 5]], 7e9 + 1, integer=True)
     assert not HighsSearch(problem, 1).is_believed
     assert solve(problem).incumbent.objective == 4_200_000_001
+
+
+LEFT = 0.3 - 0.1 - 0.2
+
+
+@pytest.mark.parametrize("method", ["auto", "bundle", "penalty", "simplex"])
+def test_a_side_that_should_be_zero_is_zero(method):
+    block = Block([0, 1], matrix=[[1, 1]], row_upper=LEFT)
+    problem = Problem([1, 1, 3], [[1, 1, 1]], 1, upper=5, blocks=[block])
+    result = solve(problem, method)
+    assert result.bound == pytest.approx(3, rel=1e-3)
+    assert check(problem, result).ok
+
+
+@pytest.mark.parametrize("residue", [-LEFT, float(f"{-LEFT:.12e}"), 0.3 - (100.3 - 100)])
+def test_a_residue_is_no_entry_and_no_bound(residue):
+    problem = Problem([-1, -1], [[residue, 0]], row_upper=0, upper=[100, -residue], integer=True)
+    assert solve(problem).incumbent.objective == -100
+
+
+def test_a_number_in_a_tiny_unit_is_no_residue():
+    problem = Problem([-1], [[2e-15]], row_upper=7e-15, upper=100, integer=True)
+    assert solve(problem).incumbent.objective == -3
+
+
+@pytest.mark.parametrize("terms", ["0.1 x + 0.2 x - 0.3 x", "10000.1 x + 20000.2 x - 30000.3 x"])
+def test_terms_that_cancel_leave_nothing(terms, tmp_path):
+    (path := tmp_path / "a.lp").write_text(f"Max\n x\nST\n {terms} = 0\nBounds\n x <= 100\nEnd\n")
+    assert solve(read(path)).bound == pytest.approx(100)
+    repeated = Matrix.from_entries((1, 1), [0] * 3, [0] * 3, [10000.1, 20000.2, -30000.3])
+    assert repeated.rows.size == 0
+
+
+def test_a_path_fits_a_limit_that_was_shifted():
+    import networkx
+
+    graph = networkx.DiGraph()
+    graph.add_node("t", time=20000.3 - 20000)
+    graph.add_edge("s", "a", cost=1, time=0.1)
+    graph.add_edge("a", "t", cost=1, time=0.2)
+    graph.add_edge("s", "t", cost=100, time=0.1)
+    assert solve(PathOracle(graph, "s", "t", ["time"]).problem()).bound == pytest.approx(2)

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import TypeAlias
 
 from lagrelax.result.solution_layouts.entries import (
@@ -34,12 +34,12 @@ def delimiter_of(source: Source) -> str | None:
     return next((each for each in "\t;," if each in first), None)
 
 
-def read_table(source: Source, delimiter: str) -> list[Entry]:
+def read_table(source: Source, delimiter: str, names: Container[str]) -> list[Entry]:
     """Each row holds a variable, or else a single row holds them all."""
     if not (rows := _rectangle(source, list(_rows(source, delimiter)), delimiter)):
         return []
     (first_line, first), titles = rows[0], list[str]()
-    if _is_header(rows, delimiter):
+    if _is_header(rows, delimiter, names):
         titles, rows = [each.lower() for each in first], rows[1:]
     if not rows:
         return []
@@ -84,10 +84,12 @@ def _rectangle(source: Source, rows: list[_Row], delimiter: str) -> list[_Row]:
     return [(line, [cells[at] if at < len(cells) else "" for at in used]) for line, cells in rows]
 
 
-def _is_header(rows: list[_Row], delimiter: str) -> bool:
+def _is_header(rows: list[_Row], delimiter: str, names: Container[str]) -> bool:
+    """`names` are those of the variables, where they are known."""
     first = rows[0][1]
     if number(first[-1], delimiter) is None:
-        return True
+        is_titled = first[-1].lower() in VALUE_TITLES or first[-1] in names
+        return is_titled or len(first) != 2 or first[0] not in names
     # Variables may be named by numbers too.
     are_numbered = first[0] == "0" and all(cells[0].isdecimal() for _, cells in rows)
     return _counts_columns(first) and not are_numbered

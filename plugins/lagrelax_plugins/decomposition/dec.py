@@ -18,7 +18,9 @@ def read_dec(source: Source, problem: Problem) -> BoolArray:
     if sections.is_incomplete and (unlisted := relaxed[sections.rows == OPEN]).size:
         source.warn(
             f"the file is incomplete; of the {unlisted.size:,} rows that it does not list, "
-            f"{np.count_nonzero(~unlisted):,} are put in blocks and the others are relaxed"
+            f"{np.count_nonzero(~unlisted):,} are put in blocks"
+            + " and the others are relaxed"
+            * bool(unlisted.any())
         )
     return relaxed
 

@@ -74,7 +74,8 @@ class _Path:
         sides = np.concatenate([lower[below], upper[above]])
         self._distances = self._signs * (self.values[self._owners] - sides)
         start = np.maximum(self._signs * self._costs[self._owners], 0.0)
-        self._prices = start + price * np.minimum(1.0, depth[self._owners] / self._distances)
+        depth = depth[self._owners]
+        self._prices = start + price * depth / np.maximum(depth, self._distances)
         self.duals = np.zeros(program.give.size)
         self._price, self._typical = price, typical
 

@@ -72,9 +72,17 @@ def _ordered(
         raise InputError(f"a {what} {names()[at]} is nan")
     if not (crossed := np.flatnonzero(lower > upper)).size:
         return lower, upper, None
-    at = _first(~np.isclose(lower[crossed], upper[crossed], rtol=ROUNDING, atol=0))
-    name = None if at is None else names()[crossed[at]]
+    name = next((names()[at] for at in crossed if _leave_no_value(lower[at], upper[at])), None)
     return np.minimum(lower, upper), np.maximum(lower, upper), name
+
+
+def _leave_no_value(lower: float, upper: float) -> bool:
+    """A Problem knows what is only rounding."""
+    try:
+        Problem([0.0], np.zeros((0, 1)), lower=lower, upper=upper)
+    except InputError:
+        return True
+    return False
 
 
 def _first(is_found: Any) -> int | None:

@@ -15,6 +15,7 @@ from pyomo.core import expr
 from pyomo.core.base.var import VarData
 
 from lagrelax import InputError
+from lagrelax_plugins.models.common import ROUNDING
 
 # Constants are summed as the decimals that people typed, so that 0.1 + 0.2 is 0.3.
 _DECIMALS = Context(prec=60, traps=[])
@@ -24,6 +25,12 @@ _ZERO, _ONE = Decimal(0), Decimal(1)
 @lru_cache(maxsize=1024)
 def _as_typed(number: float) -> Decimal:
     return Decimal(repr(number))
+
+
+def _sum_of(first: float, second: float) -> float:
+    """0 where the two cancel but for rounding."""
+    total = first + second
+    return 0.0 if abs(total) < ROUNDING * (abs(first) + abs(second)) else total
 
 
 @dataclass(slots=True)
@@ -57,7 +64,8 @@ class Linear:
         """Add a multiple of `other` in place."""
         own, scale = self.coefficients, 1.0 if factor is _ONE else float(factor)
         for key, coefficient in other.coefficients.items():
-            own[key] = own.get(key, 0.0) + scale * coefficient
+            term = scale * coefficient
+            own[key] = _sum_of(own[key], term) if key in own else term
         self.constant = _DECIMALS.fma(factor, other.constant, self.constant)
         if magnitude := abs(scale):
             self.size += magnitude * other.size
@@ -103,6 +111,8 @@ class ExpressionReader:
 
     def _known(self, node: Any) -> Linear | None:
         """The node's sum, or None if its operands have to be read first."""
+        if node is None:
+            raise InputError("it holds an Expression that is empty")
         if not hasattr(node, "is_expression_type"):
             return Linear.of(node)
         if not node.is_expression_type():
@@ -140,7 +150,9 @@ class ExpressionReader:
             key = id(variable)
             variables[key] = variable
             if not variable.fixed:
-                coefficients[key] = coefficients.get(key, 0.0) + float(factor)
+                if key in coefficients:
+                    factor = _sum_of(coefficients[key], factor)
+                coefficients[key] = float(factor)
             elif variable.value is None:
                 raise InputError(f"the variable {variable.name} is fixed, but has no value")
             else:

@@ -10,6 +10,8 @@ from lagrelax import FloatArray
 _ROUNDING = 4 * float(np.finfo(float).eps)
 # A limit that was computed, such as 10.1 − 1.8, may fall short by this share of its terms.
 _DOUBT = 1e-12
+# Beside short decimals, it means a short decimal within this share, and this much of a last digit.
+_NEARLY_WHOLE, _FARTHEST = 1e-9, 1e-6
 _MOST_DECIMALS = 9
 # Sums of whole numbers are exact up to 2⁵³. Well below it, rounding is far less than one unit.
 _EXACT = 2.0**48
@@ -35,7 +37,9 @@ def comparable(uses: FloatArray, lows: FloatArray, highs: FloatArray) -> Resourc
         if reach * scale >= _EXACT:
             break
         scaled = numbers * scale
-        if (np.abs(scaled - np.rint(scaled)) <= _ROUNDING * np.abs(scaled)).all():
+        doubt = _ROUNDING * np.abs(scaled)
+        doubt[uses.size :] += np.clip(_NEARLY_WHOLE * np.abs(scaled[uses.size :]), 0, _FARTHEST)
+        if (np.abs(scaled - np.rint(scaled)) <= doubt).all():
             return Resource(
                 np.rint(uses * scale), np.rint(lows * scale), np.rint(highs * scale), 0.0
             )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from lagrelax import InputError, Source
 from lagrelax_plugins.formats.lp.keywords import Keywords
@@ -189,10 +190,10 @@ class Parser:
                 column = self.draft.column(self._variable("a number or a variable"))
                 if column in terms:
                     self._remark_on_repeat()
-                    factor += terms[column]
+                    factor = _decimal_sum(factor, terms[column])
                 terms[column] = factor
             else:
-                constant += factor
+                constant = _decimal_sum(factor, constant)
             more = tokens.current.kind == "sign"
         return terms, constant
 
@@ -277,3 +278,8 @@ def _sides(relation: bytes, value: float, *, on_left: bool) -> dict[str, float]:
     if b"<" not in relation and b">" not in relation:
         return {"lower": value, "upper": value}
     return {"lower" if (b"<" in relation) == on_left else "upper": value}
+
+
+def _decimal_sum(first: float, second: float) -> float:
+    """As the numbers were written, so that 0.1 + 0.2 − 0.3 is 0."""
+    return float(Decimal(repr(first)) + Decimal(repr(second)))
