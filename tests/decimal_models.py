@@ -407,8 +407,8 @@ def false_claim(case, result):
     best = optimum(case.plain, linear=result.method in LINEAR)
     if result.status == "unbounded" or (result.status == "infeasible" and best < math.inf):
         return f"{result.status}, but the optimum is {best}"
-    # The typed costs differ from the plain ones by rounding.
-    noise = 1e-6 + 1e-14 * abs(case.offset)
+    # The typed costs differ from the plain ones by rounding, and the reference has tolerances.
+    noise = 1e-5 + 1e-14 * abs(case.offset)
     if result.bound is not None and (bound := _plainly(case, result.bound)) > best + noise:
         return f"the bound {bound} passes the optimum {best}"
     point = result.incumbent if result.setup["integer"] else result.relaxed

@@ -35,7 +35,8 @@ def usual_difference(costs: FloatArray) -> float:
     if not sizes.size:
         return math.inf
     steps = np.sort(np.extract(np.diff(sizes) > _SAME_COST * sizes[1:], np.diff(sizes)))
-    spread = float(steps[(steps.size - 1) // 2]) * sizes.size if steps.size else math.inf
+    # Fees in several multiples make many steps large, so the lower quartile counts.
+    spread = float(steps[(steps.size - 1) // 4]) * sizes.size if steps.size else math.inf
     return min(float(sizes[(sizes.size - 1) // 2]), spread)
 
 

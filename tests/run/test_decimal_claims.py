@@ -163,3 +163,7 @@ def test_a_path_fits_a_limit_that_was_shifted():
     graph.add_edge("a", "t", cost=1, time=0.2)
     graph.add_edge("s", "t", cost=100, time=0.1)
     assert solve(PathOracle(graph, "s", "t", ["time"]).problem()).bound == pytest.approx(2)
+
+
+def test_fees_in_several_multiples_hide_no_gap():
+    assert decimal_models.tally([5942])[0] == []
