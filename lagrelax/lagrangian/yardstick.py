@@ -7,8 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from lagrelax.lagrangian.subproblem import add_activity
-from lagrelax.problem.gap import cost_difference, cost_unit, exact_margin, usual_difference
+from lagrelax.problem.gap import (
+    cost_difference,
+    cost_unit,
+    exact_margin,
+    usual_difference,
+    without_fees,
+)
 from lagrelax.problem.oracle import Column
+from lagrelax.problem.point import Evaluation
 from lagrelax.problem.problem import Problem
 from lagrelax.support.arrays import FloatArray
 
@@ -31,11 +38,13 @@ class Yardstick:
         explicit, implicit = self._explicit_cost_unit, self._least_cost
         return min(explicit, implicit) if explicit and implicit else explicit or implicit
 
-    def exact_margin(self, bound: float) -> float:
-        """How far an optimal solution may be from this bound."""
+    def exact_margin(self, bound: float, prices: Evaluation | None = None) -> float:
+        """How far an optimal solution may be from this bound. Good `prices` lay fees bare."""
         if self._column_difference is None:
             self._column_difference = usual_difference(np.array(list(self._column_costs)))
         difference = min(self._explicit_difference, self._column_difference)
+        if prices is not None and self._problem.is_explicit:
+            difference = without_fees(self._problem, difference, prices.reduced_costs, bound)
         return exact_margin(self._problem, difference, bound)
 
     def violation(self, activity: FloatArray) -> float:

@@ -18,6 +18,8 @@ _SHARE_OF_DIFFERENCE = 1e-4
 _SUM_NOISE, _VERTEX_NOISE = 1e-14, 1e-11
 # Costs this near to each other, relatively, differ only by rounding.
 _SAME_COST = 1e-14
+# Where no reduced cost reaches this share of that difference, the costs are mostly fees on rows.
+_FEES = 1e-3
 # The minimiser at zero multipliers costs just the bound, so beyond this violation no gap is given.
 _FAR_FROM_FEASIBLE = 0.05
 
@@ -49,6 +51,17 @@ def cost_difference(problem: Problem) -> float:
     # Rescaling a continuous variable changes its cost, but not what its usual amount costs.
     amounts = np.minimum(problem.units.reach, spans)[real]
     return min(usual_difference(whole), usual_difference(costs[real] * amounts))
+
+
+def without_fees(problem: Problem, difference: float, slopes: FloatArray, bound: float) -> float:
+    """The difference, or the largest reduced cost of a usual amount if that is far smaller."""
+    amounts = np.where(problem.integer, 1.0, problem.units.reach)
+    spans = np.minimum(amounts, problem.upper - problem.lower)
+    largest = float((np.abs(slopes) * spans).max(initial=0.0))
+    if not _SAME_COST * difference < largest < _FEES * difference:
+        return difference
+    floor = _VERTEX_NOISE / _SHARE_OF_DIFFERENCE * abs(bound - problem.constant)
+    return min(max(largest, floor), difference)
 
 
 def exact_margin(problem: Problem, difference: float, bound: float) -> float:

@@ -143,6 +143,7 @@ class Proofs:
             self.in_blocks.take_without_point(evaluation, LP_PROOF)
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
+            self._solutions.take_prices(evaluation)
             self._require_agreement()
             is_surpassed = self.budget is not None or evaluation.bound < self._without_points
             if not is_surpassed or evaluation.bound > self.bound:

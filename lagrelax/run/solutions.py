@@ -23,7 +23,8 @@ class Solutions:
         self.incumbent: Point | None = None
         self.upper_bound = math.inf
         self.closing_gap, self.known_objective = 0.0, math.inf
-        self._margin = math.inf, 0.0
+        self._margin, self._is_margin_old = (math.inf, 0.0), False
+        self._prices: Evaluation | None = None
         self.rejection: Callable[[], str] | None = None
         """Says why the last candidate was not feasible."""
 
@@ -44,11 +45,15 @@ class Solutions:
     @property
     def margin(self) -> float:
         """A bound this near to the best solution leaves a search nothing to find."""
-        if (best := self.upper_bound) != self._margin[0]:
+        if (best := self.upper_bound) != self._margin[0] or self._is_margin_old:
             constant = self._lagrangian.problem.constant
             finest = _FINEST * abs(best - constant) + _FINEST_OF_CONSTANT * abs(constant)
-            self._margin = best, max(self._lagrangian.yardstick.exact_margin(best), finest)
+            usual = self._lagrangian.yardstick.exact_margin(best, self._prices)
+            self._margin, self._is_margin_old = (best, max(usual, finest)), False
         return self._margin[1]
+
+    def take_prices(self, best: Evaluation) -> None:
+        self._prices, self._is_margin_old = best, self.incumbent is not None
 
     def target(self, bound: float) -> float:
         known = self.known_objective

@@ -68,7 +68,9 @@ class StopTest:
         if (point := self._point) is None or not self.gap <= EXACT_GAP:
             return False
         proofs = self._proofs
-        margin = proofs.yardstick.exact_margin(proofs.bound)
+        margin = proofs.yardstick.exact_margin(
+            proofs.bound, proofs.best if self._driver.integer else None
+        )
         is_visible = math.ulp(proofs.problem.constant) <= _MOST_ROUNDING * margin
         return is_visible and point.objective - proofs.bound <= margin
 

@@ -166,4 +166,4 @@ def test_a_path_fits_a_limit_that_was_shifted():
 
 
 def test_fees_in_several_multiples_hide_no_gap():
-    assert decimal_models.tally([5942])[0] == []
+    assert decimal_models.tally([5942, 9801])[0] == []
