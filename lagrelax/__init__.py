@@ -13,7 +13,7 @@ from lagrelax.components.kinds import (
     Pricer,
 )
 from lagrelax.components.loose_plugins import register
-from lagrelax.components.options import option
+from lagrelax.components.options import Validated, option
 from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
@@ -70,6 +70,7 @@ __all__ = [
     "Share",
     "Source",
     "UsedColumn",
+    "Validated",
     "check",
     "flatten",
     "hookimpl",

@@ -65,7 +65,7 @@ MOVED = {
     "lagrelax_plugins.drivers.interior_point": "lagrelax_plugins.master.interior_point",
     "lagrelax_plugins.drivers.lp_start": "lagrelax_plugins.master.lp_start",
     "lagrelax_plugins.drivers.pool": "lagrelax_plugins.master.pool",
-    "lagrelax_plugins.drivers.portfolio": "lagrelax_plugins.master.portfolio",
+    "lagrelax_plugins.drivers.portfolio": "lagrelax_plugins.search.schedule",
     "lagrelax_plugins.drivers.scaling": "lagrelax_plugins.master.scaling",
     "lagrelax_plugins.drivers.simplex.whole": "lagrelax_plugins.master.whole_program",
 }

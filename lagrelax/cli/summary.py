@@ -10,6 +10,7 @@ from lagrelax.result.result import Result, Status
 
 _DIGITS = 10
 _MOST_VALUES, _WIDTH = 8, 70
+_MOST_SEARCHES, _UNSEEN = 4, 0.005
 _STATUS_WORDS: dict[Status, str] = {
     "optimal": "optimal: proved exactly",
     "converged": "converged: the gap and the violation are within their tolerances",
@@ -75,8 +76,22 @@ def describe_result(result: Result) -> str:
     work = f"{_counted(result.iterations, 'iteration')} of {result.method}"
     reading = "" if result.read_seconds is None else f", {result.read_seconds:.3f} s to read"
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
+    lines += _credits(result)
     lines += [("note", note) for note in result.notes]
     return "\n".join(line(label, text) for label, text in lines)
+
+
+def _credits(result: Result) -> list[tuple[str, str]]:
+    """Who found the solution and the bound, and where the time went."""
+    details, kinds = result.details, {"found_by": "the solution", "bound_by": "the bound"}
+    finders = [f"{what} by {details[key]}" for key, what in kinds.items() if key in details]
+    seconds = details.get("seconds")
+    spent = sorted(seconds.items(), key=lambda e: -e[1]) if isinstance(seconds, Mapping) else []
+    shown = [f"{name} {each:.2f} s" for name, each in spent[:_MOST_SEARCHES] if each > _UNSEEN]
+    if (rest := sum(each for _, each in spent[_MOST_SEARCHES:])) > _UNSEEN:
+        shown += [f"others {rest:.2f} s"]
+    texts = ("found", ", ".join(finders)), ("spent", ", ".join(shown))
+    return [each for each in texts if each[1]]
 
 
 def _margin(result: Result) -> float:

@@ -120,11 +120,17 @@ class OracleFactory(Component):
 
 
 class Heuristic(Component):
-    """Turns prices and a fractional point into solutions."""
+    """A search that takes turns. It finds solutions, and may prove bounds too."""
 
     kind = "heuristic"
     priority: ClassVar[int] = 0
-    """Higher ones go first. Above 0, it tells `auto` that relaxation pays on what it fits."""
+    """Higher ones go first. Above 0, it is made for what it fits, and relaxation pays there."""
+    worth: ClassVar[float] = 1.0
+    """A first guess of its gain for each second, beside an ordinary heuristic's."""
+    exact: ClassVar[bool] = False
+    """Whether it raises the bound with ``run.prove``. It then keeps a larger share of the time."""
+    needs_prices: ClassVar[bool] = True
+    """Whether it waits until the relaxation is solved."""
     tentative: ClassVar[bool] = False
     """Whether it yields candidates on the off chance. A rejected one then gets no note."""
     label: ClassVar[str] = ""

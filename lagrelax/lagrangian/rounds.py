@@ -1,5 +1,6 @@
 """Calls the oracles of all blocks: one after another, on threads, or on a cluster."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -30,6 +31,10 @@ class Remote(Protocol):
     def solve(self, round: Round) -> dict[int, Solution]: ...
 
 
+def _go_on() -> None:
+    pass
+
+
 class Crew:
     """The threads of a run, and whether a Ctrl-C may break into what it is doing."""
 
@@ -41,6 +46,10 @@ class Crew:
             self.pool = futures.ThreadPoolExecutor(threads, "lagrelax block")
         self.in_oracle = False
         self.signalled = False
+        self.pause: Callable[[], None] = _go_on
+        """Lets other searches have their turns, between two calls of a general solver."""
+        self.longest_call = math.inf
+        """In seconds, for a call of an oracle that was built from a block's rows."""
 
     def is_signalled(self) -> bool:
         return self.signalled
@@ -127,6 +136,9 @@ def in_turn(
     began = time.perf_counter()
     timed = [at for at in round.requests if subproblems[at].uses_tolerances]
     for at, request in round.requests.items():
+        is_general = subproblems[at].block.oracle is None
+        if is_general and subproblems[at].uses_tolerances:
+            crew.pause()
         if (spent := time.perf_counter() - began) > POLL_SECONDS:
             if round.must_give_up():
                 raise Abandoned
@@ -135,6 +147,8 @@ def in_turn(
         if timed and at != timed[-1] and subproblems[at].uses_tolerances:
             # A solver has a bound when it stops early, but the other blocks need one too.
             request = request._replace(time_limit=_SHARE_OF_ROUND * request.time_limit)
+        if is_general and request.time_limit > crew.longest_call:
+            request = request._replace(time_limit=crew.longest_call)
         if subproblems[at].accepts("abandoned"):
             # It stops by itself, and may still have a bound to give.
             request = request._replace(abandoned=crew.is_signalled)

@@ -11,6 +11,7 @@ from lagrelax.problem.gap import (
     cost_difference,
     cost_unit,
     exact_margin,
+    largest_slope,
     usual_difference,
     without_fees,
 )
@@ -22,6 +23,9 @@ from lagrelax.support.arrays import FloatArray
 # This many costs of implicit columns show how much they differ.
 _SAMPLED_COSTS = 200
 
+# The first few columns are poor ones, whose reduced costs show what is at stake.
+_PRICED_COLUMNS = 16
+
 
 class Yardstick:
     """The problem's units. An implicit block shows its own only through its columns."""
@@ -29,6 +33,7 @@ class Yardstick:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._least_cost, self._column_costs = 0.0, set[float]()
+        self._columns: list[tuple[float, FloatArray]] = []
         self._column_difference: float | None = math.inf
         self._largest_activity = np.zeros(problem.row_lower.size)
         self._divisors: list[FloatArray] | None = None
@@ -43,8 +48,10 @@ class Yardstick:
         if self._column_difference is None:
             self._column_difference = usual_difference(np.array(list(self._column_costs)))
         difference = min(self._explicit_difference, self._column_difference)
-        if prices is not None and self._problem.is_explicit:
-            difference = without_fees(self._problem, difference, prices.reduced_costs, bound)
+        if prices is not None and math.isfinite(difference):
+            slopes = [abs(cost - float(prices.multipliers @ rows)) for cost, rows in self._columns]
+            largest = max([largest_slope(self._problem, prices.reduced_costs), *slopes])
+            difference = without_fees(self._problem, difference, largest, bound)
         return exact_margin(self._problem, difference, bound)
 
     def violation(self, activity: FloatArray) -> float:
@@ -69,11 +76,18 @@ class Yardstick:
                 if len(self._column_costs) < _SAMPLED_COSTS and size not in self._column_costs:
                     self._column_costs.add(size)
                     self._column_difference = None
+                    self._keep(column)
             if self._has_small_rows:
                 activity = np.zeros_like(self._largest_activity)
                 add_activity(activity, column, 1.0)
                 np.maximum(self._largest_activity, np.abs(activity), out=self._largest_activity)
                 self._divisors = None
+
+    def _keep(self, column: Column) -> None:
+        if len(self._columns) < _PRICED_COLUMNS:
+            activity = np.zeros_like(self._largest_activity)
+            add_activity(activity, column, 1.0)
+            self._columns.append((column.cost, activity))
 
     @cached_property
     def _explicit_cost_unit(self) -> float:

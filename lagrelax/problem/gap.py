@@ -53,11 +53,15 @@ def cost_difference(problem: Problem) -> float:
     return min(usual_difference(whole), usual_difference(costs[real] * amounts))
 
 
-def without_fees(problem: Problem, difference: float, slopes: FloatArray, bound: float) -> float:
-    """The difference, or the largest reduced cost of a usual amount if that is far smaller."""
+def largest_slope(problem: Problem, reduced_costs: FloatArray) -> float:
+    """The largest reduced cost of a variable's usual amount."""
     amounts = np.where(problem.integer, 1.0, problem.units.reach)
     spans = np.minimum(amounts, problem.upper - problem.lower)
-    largest = float((np.abs(slopes) * spans).max(initial=0.0))
+    return float((np.abs(reduced_costs) * spans).max(initial=0.0))
+
+
+def without_fees(problem: Problem, difference: float, largest: float, bound: float) -> float:
+    """The difference, or the largest reduced cost if that is far smaller."""
     if not _SAME_COST * difference < largest < _FEES * difference:
         return difference
     floor = _VERTEX_NOISE / _SHARE_OF_DIFFERENCE * abs(bound - problem.constant)

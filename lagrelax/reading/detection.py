@@ -1,6 +1,8 @@
 """Judges the splits that the plugins propose, by the blocks and the oracles that they leave."""
 
+import math
 import shlex
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,11 +61,15 @@ class Split:
         return f"they keep {self.kept_share:.0%} of the nonzeros; {oracles}; {strength}"
 
 
-def candidate_splits(problem: Problem, registry: Registry, *, every: bool = True) -> list[Split]:
+def candidate_splits(
+    problem: Problem, registry: Registry, *, every: bool = True, seconds: float = math.inf
+) -> list[Split]:
     """The distinct splits into two blocks or more, best first.
 
     :param every: False to leave out those that cannot be the best.
+    :param seconds: After this long, no further split is judged.
     """
+    ends = time.perf_counter() + seconds
     classes = {name: rows for name, rows in registry.row_classes(problem).items() if rows.any()}
     lengths = np.bincount(problem.matrix.rows, minlength=problem.matrix.shape[0])
     factories = registry.oracle_factories(OptionValues({}))
@@ -74,6 +80,8 @@ def candidate_splits(problem: Problem, registry: Registry, *, every: bool = True
         if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best):
             continue
         if len(seen) >= _FEWEST_JUDGED and len(seen) * problem.matrix.rows.size > _MOST_WORK:
+            break
+        if time.perf_counter() > ends:
             break
         seen.add(relaxed.tobytes())
         if split := _assess(problem, factories, patterns, relaxed, kept_share):

@@ -1,9 +1,10 @@
 """Which rows are relaxed: by name patterns, by a block file, or by detection."""
 
 import fnmatch
+import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from lagrelax.problem.splitting import NEEDS_ROWS, block_count, components, flat
 from lagrelax.reading.detection import candidate_splits, has_many_blocks
 from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
+
+# Where a solver is waiting for the whole model, detection has this share of the time limit.
+_SHARE_OF_TIME, _LEAST_SECONDS = 0.08, 0.4
 
 
 class RowChoice(NamedTuple):
@@ -60,6 +64,7 @@ def pick_rows(
     earlier_count: object = None,
     is_opaque: bool = False,
     keeps_oracles: bool = True,
+    time_limit: float | None = None,
 ) -> RowChoice | None:
     """None where the problem stays as it is.
 
@@ -84,7 +89,10 @@ def pick_rows(
             return RowChoice(problem, labels < 0, "as in the result to start from", labels)
         if is_open and (known := _known_rows(problem, earlier)) is not None:
             return _resumed(problem, registry, known, earlier_count)
-        return _detected(problem, registry, wanted) if is_open and wanted != "given" else None
+        seconds = _seconds_within(time_limit) if wanted == "paying" else math.inf
+        return (
+            _detected(problem, registry, wanted, seconds) if is_open and wanted != "given" else None
+        )
     if is_opaque and keeps_oracles:
         raise InputError(NEEDS_ROWS)
     whole = flatten(problem)
@@ -121,15 +129,38 @@ def _count_of(choice: RowChoice) -> int:
     return int(labels.max(initial=-1)) + 1
 
 
-def _detected(problem: Problem, registry: Registry, wanted: str) -> RowChoice | None:
+def _seconds_within(time_limit: float | None) -> float:
+    return math.inf if time_limit is None else max(_SHARE_OF_TIME * time_limit, _LEAST_SECONDS)
+
+
+def _detected(
+    problem: Problem, registry: Registry, wanted: str, seconds: float = math.inf
+) -> RowChoice | None:
     # A split of a linear program is never useful.
     labels = registry.linked_blocks(problem, None) if problem.integer.any() else None
     if labels is not None and (wanted != "paying" or has_many_blocks(problem, labels.max() + 1)):
         return RowChoice(problem, labels < 0, "by detection", labels)
-    splits = candidate_splits(problem, registry, every=False) if problem.integer.any() else []
+    splits = (
+        candidate_splits(problem, registry, every=False, seconds=seconds)
+        if problem.integer.any()
+        else []
+    )
     if splits and (splits[0].pays if wanted == "paying" else splits[0].useful):
         return RowChoice(problem, splits[0].relaxed, f"by detection ({splits[0].flags})")
     return None if wanted == "paying" else RowChoice(problem, np.ones(len(problem.row_names), bool))
+
+
+def other_splits(
+    problem: Problem, registry: Registry, taken: RowChoice | None, time_limit: float | None
+) -> Iterator[tuple[Problem, str]]:
+    """The useful ones that may beat the LP, best first, each with its flags."""
+    seconds = _seconds_within(time_limit)
+    for each in (
+        candidate_splits(problem, registry, seconds=seconds) if problem.integer.any() else ()
+    ):
+        is_taken = taken is not None and np.array_equal(each.relaxed, np.asarray(taken.relaxed))
+        if each.useful and each.may_beat_lp and not is_taken:
+            yield split(problem, each.relaxed), each.flags
 
 
 def _known_rows(problem: Problem, names: object) -> BoolArray | None:

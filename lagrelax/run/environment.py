@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from signal import Signals
-from typing import Any
+from typing import Any, NamedTuple
 
 from lagrelax.components.kinds import Heuristic
 from lagrelax.components.options import OptionValues
@@ -16,8 +16,19 @@ from lagrelax.lagrangian.rounds import Crew
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.run.monitor import Monitor
+from lagrelax.run.turns import Turns
 from lagrelax.support.blas import single_threaded_blas
 from lagrelax.support.signals import catching_signals
+
+
+class Whole(NamedTuple):
+    """What a run knows of a model that came whole."""
+
+    unsplit: Problem | None = None
+    """As a minimisation, if it was split."""
+    heuristics: frozenset[type] = frozenset()
+    """Those that are written for it, if that split came from detection."""
+    other_splits: Iterator[tuple[Problem, str]] = iter(())
 
 
 class Context:
@@ -34,6 +45,8 @@ class Context:
         self._threads, self._crew = threads, Crew(threads)
         self.given_heuristics = heuristics
         self.signal: Signals | None = None
+        self.turns = Turns(self._crew)
+        self.whole = Whole()
 
     @property
     def elapsed(self) -> float:
@@ -49,6 +62,19 @@ class Context:
         return {"signal": self.signal.name} if self.signal else {}
 
     def heuristics(self, problem: Problem) -> list[Heuristic]:
+        """One that is written for the model as it was given sees no other."""
+        fitting, unsplit = self._fitting(problem), self.whole.unsplit
+        if not (problem.blocks or problem is unsplit):
+            return fitting
+        written = self.whole.heuristics
+        return [each for each in fitting if (type(each) in written) == (problem is unsplit)]
+
+    def specials_among(self, heuristics: Sequence[Heuristic]) -> frozenset[type]:
+        """Those that the user gave, and those that are made for what they fit."""
+        given = {each if isinstance(each, type) else type(each) for each in self.given_heuristics}
+        return frozenset(type(e) for e in heuristics if e.priority > 0 or type(e) in given)
+
+    def _fitting(self, problem: Problem) -> list[Heuristic]:
         choices = [*self.given_heuristics, *self.registry.classes(Heuristic)]
         created: list[Heuristic] = [
             self.registry.create(Heuristic, each, self.options) for each in choices

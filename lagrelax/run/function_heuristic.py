@@ -32,8 +32,8 @@ def as_heuristic(choice: Any) -> Any:
             return True
 
         def search(self, run: Any) -> Iterator[Any]:
-            evaluation = run.best
-            while evaluation is not None:
+            evaluation = run.best or run.evaluate(run.multipliers)
+            while True:
                 given = _arguments(run, evaluation)
                 call = signature.bind_partial()
                 call.arguments.update({name: given[kind]() for name, kind in wanted.items()})

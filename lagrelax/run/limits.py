@@ -16,7 +16,8 @@ class Limits:
     @property
     def time_left(self) -> float:
         context = self._context
-        return 0.0 if context.interrupted else max(0.0, self._deadline - context.elapsed)
+        is_over = context.interrupted or context.turns.is_hurried
+        return 0.0 if is_over else max(0.0, self._deadline - context.elapsed)
 
     @property
     def iterations_left(self) -> int | None:

@@ -30,7 +30,9 @@ class Nest(NamedTuple):
     ) -> "Nest":
         context = self.context
         method = choose_method(context.registry, driver, None, context.options)
-        lagrangian = self.lagrangian if problem is None else context.lagrangian(problem)
+        lagrangian = self.lagrangian
+        if problem is not None:
+            lagrangian = context.lagrangian(problem, watch=context.turns.pause_or_abandon)
         defaults: dict[str, Any] = {
             "gap": method.driver.default_gap,
             "feasibility": method.driver.default_feasibility,

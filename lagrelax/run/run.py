@@ -61,6 +61,8 @@ class Run:
     """The chosen rule, of the kind that the driver takes."""
     start: FloatArray | None
     """Multipliers to start from."""
+    rough_start: FloatArray | None = None
+    """A start that is partial or not feasible, with NaN for each variable that it leaves out."""
     details: dict[str, Any]
     """The method's own figures, copied into the result."""
     iterations = _HeldBy[int]("_limits")
@@ -144,6 +146,7 @@ class Run:
 
     def proceed(self, iterations: int = 1) -> int:
         """Begin up to this many iterations, and return how many: 0 once the run must stop."""
+        self._context.turns.pause_if_due()
         if self.status is None:
             self._context.monitor.tell(only_if_quiet=not self.watched)
             self.status = self._stop_test.reason()
@@ -240,6 +243,32 @@ class Run:
         except Exception as error:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise PluginError(f"heuristic {name!r} failed: {cause}") from error
+
+    def in_turns(self, work: Callable[[], object], seconds: float) -> Iterator[None]:
+        """Each step lets `work` go on for about this long, up to some run's next `proceed`.
+
+        Closing the iterator lets the work end as if its time were up.
+        """
+        turns = self._context.turns.of(work, seconds, lambda: self.time_left)
+        try:
+            for _ in turns:
+                yield
+        finally:
+            status = self.status
+            with self.until_abandoned():
+                turns.close()
+            if self.status == "time_limit" and not self._limits.is_time_up():
+                self.status = status
+
+    @property
+    def unsplit(self) -> Problem | None:
+        """The model as it was given, if its rows were split afterwards."""
+        # Only the outermost run is watched.
+        return self._context.whole.unsplit if self.watched else None
+
+    def next_split(self) -> tuple[Problem, str] | None:
+        """Another split that detection finds useful, with its flags. None if the user chose."""
+        return next(self._context.whole.other_splits, None)
 
     def nested(
         self,

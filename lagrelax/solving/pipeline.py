@@ -16,12 +16,12 @@ from lagrelax.lagrangian.assembly import hides_constraints, reformulation_of, wi
 from lagrelax.problem.as_meant import as_meant
 from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.models import as_problem
-from lagrelax.reading.row_choice import pick_rows
+from lagrelax.reading.row_choice import other_splits, pick_rows
 from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 from lagrelax.result.solution_files import SUFFIXES
-from lagrelax.run.environment import Context
+from lagrelax.run.environment import Context, Whole
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
 from lagrelax.solving.launching import Job
@@ -99,18 +99,24 @@ def solve(
     is_opaque = hides_constraints(problem, registry, values, oracle)
     oracles = {"is_opaque": is_opaque, "keeps_oracles": oracle is None}
     wanted: str = parts.driver.rows
-    if wanted == "given" and problem.whole_model and not (heuristics or oracle or patterns):
-        is_paying = parts.driver.detects(problem, context.heuristics(minimising(problem)))
-        wanted = "paying" if is_paying else wanted
+    fitting: list[Heuristic] = []
+    if wanted == "given" and problem.whole_model and not (oracle or patterns):
+        fitting = context.heuristics(minimising(problem))
+        wanted = "paying" if parts.driver.detects(problem, fitting) else wanted
     # A method that could detect and will not has been told to leave the model whole.
     declines = wanted == "given" and type(parts.driver).detects is not Driver.detects
     resumed = earlier.setup if earlier and not declines else {}
     rows: dict[str, Any] = {
+        "time_limit": settings.time_limit,
         "earlier": resumed.get("relaxed_rows"),
         "earlier_blocks": resumed.get("block_rows"),
         "earlier_count": resumed.get("block_count"),
     }
     choice = pick_rows(problem, registry, patterns, blocks, wanted, **rows, **oracles)
+    context.whole = Whole(minimising(choice.whole) if choice and oracle is None else None)
+    if wanted == "paying" and blocks is None and not is_opaque:
+        others = other_splits(minimising(problem), registry, choice, settings.time_limit)
+        context.whole = Whole(context.whole.unsplit, context.specials_among(fitting), others)
     problem, note = choice.split() if choice else (problem, None)
 
     # Assign the oracles.

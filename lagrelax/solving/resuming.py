@@ -53,6 +53,10 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
                 "The solution of the start is not feasible here, as far as can be told, and was "
                 f"left out: {run.rejection()}."
             )
+        is_listed = problem.variable_names.split(dict.fromkeys(start.incumbent.x, 1.0))[0] > 0
+        # A result's solution is whole, though it lists no zeros.
+        if not accepted or not (start.method or is_listed.all()):
+            run.rough_start = np.where(is_listed, known, np.nan)
     # A search cannot be replayed, so its bound carries over only to the very same problem.
     sealed = seeks_solutions and start.seal is not None and start.bound is not None
     # A result without a cost unit is from a release that gave SCIP its models unscaled.

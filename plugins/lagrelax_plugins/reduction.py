@@ -68,6 +68,14 @@ class Reduction:
             constant=problem.constant + float(problem.costs @ self._fixed),
         )
 
+    @classmethod
+    def none(cls, problem: Problem) -> "Reduction":
+        """The problem as it is."""
+        kept = object.__new__(cls)
+        kept.problem, kept.free = problem, np.arange(problem.costs.size)
+        kept._fixed = np.zeros(problem.costs.size)
+        return kept
+
     def expand(self, x: FloatArray) -> FloatArray:
         whole = self._fixed.copy()
         whole[self.free] = x

@@ -212,8 +212,8 @@ def test_dives_need_nothing_from_an_implicit_oracle():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_the_solver_takes_turns_and_leaves_no_thread(threads, monkeypatch):
     problem = lot_sizing(items=5, periods=9).problem()
-    searches, start = [], HighsSearch.resume
-    monkeypatch.setattr(HighsSearch, "resume", lambda *a: (searches.append(a[0]), start(*a)))
+    searches, poll = [], HighsSearch.solutions
+    monkeypatch.setattr(HighsSearch, "solutions", lambda it: searches.append(it) or poll(it))
     result = lagrelax.solve(problem, relax="link*", threads=threads)
     assert_solved(problem, result, optimum(problem))
     assert "HiGHS joined in" in " ".join(result.notes)

@@ -167,3 +167,10 @@ def test_a_path_fits_a_limit_that_was_shifted():
 
 def test_fees_in_several_multiples_hide_no_gap():
     assert decimal_models.tally([5942, 9801])[0] == []
+
+
+def test_fees_in_implicit_columns_hide_no_gap():
+    case = decimal_models.case_of(7928)
+    result = solve(case.problem, "branch-and-price", max_iterations=30, time_limit=20)
+    assert result.incumbent is not None
+    assert decimal_models.false_claim(case, result) is None

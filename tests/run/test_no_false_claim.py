@@ -150,7 +150,7 @@ def test_a_range_beyond_the_solver_is_said_and_its_bound_is_not_used():
 
 def test_a_solvers_bound_is_labelled_in_the_result_and_by_check(tmp_path):
     block = Block([0, 1], "mip", matrix=[[2, 2]], row_lower=1)
-    problem = Problem([1, 2], [[1, 1]], row_upper=2, upper=1, integer=True, blocks=[block])
+    problem = Problem([4, 5], [[1, 1]], row_upper=2, upper=1, integer=True, blocks=[block])
     plain = lagrelax.flatten(problem)
     for model, method in ((problem, "bundle"), (plain, "auto")):
         solve(model, method, output=tmp_path / "result.json")

@@ -43,8 +43,11 @@ def test_a_bad_start_is_refused(start, message):
 
 
 def test_an_infeasible_start_gets_a_note_that_names_the_row():
-    notes = lagrelax.solve(cover(), start={"x1": 1}).notes
+    notes = lagrelax.solve(cover(), "volume", start={"x1": 1}).notes
     assert any("left out: row b is 0" in note for note in notes)
+    notes = lagrelax.solve(cover(), start={"x1": 1}).notes
+    assert any("not feasible here, as far as can be told: row b is 0" in note for note in notes)
+    assert "The start was completed or repaired to a solution." in notes
 
 
 def test_a_plain_function_is_a_heuristic():

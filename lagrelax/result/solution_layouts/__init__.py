@@ -19,7 +19,7 @@ def read_solution(
     if holds_xml(source):
         objective, entries = read_cplex(source, problem)
     elif delimiter := delimiter_of(source):
-        names = () if problem is None else problem.variable_names
+        names = set(() if problem is None else problem.variable_names)
         objective, entries = None, read_table(source, delimiter, names)
     else:
         objective, entries = read_listing(source, problem)

@@ -4,7 +4,9 @@ from lagrelax import Heuristic, hookimpl
 from lagrelax_plugins.heuristics.assignment import Assignment
 from lagrelax_plugins.heuristics.covering import Covering
 from lagrelax_plugins.heuristics.diving import Diving
+from lagrelax_plugins.heuristics.enumeration import Enumeration
 from lagrelax_plugins.heuristics.fixed_charges import FixedCharges
+from lagrelax_plugins.heuristics.local_search import LocalSearch
 from lagrelax_plugins.heuristics.location import Location
 from lagrelax_plugins.heuristics.master_diving import ColumnMip, MasterDiving
 from lagrelax_plugins.heuristics.max_cut import CutFlips
@@ -12,6 +14,7 @@ from lagrelax_plugins.heuristics.moves import Moves
 from lagrelax_plugins.heuristics.named_columns import NamedColumns
 from lagrelax_plugins.heuristics.neighbourhoods import Neighbourhoods
 from lagrelax_plugins.heuristics.oracle_diving import OracleDiving
+from lagrelax_plugins.heuristics.propagating import Propagating
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
 from lagrelax_plugins.heuristics.sampled_columns import SampledColumns
 from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
@@ -21,6 +24,7 @@ from lagrelax_plugins.heuristics.tour import Tour
 @hookimpl
 def lagrelax_heuristics() -> list[type[Heuristic]]:
     return [
+        Enumeration,
         Assignment,
         Covering,
         Diving,
@@ -37,4 +41,6 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         Neighbourhoods,
         ColumnMip,
         RestrictedMip,
+        Propagating,
+        LocalSearch,
     ]

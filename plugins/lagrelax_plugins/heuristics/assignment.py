@@ -13,6 +13,7 @@ class Assignment(Heuristic):
 
     name = "assignment"
     priority = 10
+    worth = 30.0
 
     def fits(self, problem: Problem) -> bool:
         is_family = isinstance(problem.structure, GeneralizedAssignment)

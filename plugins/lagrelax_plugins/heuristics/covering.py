@@ -36,6 +36,7 @@ class Covering(Heuristic):
 
     name = "covering"
     priority = 10
+    worth = 30.0
 
     def fits(self, problem: Problem) -> bool:
         return is_covering(problem)

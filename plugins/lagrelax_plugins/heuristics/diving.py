@@ -18,6 +18,7 @@ _FRACTIONAL = 1e-6
 _NOISE = 0.2
 _BACKTRACKS = 4
 _FREED_SHARE = 0.5
+_GOOD_GAP = 0.02
 # A turn ends after this many pivots.
 _TURN = 300
 
@@ -28,6 +29,7 @@ class Diving(Heuristic):
 
     name = "diving"
     priority = 10
+    worth = 30.0
 
     dives: int = option(2000, "the most dives", at_least=0)
 
@@ -41,9 +43,11 @@ class Diving(Heuristic):
         ranking, columns = np.argsort(slopes, kind="stable"), columns_of(problem.matrix)
         rows = problem.matrix.shape[0]
         size, share = _COLUMNS_PER_ROW * rows + 100, _FREED_SHARE
+        has_own = False
         for _ in range(self.dives):
-            kept = np.zeros(slopes.size)
-            if run.incumbent is not None:
+            kept, before = np.zeros(slopes.size), run.upper_bound
+            # Another heuristic's poor partition has no part that is worth keeping.
+            if run.incumbent is not None and (has_own or run.gap < _GOOD_GAP):
                 kept = _kept_part(
                     run, run.incumbent.x, run.point.x, share * run.random.uniform(0.7, 1.6)
                 )
@@ -53,8 +57,9 @@ class Diving(Heuristic):
             settled = yield from _dive(run, core, kept, taken == 0)
             # Free more rows while dives settle their part, and fewer while they do not.
             share = min(1.0, share * (1.03 if settled else 0.94))
-            if run.incumbent is None:
-                size *= 2
+            has_own |= run.upper_bound < before
+            if not (has_own or run.gap < _GOOD_GAP):
+                size = min(2 * size, slopes.size)
 
 
 def _kept_part(run: Run, solution: FloatArray, x: FloatArray, share: float) -> FloatArray:

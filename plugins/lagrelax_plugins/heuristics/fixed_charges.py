@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Heuristic, Point, Problem, Run
-from lagrelax_plugins.master.sharing import TURN_WORK, work_of_round
 from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.search.turn_work import TURN_WORK, work_of_round
 
 _SLACK = 1e-9
 # The first toll is a share of a typical charge, and the most a multiple of the first.

@@ -22,6 +22,7 @@ class Location(Heuristic):
 
     name = "location"
     priority = 10
+    worth = 30.0
 
     def fits(self, problem: Problem) -> bool:
         shape = problem.structure

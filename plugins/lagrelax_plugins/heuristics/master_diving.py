@@ -31,6 +31,7 @@ class MasterDiving(Heuristic):
     """Takes the columns that are nearest to whole numbers, prices again, and repeats."""
 
     name = "master-diving"
+    worth = 8.0
     tentative = True
 
     discrepancies: int = option(3, "how often a dive may pass over its first choice", at_least=0)

@@ -21,6 +21,7 @@ class CutFlips(Heuristic):
 
     name = "max-cut"
     priority = 10
+    worth = 30.0
 
     def fits(self, problem: Problem) -> bool:
         graph = problem.structure

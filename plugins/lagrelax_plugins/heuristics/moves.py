@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from lagrelax import BoolArray, FloatArray, Heuristic, Problem, Run
+from lagrelax import BoolArray, FloatArray, Heuristic, Point, Problem, Run
 from lagrelax_plugins.search.assigning import Assigned, Assigner, Chains, assigner_of
 from lagrelax_plugins.search.pick_one import tables_of
 
@@ -24,6 +24,7 @@ class Moves(Heuristic):
     """Moves, swaps and ejection chains in rows that pick one of many, and exchanges of switches."""
 
     name = "moves"
+    worth = 3.0
 
     def fits(self, problem: Problem) -> bool:
         return problem.structure is None and tables_of(problem) is not None
@@ -36,8 +37,10 @@ class Moves(Heuristic):
             yield from _reassign(run, assigner, guide)
         # Exchanging identical blocks changes nothing.
         elif 4 * sum(each.variables.size for each in run.lagrangian.copies) <= guide.size:
+            # Another heuristic's first solution may be far worse than the rounded point.
+            yield from _exchange(run, assigner, guide, None)
             while True:
-                yield from _exchange(run, assigner, guide)
+                yield from _exchange(run, assigner, guide, run.incumbent)
 
 
 def _reassign(run: Run, assigner: Assigner, guide: FloatArray) -> Iterator[FloatArray | None]:
@@ -55,10 +58,12 @@ def _reassign(run: Run, assigner: Assigner, guide: FloatArray) -> Iterator[Float
                 return
 
 
-def _exchange(run: Run, assigner: Assigner, guide: FloatArray) -> Iterator[FloatArray | None]:
-    """A walk over sets of open switches from the best solution, until another has a better one."""
-    x = guide if run.incumbent is None else run.incumbent.x
-    is_open = _rounded(run, assigner, guide) if run.incumbent is None else assigner.open_in(x)
+def _exchange(
+    run: Run, assigner: Assigner, guide: FloatArray, start: Point | None
+) -> Iterator[FloatArray | None]:
+    """A walk over sets of open switches, until another search has a better solution."""
+    x = guide if start is None else start.x
+    is_open = _rounded(run, assigner, guide) if start is None else assigner.open_in(x)
     current = assigner.attempt(is_open, run.multipliers, assigner.appeal_of(x))
     yield assigner.vector(current)
     jobs, idle, best = np.arange(assigner.tables.rows.size), 0, run.upper_bound

@@ -3,18 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 from lagrelax import Answer, Block, Column, FloatArray, Heuristic, Point, Problem, Run, Share
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split
-from lagrelax_plugins.master.sharing import Sharing
 from lagrelax_plugins.search.generated import generator_of
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule
 
 
 class NamedColumns(Heuristic):
     """Takes each named variable as a column of its own, and dives in the master of those."""
 
     name = "named-columns"
+    worth = 100.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
@@ -32,15 +35,12 @@ class NamedColumns(Heuristic):
         apart = problem.replace(blocks=blocks)
         inner = run.nested("branch-and-price", problem=apart, start=run.multipliers)
         bound_split(inner)
-        with closing(Sharing(inner)) as sharing:
-            sharing.add_heuristics({"master-diving": 10.0})
+        with closing(Schedule(inner, Policy())) as schedule:
+            schedule.add_heuristics()
             known = None
-            while sharing.means and not run.stopped():
-                if inner.incumbent is known:
-                    sharing.take_turn()
-                    yield None
-                elif (known := inner.incumbent) is not None:
-                    yield _together(run, known, list(singles))
+            for _ in chain([None], schedule.turns()):
+                is_new, known = inner.incumbent is not known, inner.incumbent
+                yield _together(run, known, list(singles)) if is_new and known else None
 
 
 def _has_names(block: Block) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import count
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lagrelax import Evaluation, FloatArray, Heuristic, IndexArray, Matrix, Prob
 from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.search.fixing import root_rises, whole_of
 from lagrelax_plugins.search.walk import Walk
-from lagrelax_plugins.shapes import is_split_model
+from lagrelax_plugins.search.without_lp import is_whole_mip
 
 _FIRST_SIZE = 25.0
 # If a search of this many variables does not end, it gets more time.
@@ -26,33 +26,40 @@ _PATIENCE = 4
 _MOST_KICKED = 4
 _FEW_MISSES = 4
 _GENEROUS = 0.004
+# Each kind is chosen in proportion to its recent successes, plus the second figure.
+_LEARNING, _LEAST_SUCCESS = 0.2, 0.1
 
 
 class Neighbourhoods(Heuristic):
     """Solves anew a few blocks, a window of linked rows, or what the relaxation doubts."""
 
     name = "neighbourhoods"
+    worth = 5.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
-        return is_split_model(problem) and bool(problem.integer.any())
+        return is_whole_mip(problem) and problem.structure is None and problem.ties is None
 
     def search(self, run: Run) -> Iterator[FloatArray | None]:
-        if run.point is None or run.best is None:
+        while (known := run.point or run.incumbent) is None:
+            yield None
+        if run.best is None:
             return
-        walk, choices = Walk(run, run.point.x, run.best), _Choices(run, run.point.x, run.best)
-        if run.incumbent is None:
+        walk, choices = Walk(run, known.x, run.best), _Choices(run, known.x, run.best)
+        if walk.is_repairing:
             yield from walk.step(np.zeros(0, np.int64))
-        if run.incumbent is None and not walk.is_small:
+        if walk.misses.any() and not walk.is_small:
             # Each step is slow here, so a dearer rounding is likelier to pay than a repair.
-            walk = Walk(run, run.point.x, run.best, _GENEROUS)
+            walk = Walk(run, known.x, run.best, _GENEROUS)
             yield from walk.step(np.zeros(0, np.int64))
-        sizes = dict.fromkeys((choices.doubted, choices.window, choices.blocks), _FIRST_SIZE)
-        idle = leaps = 0
-        for turn, choose in enumerate(cycle(list(sizes)), start=1):
+        kinds = [choices.doubted, choices.window, choices.blocks][: 2 + bool(run.problem.blocks)]
+        sizes, successes = dict.fromkeys(kinds, _FIRST_SIZE), dict.fromkeys(kinds, 1.0)
+        due, idle, leaps = dict.fromkeys(kinds, 0.0), 0, 0
+        for turn in count(1):
+            choose = min(kinds, key=due.__getitem__)
             x, size = walk.position(), int(sizes[choose])
             is_near = walk.is_small and np.count_nonzero(walk.misses) <= _FEW_MISSES
-            if run.incumbent is None and is_near and turn % 2:
+            if walk.is_repairing and run.problem.blocks and is_near and turn % 2:
                 # The last rows need the very blocks that stand in them.
                 leaps += 1
                 yield from walk.step(choices.helpful_blocks(x, walk.misses, 2 + leaps), leaps=True)
@@ -60,13 +67,15 @@ class Neighbourhoods(Heuristic):
             if choose == choices.doubted and not walk.is_small:
                 # A library's presolve makes short work of many more.
                 size = max(size, choices.count_in_doubt(x))
-            if idle >= _PATIENCE and walk.is_small and run.incumbent is not None:
+            if idle >= _PATIENCE and walk.is_small and not walk.is_repairing:
                 free, idle = choices.window(walk.position(kicks=True), size), 0
                 nearest = run.random.permutation(free[: 2 * _MOST_KICKED])
                 yield from walk.step(free, forced=nearest[: run.random.integers(_MOST_KICKED) + 1])
                 continue
             yield from walk.step(choose(x, size))
             idle = 0 if walk.has_moved else idle + 1
+            successes[choose] += _LEARNING * (walk.has_moved - successes[choose])
+            due[choose] += 1 / (successes[choose] + _LEAST_SUCCESS)
             growth = 1.0 if walk.has_moved else 1.2 if walk.was_exact else 0.75
             growth = growth if walk.is_small else growth**2
             if size * growth < _LEAST_SIZE:

@@ -7,9 +7,9 @@ import numpy as np
 
 from lagrelax import FloatArray, Heuristic, IndexArray, OracleError, Point, Problem, Run
 from lagrelax_plugins.drivers.volume import Volume
-from lagrelax_plugins.master.sharing import TURN_WORK, work_of_round
 from lagrelax_plugins.reduction import whole_bounds
 from lagrelax_plugins.search.fixing import Bounds, propagated, system_of
+from lagrelax_plugins.search.turn_work import TURN_WORK, work_of_round
 
 _STEPS = 24
 _SURE = 0.9

@@ -1,14 +1,17 @@
 """For any model: a MIP on the variables that the relaxation leaves in doubt."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Problem, Run, flatten, option
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
+from lagrelax_plugins.search.submodel import QUICK_SEARCH, turns_of
 from lagrelax_plugins.shapes import is_split_model
-from lagrelax_plugins.solvers.integer import solve_reduced
+from lagrelax_plugins.solvers.highs_search import HighsSearch
 
 _FRACTIONAL = 0.02
 _SHARE_OF_TIME = 0.15
@@ -55,10 +58,13 @@ class RestrictedMip(Heuristic):
             others = np.flatnonzero(~doubtful & (lower < upper))
             doubtful[others[np.argsort(np.abs(slopes[others]), kind="stable")[:count]]] = True
             bounds = np.where(doubtful, lower, settled), np.where(doubtful, upper, settled)
-            found = solve_reduced(
-                run, Reduction(problem, *bounds), _SHARE_OF_TIME * run.time_left, self.nodes
-            )
-            yield next(iter(found.solutions), None)
-            if count >= others.size or (not found.finished and run.incumbent is not None):
+            rest = Reduction(problem, *bounds)
+            options: dict[str, Any] = QUICK_SEARCH | {"mip_max_nodes": self.nodes}
+            search = HighsSearch(rest.problem, run.time_left, cutoff=run.cutoff, **options)
+            with closing(search):
+                for found in turns_of(run, search, _SHARE_OF_TIME * run.time_left):
+                    yield None if found is None else rest.expand(found)
+            is_finished = search.ending in ("optimal", "infeasible")
+            if count >= others.size or (not is_finished and run.incumbent is not None):
                 return
             count *= 2

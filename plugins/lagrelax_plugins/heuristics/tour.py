@@ -28,6 +28,7 @@ class Tour(Heuristic):
 
     name = "tour"
     priority = 10
+    worth = 30.0
 
     def fits(self, problem: Problem) -> bool:
         return isinstance(problem.structure, TravellingSalesman) and not problem.costs.size

@@ -21,7 +21,7 @@ from lagrelax_plugins.solvers.linear import typical
 _MOST_KERNEL_ROWS = 2000
 _WORK_PER_SECOND = 3e8
 _TURN_SECONDS = 0.05
-_LP_SECONDS = 0.5
+_LP_SECONDS, _LP_SHARE = 0.5, 0.25
 # For a small MIP that is to give solutions, and no proof.
 QUICK_SEARCH: dict[str, Any] = {
     "mip_rel_gap": 1e-4,
@@ -66,7 +66,7 @@ class Submodel:
         elif self.is_small:
             yield self._in_kernel(cutoff, seconds)
         elif not self._integer.any():
-            yield self._linear(run, cutoff)
+            yield self._linear(run, cutoff, seconds)
         else:
             yield from self._in_library(run, cutoff, seconds, start)
 
@@ -79,13 +79,16 @@ class Submodel:
         self.is_finished = found.is_finished
         return self._expand(found.points[0]) if found.points else None
 
-    def _linear(self, run: Run, cutoff: float) -> FloatArray | None:
+    def _linear(self, run: Run, cutoff: float, seconds: float) -> FloatArray | None:
         matrix, units = self._matrix, self._units
         sizes = np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths)
         scales = Scales(centring(matrix.rows, sizes, np.ones(matrix.shape[0])), units)
         unit = typical(self._costs * units)
         program = KeptProgram(matrix, self._costs, self._bounds, self._sides, scales, unit)
-        ending = program.solve(run.time_left, run.stopped, presolve=True)
+        # It cannot pause, but a first solution is worth a long turn.
+        share = _LP_SHARE if run.incumbent is None else _LP_SHARE**2
+        seconds = min(max(seconds, share * run.time_left), run.time_left)
+        ending = program.solve(seconds, run.stopped, presolve=True)
         self.is_finished = ending != "limit"
         answer = program.answer() if ending == "optimal" else None
         return self._expand(answer.x) if answer and self._costs @ answer.x < cutoff else None
@@ -115,13 +118,10 @@ def turns_of(
 ) -> Generator[FloatArray | None, None, None]:
     """Its best new solution, or None, after each turn, until it has worked for `seconds`."""
     while search.ending is None and seconds > 0 and not run.stopped():
-        began, found = time.monotonic(), list[FloatArray]()
+        began = time.monotonic()
         search.advance(_TURN_SECONDS, run.stopped)
-        while search.is_working and not run.stopped():
-            found = search.solutions() or found
-            search.advance(0.0, run.stopped)
         seconds -= time.monotonic() - began
-        yield next(iter(search.solutions() or found), None)
+        yield next(iter(search.solutions()), None)
 
 
 def completed(run: Run, x: FloatArray) -> FloatArray | None:

@@ -1,6 +1,7 @@
 """A point of the whole model that moves by solving for a few of its integer variables.
 
-Until there is a solution it starts from a rounded point, and may miss relaxed rows at a high price.
+It starts from a rounded point, and may miss relaxed rows at a high price, until it joins the run's
+solution: when that is no worse, or the repair has taken long.
 """
 
 import math
@@ -25,6 +26,9 @@ _MOST_GROWTH = 1e4
 # The walk returns to the best solution once it is worse by this share of the gap.
 _STRAYING = 0.25
 _STEPS_HELD = 2
+_MOST_REPAIRS = 25
+# Beyond this gap, a rounded point is likely to beat the solution.
+_CRUDE = 0.03
 # A value rounds up from this far above a whole number.
 _THRESHOLD = 0.3
 
@@ -48,7 +52,11 @@ class Walk:
         self._costs = np.append(whole.costs, _PENALTY * _row_prices(run, prices.multipliers)[rows])
         self._most = _MOST_GROWTH * self._costs
         self._x, self._cost = np.zeros(self._costs.size), math.inf
-        if run.incumbent is None:
+        self._repairs = 0
+        self.is_repairing = run.incumbent is None or (
+            run.gap > _CRUDE and guide is not run.incumbent.x
+        )
+        if self.is_repairing:
             self._x[: self._size] = _rounded(run, guide, prices.reduced_costs, threshold)
         self._best, self._bounds = math.inf, whole_bounds(run.problem)
         self._held, self._steps_held = rows[:0], 0
@@ -64,9 +72,14 @@ class Walk:
     def position(self, *, kicks: bool = False) -> FloatArray:
         """It jumps to any new solution, and before a kick also if it has strayed."""
         run = self._run
+        if self.is_repairing and run.incumbent is not None and self._repairs:
+            own = float(run.problem.costs @ self._x[: self._size]) + run.problem.constant
+            is_done = run.upper_bound <= own or self._cost == math.inf or not self.misses.any()
+            self.is_repairing = not is_done and self._repairs < _MOST_REPAIRS
         reach = run.upper_bound + _STRAYING * (run.upper_bound - run.bound)
         has_strayed = kicks and self._cost + run.problem.constant > reach
-        if run.incumbent is not None and (run.upper_bound < self._best or has_strayed):
+        is_due = not self.is_repairing and (run.upper_bound < self._best or has_strayed)
+        if is_due and run.incumbent is not None:
             if run.upper_bound < self._best:
                 self._best, self._bounds = run.upper_bound, fix_at_root(run)
             self._x[: self._size], self._x[self._size :] = run.incumbent.x, 0.0
@@ -89,7 +102,7 @@ class Walk:
             lower[forced] = upper[forced] = np.minimum(values, upper[forced])
             cutoff, self._held, self._steps_held = math.inf, forced, _STEPS_HELD
         zeros = np.zeros(self._x.size - self._size)
-        slack = math.inf if run.incumbent is None else 0.0
+        slack, self._repairs = math.inf if self.is_repairing else 0.0, self._repairs + 1
         bounds = np.append(lower, zeros), np.append(upper, zeros + slack)
         rest, self.has_moved = Submodel.of(self._system, self._costs, self._units, bounds), False
         if rest is None:
@@ -105,7 +118,7 @@ class Walk:
                 self._x, self._cost, self.has_moved = found, float(self._costs @ found), True
             yield None if found is None else found[: self._size]
         self.was_exact = rest.is_finished
-        if run.incumbent is None and self._cost < math.inf:
+        if self.is_repairing and self._cost < math.inf:
             missed = self._size + np.flatnonzero(self._x[self._size :] > 0)
             self._costs[missed] = np.minimum(
                 _PENALTY_GROWTH * self._costs[missed], self._most[missed]

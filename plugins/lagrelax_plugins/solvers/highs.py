@@ -18,7 +18,7 @@ from lagrelax_plugins.solvers.waiting import wait_for
 Pair: TypeAlias = tuple[FloatArray, FloatArray]
 Ending: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
 
-_ENDINGS: dict[str, Ending] = {
+ENDINGS: dict[str, Ending] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
     "kUnbounded": "unbounded",
@@ -28,6 +28,7 @@ _ENDINGS: dict[str, Ending] = {
     "kSolutionLimit": "limit",
     "kInterrupt": "limit",
 }
+SILENT: dict[str, object] = {"output_flag": False, "small_matrix_value": 1e-12}
 _DUAL, _PRIMAL, _DEVEX = 1, 4, 1
 _NO_LIMIT = 2**31 - 1
 # Pivots times entries: about a tenth of a second. A longer solve goes on in a thread.
@@ -43,21 +44,25 @@ class Basic(NamedTuple):
     duals: FloatArray
 
 
-def new_highs(
+def model_arguments(
     matrix: Matrix, costs: FloatArray, bounds: Pair, sides: Pair, integer: BoolArray | None = None
-) -> Any:
-    """A silent solver that holds this minimisation, or None if it refuses the data."""
-    core = load("highspy._core")
-    highs = core._Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+) -> tuple[Any, ...]:
+    """What ``passModel`` takes for this minimisation."""
     kinds = np.zeros(costs.size, np.int32) if integer is None else integer.astype(np.int32)
-    status = highs.passModel(
+    return (
         *(costs.size, matrix.shape[0], matrix.rows.size, 1, 1, 0.0),
         *map(_within_reach, (costs, *bounds, *sides)),
         *(matrix.starts[:-1].astype(np.int32), matrix.rows, matrix.entry_values(), kinds),
     )
-    return None if status == core.HighsStatus.kError else highs
+
+
+def new_highs(matrix: Matrix, costs: FloatArray, bounds: Pair, sides: Pair) -> Any:
+    """A silent solver that holds this LP, or None if it refuses the data."""
+    highs = load("highspy._core")._Highs()
+    for option, value in SILENT.items():
+        highs.setOptionValue(option, value)
+    status = highs.passModel(*model_arguments(matrix, costs, bounds, sides))
+    return None if status.name == "kError" else highs
 
 
 def run_highs(highs: Any) -> Ending:
@@ -69,7 +74,7 @@ def run_highs(highs: Any) -> Ending:
     finally:
         if not has_pool:
             highs.resetThreadScheduler(True)
-    return _ENDINGS.get(highs.getModelStatus().name, "failed")
+    return ENDINGS.get(highs.getModelStatus().name, "failed")
 
 
 class KeptProgram:

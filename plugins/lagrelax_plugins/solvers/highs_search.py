@@ -1,84 +1,40 @@
-"""HiGHS' search on an integer program, in a thread that can be paused, so that it takes turns."""
+"""HiGHS' search on an integer program. It can be paused, so that it takes turns."""
 
 import math
-import threading
-import time
 import weakref
-from collections import deque
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
 from lagrelax import FloatArray, Problem
-from lagrelax_plugins.solvers.equilibration import WIDEST_RANGE, natural_scales, widest_range
+from lagrelax_plugins.solvers.equilibration import (
+    WIDEST_RANGE,
+    Scales,
+    natural_scales,
+    widest_range,
+)
 from lagrelax_plugins.solvers.far_limits import without_far_limits
-from lagrelax_plugins.solvers.highs import Ending, new_highs, run_highs
-from lagrelax_plugins.solvers.loading import load
+from lagrelax_plugins.solvers.highs import ENDINGS, SILENT, Ending, model_arguments
+from lagrelax_plugins.solvers.highs_session import Job
+from lagrelax_plugins.solvers.highs_workers import InChild, InThread, Worker
 from lagrelax_plugins.solvers.objective import Objective
 
-_POLL_SECONDS = 0.02
-_GRACE_SECONDS = 0.1
 # In the solver's units. A bound or a side beyond this voids its proof.
 _FARTHEST = 1e13
-
-
-class _Shared:
-    """All that the solver's thread sees, so that a search that is dropped can end that thread."""
-
-    def __init__(self) -> None:
-        self.may_run, self.is_waiting = threading.Event(), threading.Event()
-        self.pause_at, self.bound, self.is_cancelled = 0.0, -math.inf, False
-        self.found, self.offered = deque[FloatArray](), deque[FloatArray](maxlen=1)
-        self.ending: Ending | None = None
-
-    def cancel(self) -> None:
-        self.is_cancelled = True
-        self.may_run.set()
-
-    def work(self, highs: Any) -> None:
-        kinds = load("highspy._core").cb.HighsCallbackType
-        handlers = {
-            int(kinds.kCallbackMipInterrupt): self._on_poll,
-            int(kinds.kCallbackMipImprovingSolution): self._on_solution,
-            int(kinds.kCallbackMipUserSolution): self._on_request,
-        }
-        highs.setCallback(lambda kind, _, news, reply, __: handlers[int(kind)](news, reply), None)
-        for kind in handlers:
-            highs.startCallbackInt(kind)
-        ending: Ending = "failed"
-        try:
-            ending = run_highs(highs)
-            if ending in ("optimal", "limit"):
-                self.bound = max(self.bound, highs.getInfoValue("mip_dual_bound")[1])
-            if ending == "optimal":
-                self.found.append(np.array(highs.getSolution().col_value))
-        finally:
-            self.ending = ending
-            self.is_waiting.set()
-
-    def _on_poll(self, news: Any, reply: Any) -> None:
-        self.bound = max(self.bound, news.mip_dual_bound)
-        if time.monotonic() > self.pause_at and not self.is_cancelled:
-            self.may_run.clear()
-            self.is_waiting.set()
-            while not (self.may_run.wait(10 * _POLL_SECONDS) or self.is_cancelled):
-                self.is_cancelled |= not threading.main_thread().is_alive()
-        reply.user_interrupt = self.is_cancelled or not threading.main_thread().is_alive()
-
-    def _on_solution(self, news: Any, reply: Any) -> None:
-        self.found.append(np.array(news.mip_solution))
-
-    def _on_request(self, news: Any, reply: Any) -> None:
-        reply.user_has_solution = False
-        if self.offered:
-            reply.setSolution(self.offered.pop())
+# In units between these, the solver's absolute tolerances are neither too coarse nor too fine.
+_PLAIN_UNITS = 2.0**-7, 2.0**20
+# A child takes about 0.15 s to start. A short search with fewer entries pauses soon enough.
+_ENTRIES_FOR_CHILD = 30_000
 
 
 class HighsSearch:
     """Minimises a problem without blocks, for points below the `cutoff`.
 
     :param seconds: Of the clock, pauses included.
+    :param entries_for_child: From this size on it runs in a process, and else in a thread.
+    :param as_given: Leave a model of ordinary sizes unscaled. The search then takes the very
+        path that HiGHS would take alone.
     """
 
     def __init__(
@@ -88,91 +44,85 @@ class HighsSearch:
         *,
         start: FloatArray | None = None,
         cutoff: float = math.inf,
+        entries_for_child: int = _ENTRIES_FOR_CHILD,
+        as_given: bool = False,
         **options: object,
     ) -> None:
         bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
         scales = natural_scales(problem.matrix, problem.costs, bounds, sides, problem.integer)
+        spread = widest_range(
+            scales.applied_to(problem.matrix), np.maximum(-bounds[0], bounds[1]) / scales.columns
+        )
+        units = np.append(1 / scales.rows, scales.columns)
+        if as_given and ((units >= _PLAIN_UNITS[0]) & (units <= _PLAIN_UNITS[1])).all():
+            scales = Scales(np.ones(scales.rows.size), np.ones(scales.columns.size))
         self._units, self._cutoff, self._constant = scales.columns, cutoff, problem.constant
         matrix = scales.applied_to(problem.matrix)
         bounds = bounds[0] / self._units, bounds[1] / self._units
         sides = sides[0] * scales.rows, sides[1] * scales.rows
-        self._objective = objective = Objective(problem.costs * self._units, *bounds)
+        self._objective = objective = Objective(
+            problem.costs * self._units, *bounds, may_stay=as_given
+        )
         near = without_far_limits(matrix, bounds, sides, problem.integer)
         bounds, sides = near or (bounds, sides)
         limits = np.abs(np.concatenate([*bounds, *sides]))
         self.is_believed = (
             near is not None
-            and widest_range(matrix, np.maximum(-bounds[0], bounds[1])) <= WIDEST_RANGE
+            and spread <= WIDEST_RANGE
             and limits.max(where=limits < np.inf, initial=0.0) < _FARTHEST
             and bool(problem.integer.any())
         )
-        self._shared = shared = _Shared()
-        self._thread: threading.Thread | None = None
-        weakref.finalize(self, shared.cancel)
-        highs = new_highs(matrix, objective.costs, bounds, sides, problem.integer)
-        if highs is None or not problem.costs.size:
-            shared.ending = "failed"
-            return
-        settings = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": float(seconds)}
-        if start is not None:
-            solution = load("highspy._core").HighsSolution()
-            solution.col_value = start / self._units
-            highs.setSolution(solution)
-        elif cutoff < math.inf:
+        settings = SILENT | {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": float(seconds)}
+        if start is None and cutoff < math.inf:
             settings["objective_bound"] = objective.cutoff(cutoff - problem.constant)
-        for option, value in (settings | options).items():
-            highs.setOptionValue(option, value)
-        self._thread = threading.Thread(target=shared.work, args=[highs], name="lagrelax solver")
+        model = model_arguments(matrix, objective.costs, bounds, sides, problem.integer)
+        job = Job(model, settings | options, None if start is None else start / self._units)
+        self._worker = _worker_for(job, in_child=matrix.rows.size >= entries_for_child)
+        if not problem.costs.size:
+            self._worker.take("end", "kModelEmpty")
+        self.close = weakref.finalize(self, self._worker.close)
 
     @property
     def ending(self) -> Ending | None:
         """None while it can go on."""
-        return self._shared.ending
+        status = self._worker.status
+        return None if status is None else ENDINGS.get(status, "failed")
 
     @property
     def bound(self) -> float:
         """It holds within the solver's tolerances, and only up to the cutoff."""
-        shared = self._shared
-        if not self.is_believed or shared.ending in ("failed", "unbounded"):
+        ending, scaled = self.ending, self._worker.bound
+        if not self.is_believed or ending in ("failed", "unbounded"):
             return -math.inf
-        if shared.ending == "infeasible":
+        if ending == "infeasible":
             return self._cutoff
-        if not abs(shared.bound) < 1e19:
+        if not abs(scaled) < 1e19:
             return -math.inf
-        return min(self._objective.bound(shared.bound) + self._constant, self._cutoff)
+        return min(self._objective.bound(scaled) + self._constant, self._cutoff)
 
     def offer(self, x: FloatArray) -> None:
-        self._shared.offered.append(x / self._units)
+        self._worker.offer(x / self._units)
 
-    def resume(self, seconds: float = math.inf) -> None:
-        """Let it work beside the caller, until its first chance to pause after this time."""
-        shared = self._shared
-        if self._thread is None or shared.ending is not None:
-            return
-        shared.pause_at = time.monotonic() + seconds
-        shared.is_waiting.clear()
-        shared.may_run.set()
-        if self._thread.ident is None:
-            self._thread.start()
+    def resume(self) -> None:
+        """Let it work beside the caller."""
+        self._worker.resume()
 
     def advance(self, seconds: float, stopped: Callable[[], bool]) -> None:
-        """Work for about this long, or until there is a solution to pass on."""
-        shared = self._shared
-        self.resume(seconds)
-        while shared.ending is None and not shared.is_waiting.wait(_POLL_SECONDS):
-            if stopped() or shared.found:
-                return
+        """Work for about this long, and then pause."""
+        self._worker.advance(seconds, stopped)
 
-    @property
-    def is_working(self) -> bool:
-        return self._shared.ending is None and not self._shared.is_waiting.is_set()
+    def wait(self, seconds: float) -> None:
+        """While it works beside the caller: for this long, or until it has ended."""
+        self._worker.is_resting.wait(seconds)
 
     def solutions(self) -> list[FloatArray]:
         """Those since the last call, best first."""
-        found = self._shared.found
-        return [found.pop() * self._units for _ in range(len(found))]
+        found = self._worker.found
+        return [found.popleft() * self._units for _ in range(len(found))][::-1]
 
-    def close(self) -> None:
-        self._shared.cancel()
-        if self._thread is not None and self._thread.ident is not None:
-            self._thread.join(_GRACE_SECONDS)
+
+def _worker_for(job: Job, *, in_child: bool) -> Worker:
+    with suppress(OSError):
+        if in_child:
+            return InChild(job)
+    return InThread(job)

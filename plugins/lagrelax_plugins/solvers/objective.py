@@ -10,6 +10,7 @@ from lagrelax import FloatArray
 _LEAST_TOP_BITS = 10
 _MOST_TOP_BITS = 26
 _BOTTOM_BITS = 7
+_PLAIN_BOTTOM_BITS = -9
 # In the solver's units: a cost that it may overlook, and by how much its bound may be too high.
 _UNSEEN = 1e-4
 _DOUBT = 1e-6
@@ -18,7 +19,10 @@ _FAR = 1e4
 
 
 class Objective:
-    def __init__(self, costs: FloatArray, lower: FloatArray, upper: FloatArray) -> None:
+    def __init__(
+        self, costs: FloatArray, lower: FloatArray, upper: FloatArray, *, may_stay: bool = False
+    ) -> None:
+        """With `may_stay`, costs of ordinary sizes are not scaled."""
         # A fixed variable's cost, however large, must not set the scale.
         sizes = np.abs(costs) * (lower < upper)
         self.unit, self._doubt = 1.0, 0.0
@@ -28,6 +32,8 @@ class Objective:
             )
             bits = min(max(top - bottom + _BOTTOM_BITS, _LEAST_TOP_BITS), _MOST_TOP_BITS)
             self.unit = math.ldexp(1.0, top - bits)
+            if may_stay and bottom >= _PLAIN_BOTTOM_BITS and top <= _MOST_TOP_BITS:
+                self.unit = 1.0
             self._doubt = _DOUBT * self.unit
         unseen = (costs != 0) & (sizes < _UNSEEN * self.unit)
         self.costs = np.where(unseen, 0.0, costs) / self.unit

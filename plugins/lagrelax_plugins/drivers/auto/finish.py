@@ -1,4 +1,4 @@
-"""The exact search by OR-Tools' MIP solver, on what reduced costs have left of the problem."""
+"""What HiGHS leaves open goes to SCIP, and then to a search that needs no tolerances."""
 
 import math
 from functools import cached_property
@@ -15,8 +15,8 @@ _FLAT_ITERATIONS = 500
 
 
 class ExactSearch:
-    def __init__(self, run: Run, *, relaxes: bool = True) -> None:
-        self._run, self._relaxes = run, relaxes
+    def __init__(self, run: Run) -> None:
+        self._run = run
 
     @cached_property
     def _whole(self) -> Problem:
@@ -26,42 +26,37 @@ class ExactSearch:
     def _prices(self) -> Evaluation | None:
         """Inside a block a reduced cost fixes nothing, so blocks get the LP's."""
         run = self._run
-        if not (self._relaxes and run.problem.blocks):
+        if not run.problem.blocks:
             return run.best
         seconds = _FLAT_SHARE * run.time_left
         return run.delegate(
             "penalty", problem=self._whole, time_limit=seconds, max_iterations=_FLAT_ITERATIONS
         ).best
 
-    def attempt(self, seconds: float) -> bool:
-        """Whether nothing is left to do."""
+    def attempt(self) -> None:
         run = self._run
         if not run.proceed():
-            return True
+            return
         # Fixing removes only what lies at the cutoff or above, so the search is still a proof.
         lower, upper = fix_by_reduced_costs(self._whole, self._prices, run.cutoff)
         if (lower > upper).any():
             run.prove(run.cutoff, "search", self._prices.tolerances if self._prices else ())
-            return True
+            return
         reduction = Reduction(self._whole, lower, upper)
-        if self._relaxes:
-            if is_too_large(reduction, run.time_left / 2):
-                run.note("What is left is too large for an exact search in the time left.")
-                return False
-            run.note(
-                f"A MIP solver followed, on {reduction.free.size:,} of {lower.size:,} variables."
-            )
-        found = solve_reduced(run, reduction, seconds, report=self._take)
+        if is_too_large(reduction, run.time_left / 2):
+            run.note("What is left is too large for an exact search in the time left.")
+            return
+        run.note(f"SCIP followed, on {reduction.free.size:,} of {lower.size:,} variables.")
+        found = solve_reduced(run, reduction, math.inf, report=self._take)
         self._take(found)
         if found.maybe_unbounded:
             _tell_apart(run, self._whole, reduction)
         elif not (found.finished or found.doubt):
-            return False
+            return
         elif found.doubt:
             run.note(f"The MIP solver's bound is not used: {found.doubt}.")
         if run.proceed():
             self._search_with_proofs()
-        return True
 
     def _take(self, found: Search) -> None:
         run, whole = self._run, self._whole

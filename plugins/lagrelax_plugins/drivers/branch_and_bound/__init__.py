@@ -1,13 +1,17 @@
 """Branch and bound over any relaxation."""
 
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from lagrelax import Driver, Run, flatten, option
 from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
-from lagrelax_plugins.master.portfolio import Portfolio
 from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
+from lagrelax_plugins.search.completion import Completion
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule
 
 _HEURISTIC_TURNS = 20
 _ROOT_ITERATIONS = 5000
@@ -40,10 +44,12 @@ class BranchAndBound(Driver):
         run.prove(root.bound, "search", root.tolerances)
         if root.point is not None and root.status != "infeasible":
             run.offer(run.lagrangian.point(root.point.x, root.point.shares))
-        portfolio = Portfolio(run)
-        for _ in range(_HEURISTIC_TURNS * self.root_heuristics):
-            if not portfolio.exhausted and run.proceed():
-                portfolio.take_turn()
+        if self.root_heuristics:
+            with closing(Schedule(run, Policy())) as schedule:
+                schedule.add(Completion())
+                schedule.add_heuristics()
+                for _ in islice(schedule.turns(), _HEURISTIC_TURNS):
+                    pass
         if not run.proceed():
             return
         lower, upper = fix_by_reduced_costs(base.problem, root.best, run.cutoff)

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from lagrelax import Driver, Run, option
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
 from lagrelax_plugins.drivers.branch_and_price.root import bound_split
-from lagrelax_plugins.drivers.branch_and_price.totals_tree import search_totals, suits_totals
-from lagrelax_plugins.drivers.branch_and_price.tree import tree_for
-from lagrelax_plugins.master.sharing import Means, Sharing
-
-_TREE_WEIGHT = 6.0
-_HEAD_START = 5
-# Without a tree, the heuristics end after this many turns without a better solution.
-_PATIENCE = 100
+from lagrelax_plugins.drivers.branch_and_price.totals_tree import (
+    has_users_heuristics,
+    search_totals,
+    suits_totals,
+)
+from lagrelax_plugins.drivers.branch_and_price.tree import Branching
+from lagrelax_plugins.search.completion import Completion
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -28,21 +29,16 @@ class BranchAndPrice(Driver):
     use_heuristics: bool = option(True, "let the heuristics take turns with the tree")
 
     def solve(self, run: Run) -> None:
-        if suits_totals(run) and search_totals(run):
+        if not has_users_heuristics(run) and suits_totals(run) and search_totals(run):
             return
         bound_split(run)
         if run.problem.is_explicit and run.bound == -math.inf and run.proceed():
             run.note("The relaxation gave no bound, so branch and bound over the LP followed.")
             BranchAndBound(root_heuristics=self.use_heuristics).solve(run)
             return
-        with closing(Sharing(run)) as sharing:
+        with closing(Schedule(run, Policy())) as schedule:
             if self.use_heuristics:
-                sharing.add_heuristics()
-            if run.status is None and (tree := tree_for(run)) is not None:
-                means = sharing.add(Means(self.name, tree.turns(), True, _TREE_WEIGHT))
-                means.due += _HEAD_START
-                while means in sharing.means and run.proceed():
-                    sharing.take_turn()
-                return
-            while sharing.means and not sharing.is_stale(_PATIENCE) and run.proceed():
-                sharing.take_turn()
+                schedule.add(Completion())
+                schedule.add_heuristics()
+            schedule.add(Branching())
+            schedule.complete()

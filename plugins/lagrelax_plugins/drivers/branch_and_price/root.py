@@ -69,14 +69,18 @@ def _suits_bundle(run: Run) -> bool:
     return is_bounded and not has_only_shapes(run.lagrangian) and _has_quick_oracles(run)
 
 
-def bound_split(run: Run) -> None:
-    """The run gets a bound and a point, and its heuristics any master that was built."""
+def bound_split(run: Run, most: float = 1.0) -> None:
+    """The run gets a bound and a point, and its heuristics any master that was built.
+
+    :param most: The share of the time that it may take, however much it still gains.
+    """
     methods = methods_for(run)
     is_sampled = methods == ["volume"] and is_sampling(run)
     share = _SHARE_IF_SAMPLED if is_sampled else _SHARE_OF_TIME
     seconds, overtime = share * run.time_left, 0.0
-    if methods == ["volume"] or (len(methods) == 1 and run.problem.is_explicit):
-        overtime = (_MOST_OF_TIME - share) * run.time_left
+    may_go_on = methods == ["volume"] or (len(methods) == 1 and run.problem.is_explicit)
+    if may_go_on and most > share:
+        overtime = (min(most, _MOST_OF_TIME) - share) * run.time_left
     stage = run.nested(methods[-1], gap=_GAP, feasibility=1e-6, time_limit=seconds + overtime)
     with run.until_abandoned():
         if methods == ["volume"] and _suits_bundle(run):

@@ -21,15 +21,18 @@ _FIRST_DIVE = 1
 
 
 def suits_totals(run: Run) -> bool:
-    """For a user's own oracles, unless the user's heuristics need the other search."""
+    """For a user's own oracles on counted blocks."""
     problem = run.problem
     own = [each for each in problem.blocks if each.is_counted and each.opaque]
     if not own or problem.box_variables.size or any(each.implicit for each in problem.blocks):
         return False
-    if any(each.priority > 0 or each.label for each in run.heuristics):
-        return False
     is_plain = bool(problem.integer.all() and (problem.lower == 0).all())
     return is_plain and all(each.accepts("bounds") for each in run.lagrangian.subproblems)
+
+
+def has_users_heuristics(run: Run) -> bool:
+    """They may need the prices at the root, which a search on totals does not stop for."""
+    return any(each.priority > 0 or each.label for each in run.heuristics)
 
 
 def search_totals(run: Run) -> bool:

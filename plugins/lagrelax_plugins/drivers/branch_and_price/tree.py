@@ -33,6 +33,7 @@ from lagrelax_plugins.search.fixing import (
     whole_system,
 )
 from lagrelax_plugins.search.quick_nodes import suits_quick_nodes
+from lagrelax_plugins.search.schedule import Stage
 
 # A turn ends after first-order nodes with this many variables in all, each with some to spare.
 _TURN = 20_000
@@ -52,6 +53,18 @@ class _Node(NamedTuple):
     branch: Branch | None
     start: FloatArray
     parent_bound: float
+
+
+class Branching(Stage):
+    """The tree, as a search that takes turns."""
+
+    name = "branch-and-price"
+    worth = 10.0
+    exact = needs_prices = True
+
+    def search(self, run: Run) -> Iterator[None]:
+        if (tree := tree_for(run)) is not None:
+            yield from tree.turns()
 
 
 def tree_for(run: Run) -> "PriceTree | None":

@@ -22,14 +22,10 @@ _TIGHT = 0.2
 class ScenarioSearch:
     def __init__(self, run: Run, uses_planes: bool = True) -> None:
         self._run, self._stages = run, Stages(run)
-        self._uses_planes, self._are_planes_slow = uses_planes and has_small_lps(run.problem), False
+        self._uses_planes = uses_planes and has_small_lps(run.problem)
         self._candidates = Candidates(run, self._stages)
         self._planes = PlaneTree(run, self._stages, self._candidates)
         self._copies = CopyTree(run, self._stages, self._candidates, self._planes.add)
-
-    @property
-    def is_struggling(self) -> bool:
-        return self._are_planes_slow or self._copies.node_count > 1 or not self._uses_planes
 
     def close(self) -> None:
         self._run.details.update(
@@ -40,12 +36,19 @@ class ScenarioSearch:
         )
 
     def turns(self) -> Iterator[None]:
+        yield from self.root_turns()
+        yield from self.tree_turns()
+
+    def root_turns(self) -> Iterator[None]:
         run, stages, planes = self._run, self._stages, self._planes
         if self._uses_planes:
             yield from planes.root_turns()
             if planes.prices is not None and run.best is None:
                 run.multipliers = stages.multipliers(planes.prices)
             yield
+
+    def tree_turns(self) -> Iterator[None]:
+        run, stages, planes = self._run, self._stages, self._planes
         copies = self._copies.turns(self._first_prices)
         if self._uses_planes and planes.is_complete:
             yield from self._alternate(planes.turns(), copies)
@@ -78,7 +81,6 @@ class ScenarioSearch:
             if self._work() < review:
                 continue
             if not run.upper_bound - run.bound < _SHRINKING * gap:
-                self._are_planes_slow = True
                 for _ in zip(range(int(review / _FREE_ROUND)), copies, strict=False):
                     yield
             review, gap = 2 * self._work(), run.upper_bound - run.bound

@@ -29,6 +29,7 @@ class SampledColumns(Heuristic):
     """Lets a MIP solver choose among the points that the oracles return at nearby multipliers."""
 
     name = "sampled-columns"
+    worth = 10.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:

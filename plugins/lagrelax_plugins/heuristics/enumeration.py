@@ -4,25 +4,39 @@ A partition costs L(y) plus at least its columns' positive reduced costs. So if 
 sum below an allowance, L(y) plus the allowance is a bound.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from lagrelax import Problem, Run
+from lagrelax import FloatArray, Heuristic, Problem, Run
 from lagrelax_kernels.exact_cover import ExactCover
 from lagrelax_plugins.shapes import is_partitioning
 
 _MOST_ROWS = 64
 _MOST_WORK = 1_500_000_000
 _GROWTH = 1.5
+_TURN_SECONDS = 0.05
 # Covers the rounding in the sums of reduced costs.
 _SAFETY = 1e-10
 
 
-def suits_enumeration(problem: Problem) -> bool:
-    few_rows = problem.matrix.shape[0] <= _MOST_ROWS
-    return few_rows and is_partitioning(problem) and bool(problem.matrix.lengths.all())
+class Enumeration(Heuristic):
+    """Enumerates the partitions of at most 64 rows, and so proves the optimum."""
+
+    name = "enumeration"
+    priority = 20
+    worth = 100.0
+    exact = True
+
+    def fits(self, problem: Problem) -> bool:
+        few_rows = problem.matrix.shape[0] <= _MOST_ROWS
+        return few_rows and is_partitioning(problem) and bool(problem.matrix.lengths.all())
+
+    def search(self, run: Run) -> Iterator[FloatArray | None]:
+        yield from run.in_turns(lambda: _enumerate(run), _TURN_SECONDS)
 
 
-def enumerate_partitions(run: Run) -> None:
+def _enumerate(run: Run) -> None:
     matrix, best = run.problem.matrix, run.best
     if best is None or best.unbounded:
         return

@@ -1,0 +1,157 @@
+"""The run's own relaxation and its tree, as searches that take turns."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from lagrelax import Problem, Run
+from lagrelax_plugins.drivers.auto.relaxations import (
+    has_general_blocks,
+    method_for_family,
+    relax_family,
+    relax_whole,
+    solve_linear,
+)
+from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
+from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
+from lagrelax_plugins.drivers.branch_and_price.totals_tree import (
+    has_users_heuristics,
+    search_totals,
+    suits_totals,
+)
+from lagrelax_plugins.drivers.branch_and_price.tree import Branching
+from lagrelax_plugins.drivers.scenarios.search import ScenarioSearch
+from lagrelax_plugins.drivers.scenarios.stages import is_two_stage
+from lagrelax_plugins.search.memo import memo_of, per_run
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule, Seat, Stage
+
+# Of the time that the solver leaves.
+_AWAITED_SHARE = 0.9
+# Of the time limit, where a solver shares it, the ascent leaves the rest to those that wait.
+_ASCENT_SHARE = 0.6
+
+
+def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
+    """Add the relaxation, the heuristics and the tree. Returns the seat that ends last."""
+    root = schedule.add(Relaxation(policy))
+    schedule.add_heuristics(root)
+    return schedule.add(Search(policy), after=root)
+
+
+def is_relaxed(run: Run) -> bool:
+    """Whether the relaxation has ended, so that others may use its oracles and its prices."""
+    return Relaxation in memo_of(run)
+
+
+@dataclass(frozen=True)
+class Relaxation(Stage):
+    """The bound at the root, with prices and a fractional point for the heuristics."""
+
+    name = "relaxation"
+    worth = 30.0
+    exact = is_owed = is_on_trial = True
+
+    policy: Policy
+    is_announced: bool = True
+
+    def reserved_share(self, run: Run) -> float:
+        """The heuristics that wait for it mostly do better than those that do not."""
+        is_awaited = run.incumbent is not None and bool(run.problem.blocks)
+        return _AWAITED_SHARE * (1 - self.policy.solver_share) * is_awaited
+
+    def search(self, run: Run) -> Iterator[None]:
+        choice, relax = _plan(run)
+        if self.is_announced:
+            run.details["chosen"] = choice
+            run.note(f"Chosen: {choice}.")
+        return self._turns(run, relax)
+
+    def _turns(self, run: Run, relax: Callable[[Run], object]) -> Iterator[None]:
+        try:
+            yield from run.in_turns(lambda: relax(run), self.policy.turn_seconds)
+        finally:
+            memo_of(run)[Relaxation] = True
+
+
+def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:
+    """How the bound is to be found, in words and as a function."""
+    problem = run.problem
+    if is_two_stage(problem):
+        return "dual-decomposition, as only linking variables tie the blocks", _relax_scenarios
+    if problem.is_explicit and not problem.integer.any():
+        return "simplex, as no variable is integer", solve_linear
+    if has_general_blocks(problem):
+        if suits_totals(run) and not has_users_heuristics(run):
+            return "branch and price on the blocks' totals", _relax_totals
+        methods = ", then ".join(methods_for(run))
+        return f"{methods} for the bound, and searches in turns", _relax_blocks
+    # Coordinate steps need entries of ±1, and simplex is quicker on any others.
+    suits_penalty = bool(problem.blocks) or problem.matrix.only_signs
+    is_special = suits_penalty and any(each.priority > 0 for each in run.heuristics)
+    if problem.is_explicit and not is_special:
+        reason = "no split was taken"
+        if not (problem.whole_model or problem.blocks):
+            reason = "no blocks were given, and they are sought only with whole_model=True"
+        return f"a MIP solver and heuristics on the whole model, as {reason}", relax_whole
+    return f"{method_for_family(run)} for the bound, and searches in turns", relax_family
+
+
+def _relax_scenarios(run: Run) -> None:
+    with closing(search := _scenarios_of(run)):
+        for _ in search.root_turns():
+            if not run.proceed():
+                return
+    if has_users_heuristics(run) and run.best is None:
+        run.evaluate(search.first_multipliers())
+
+
+def _relax_totals(run: Run) -> None:
+    if not search_totals(run):
+        _relax_blocks(run)
+
+
+def _relax_blocks(run: Run) -> None:
+    bound_split(run, _ASCENT_SHARE if run.problem.is_explicit else 1.0)
+
+
+@dataclass(frozen=True)
+class Search(Stage):
+    """Branches on the run's own relaxation. Without blocks, that is left to the solver."""
+
+    name = "branch-and-price"
+    worth = Branching.worth
+    exact = needs_prices = is_on_trial = True
+
+    policy: Policy
+
+    def fits(self, problem: Problem) -> bool:
+        return is_two_stage(problem) or has_general_blocks(problem) or not problem.is_explicit
+
+    def search(self, run: Run) -> Iterator[None]:
+        problem, seconds = run.problem, self.policy.turn_seconds
+        if is_two_stage(problem):
+            with closing(search := _scenarios_of(run)):
+                yield from search.tree_turns()
+        elif has_general_blocks(problem):
+            if suits_totals(run) and has_users_heuristics(run):
+                yield from run.in_turns(lambda: search_totals(run), seconds)
+            if not problem.is_explicit or (run.best is not None and run.bound > -math.inf):
+                yield from Branching().search(run)
+        elif _can_branch(run):
+            tree = Tree(run, run, "penalty")
+            yield from run.in_turns(lambda: tree.search(run.multipliers), seconds)
+        else:
+            run.note("No exact search fits this problem.")
+
+
+@per_run
+def _scenarios_of(run: Run) -> ScenarioSearch:
+    return ScenarioSearch(run)
+
+
+def _can_branch(run: Run) -> bool:
+    problem = run.problem
+    is_implicit = any(block.implicit for block in problem.blocks)
+    return bool(problem.integer.any()) and not is_implicit and run.lagrangian.accepts("bounds")

@@ -1,0 +1,89 @@
+"""Searches on the same model with other rows relaxed. Each is a schedule within a turn."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+
+from lagrelax import Run
+from lagrelax_plugins.drivers.auto.decomposition import Relaxation, add_decomposition
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule, Stage
+
+# Detection cannot be paused and may take a second, which must leave time for a trial.
+_LEAST_SECONDS = 3.0
+# A run that is done within this many turns should not pay for it.
+_WAITING_TURNS = 3
+_CREDITS = ("found_by", "bound_by", "relaxation_iterations")
+
+
+@dataclass(frozen=True)
+class AsGiven(Stage):
+    """The heuristics that are written for the whole model, where detection has split it."""
+
+    name = "the whole model's heuristics"
+    worth = 10.0
+    exact = True
+
+    policy: Policy
+
+    def search(self, run: Run) -> Iterator[None]:
+        if run.unsplit is None:
+            return
+        if (inner := run.nested("auto", problem=run.unsplit)).heuristics:
+            with closing(Schedule(inner, self.policy)) as schedule:
+                schedule.add_heuristics(schedule.add(Relaxation(self.policy, is_announced=False)))
+                turns = _shared(run, inner, schedule, is_users=True)
+                # Each has a first turn now, as it would without the split.
+                list(islice(turns, len(inner.heuristics)))
+                yield from turns
+
+
+@dataclass(frozen=True)
+class OtherSplit(Stage):
+    """The next split that detection finds useful."""
+
+    name = "another split"
+    exact = is_on_trial = True
+
+    policy: Policy
+
+    def search(self, run: Run) -> Iterator[None]:
+        if not (run.problem.is_explicit and run.problem.integer.any()):
+            return
+        yield from [None] * _WAITING_TURNS
+        if run.time_left < _LEAST_SECONDS or (found := run.next_split()) is None:
+            return
+        run.note(f"Another split was tried ({found[1]}).")
+        built, problem = list[Run](), found[0]
+        # Giving thousands of blocks their oracles takes seconds.
+        yield from run.in_turns(
+            lambda: built.append(run.nested("auto", problem=problem)), self.policy.turn_seconds
+        )
+        (inner,) = built
+        inner.heuristics = [each for each in inner.heuristics if each.needs_prices]
+        with closing(Schedule(inner, self.policy)) as schedule:
+            add_decomposition(schedule, self.policy)
+            yield from _shared(run, inner, schedule, is_users=False)
+
+
+def _shared(run: Run, inner: Run, schedule: Schedule, *, is_users: bool) -> Iterator[None]:
+    """After each turn, each run gets what the other has found, and a user's search its say."""
+    size, inner.closing_gap = inner.problem.costs.size, run.closing_gap
+    turns, is_going = schedule.turns(), True
+    while is_going:
+        if run.incumbent is not None and run.upper_bound < inner.upper_bound:
+            inner.submit(run.incumbent.x[:size])
+        is_going = next(turns, True) is None
+        if inner.incumbent is not None and run.submit(inner.incumbent.x):
+            run.details["found_by"] = inner.details.get("found_by", "another split")
+        # The inner run's multipliers belong to other rows, so they prove nothing here.
+        is_priced, before = inner.proof in ("multipliers", "rounding"), run.bound
+        run.prove(inner.bound, "search" if is_priced else inner.proof, inner.tolerances)
+        if is_users:
+            for note in inner.notes:
+                run.note(note)
+            run.details.update({k: v for k, v in inner.details.items() if k not in _CREDITS})
+            if run.bound > before and not is_priced:
+                run.details["bound_by"] = inner.details["bound_by"]
+        yield None

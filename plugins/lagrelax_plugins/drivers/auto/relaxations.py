@@ -1,0 +1,85 @@
+"""The root's bound for problems that have no general blocks."""
+
+from lagrelax import Problem, Run, flatten
+from lagrelax_plugins.master.whole_program import report
+from lagrelax_plugins.shapes import is_split_model
+from lagrelax_plugins.solvers.equilibration import natural_scales
+from lagrelax_plugins.solvers.highs import KeptProgram
+from lagrelax_plugins.solvers.linear import typical
+
+# Of the time, where heuristics wait for the prices, and where the bound is all there is to gain.
+_SHARE, _SHARE_IF_ALONE = 0.3, 0.7
+# Between two chances to pause, simplex pivots on about this many rows and entries in all.
+_PIVOT_WORK, _FEWEST_PIVOTS = 2e7, 100
+
+
+def has_general_blocks(problem: Problem) -> bool:
+    """Whether its blocks come from rows or from the user, and not from a shipped family."""
+    is_counted = any(block.is_counted for block in problem.blocks)
+    is_own = not problem.is_explicit or any(block.complete for block in problem.blocks)
+    return is_split_model(problem) or is_counted or (is_own and problem.structure is None)
+
+
+def solve_linear(run: Run) -> None:
+    whole = flatten(run.problem)
+    inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
+    run.proceed(inner.iterations)
+    run.prove(inner.bound, "simplex", inner.tolerances)
+    run.multipliers = inner.multipliers[: run.multipliers.size]
+    run.details.update(inner.details)
+    if inner.point is not None:
+        run.offer(run.lagrangian.point(inner.point.x))
+        run.submit(inner.point.x)
+    if inner.ray is not None:
+        run.prove_unbounded(inner.ray)
+
+
+def relax_whole(run: Run) -> None:
+    """The LP, for the heuristics' sake. It pauses between batches of pivots."""
+    problem = run.problem
+    run.evaluate(run.multipliers)
+    if problem.blocks or run.stopped():
+        return
+    matrix, stage = problem.matrix, run.nested()
+    bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
+    scales = natural_scales(matrix, problem.costs, bounds, sides)
+    unit = typical(problem.costs * scales.columns)
+    program = KeptProgram(matrix, problem.costs, bounds, sides, scales, unit)
+    pivots = max(int(_PIVOT_WORK / (matrix.rows.size + 20 * sides[0].size + 1)), _FEWEST_PIVOTS)
+    ending = "limit"
+    while ending == "limit" and stage.proceed():
+        ending = program.solve(stage.time_left, stage.stopped, most_pivots=pivots)
+    if ending == "optimal" and (answer := program.answer()) is not None:
+        report(stage, *answer)
+        run.offer(point := run.lagrangian.point(answer.x))
+        run.submit(point.x)
+
+
+def method_for_family(run: Run) -> str:
+    blocks, is_special = run.problem.blocks, any(each.priority > 0 for each in run.heuristics)
+    if any(block.implicit for block in blocks):
+        return "volume"
+    return "bundle" if blocks and not is_special else "penalty"
+
+
+def relax_family(run: Run) -> None:
+    """For a problem with heuristics that are made for it, or with a shipped oracle."""
+    problem = run.problem
+    is_special = any(each.priority > 0 for each in run.heuristics)
+    is_implicit = any(block.implicit for block in problem.blocks)
+    method = method_for_family(run)
+    tolerances = {"gap": 1e-3} if is_implicit else {}
+    seconds, start = run.time_left * (_SHARE if is_special else _SHARE_IF_ALONE), run.start
+    if method == "penalty" and problem.blocks:
+        # On a large problem, volume gets near the bound long before the pool does.
+        rough = run.delegate("volume", time_limit=seconds / 2, start=start, max_iterations=1000)
+        start = rough.multipliers
+        if rough.point is not None:
+            run.offer(rough.point)
+    root = run.delegate(method, time_limit=seconds, start=start, **tolerances)
+    run.details["relaxation_iterations"] = root.iterations
+    if root.point is not None:
+        run.offer(root.point)
+    for point in (root.point, root.best and root.best.point):
+        if point and not is_implicit:
+            run.submit(point.x)

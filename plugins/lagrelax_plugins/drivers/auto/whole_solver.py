@@ -1,0 +1,195 @@
+"""HiGHS on the whole model. It starts anew where the run's prices have fixed most variables.
+
+One cut for each block would make its LP start at the run's bound, but those dense rows slow it and
+keep it from finding better cuts. The run keeps the better of the two bounds instead.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from lagrelax import FloatArray, Problem, Run
+from lagrelax_plugins.drivers.auto.decomposition import is_relaxed
+from lagrelax_plugins.drivers.auto.finish import ExactSearch
+from lagrelax_plugins.drivers.auto.relaxations import solve_linear
+from lagrelax_plugins.reduction import Reduction
+from lagrelax_plugins.search.fixing import fix_at_root, propagated, whole_of, whole_system
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Stage
+from lagrelax_plugins.search.submodel import completed
+from lagrelax_plugins.search.without_lp import entries_of, has_time_to_prepare
+from lagrelax_plugins.solvers.highs_search import HighsSearch
+
+# Below this size, HiGHS pauses soon enough in a thread, which starts 0.15 s before a child would.
+_SMALL = 1000
+# Of its first share, what it keeps while it only lacks the best solution, and at the least.
+_WITHOUT_SOLUTION, _LEAST = 0.8, 0.12
+# Until it has a bound, that is taken to lie this share below the solution.
+_USUAL_GAP = 0.1
+# It starts anew on this share of its variables; after this many turns, on half as many.
+_RESTART_SHARE, _YOUNG_TURNS = 0.5, 50
+# What can be fixed is looked at again when this share of the gap is left.
+_REVIEW = 0.8
+# Beside the run on another core, it is only asked for news: this often, and for this long.
+_POLLING_SHARE, _POLLING_SECONDS = 0.05, 0.002
+# It is told of solutions within this gap, and of any once it has had this share of so many seconds.
+# Where it can give solutions but no bound, it has no more than that.
+_GOOD_GAP, _OWN_PATH_SHARE, _LONGEST_OWN_PATH = 0.02, 0.35, 30.0
+# If it ends with such a gap, costs in a finer unit can close that.
+_WITHIN_TOLERANCES = 1e-4
+
+# Where a good solution has let the prices fix most variables, the run's own heuristics do better.
+_HEURISTICS = [
+    f"mip_heuristic_run_{name}"
+    for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+]
+
+
+class WholeSolver(Stage):
+    name = "HiGHS"
+    worth = 20.0
+    exact = True
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._share, self._turns = policy, policy.solver_share, 0.0
+        self._bound = self._others_bound = -math.inf
+        self._own_best = self._reviewed_gap = math.inf
+        self._tolerances, self._patience, self._is_beside = {"solver"}, 0.0, False
+
+    def fits(self, problem: Problem) -> bool:
+        return problem.is_explicit and self._policy.solver_share > 0
+
+    def present_worth(self) -> float:
+        lead = self._share / self._policy.solver_share
+        return 0.0 if self._is_beside else self.worth * lead**2
+
+    def reserved_share(self, run: Run) -> float:
+        return self._share
+
+    def search(self, run: Run) -> Iterator[None]:
+        self._is_beside = run.settings.threads > 1
+        if run.problem.integer.any():
+            # A problem that the first turn of the others settles needs no solver.
+            yield None
+            if not has_time_to_prepare(run):
+                return
+            run.note("HiGHS joined in.")
+            self._patience = (
+                _OWN_PATH_SHARE * min(run.time_left, _LONGEST_OWN_PATH) / self._policy.turn_seconds
+            )
+            reduction: Reduction | None = self._reduction(run)
+            as_given = entries_of(run.problem) >= _SMALL
+            while reduction is not None:
+                reduction = yield from self._attend(run, reduction, as_given=as_given)
+                if reduction is None and as_given and run.gap < _WITHIN_TOLERANCES:
+                    reduction, as_given = self._reduction(run), False
+        self._share = self._policy.solver_share
+        while not is_relaxed(run):
+            yield None
+        yield from run.in_turns(lambda: _settle(run), self._policy.turn_seconds)
+
+    def _attend(
+        self, run: Run, reduction: Reduction, *, as_given: bool
+    ) -> Generator[None, None, Reduction | None]:
+        """Returns a smaller problem to start anew on, or None once it has ended."""
+        self._turns, size = 0.0, reduction.free.size
+        is_cut = size < (run.unsplit or run.problem).costs.size
+        known = run.incumbent if is_cut or self._may_share(run) else None
+        options: dict[str, Any] = dict.fromkeys(_HEURISTICS, not is_cut)
+        search = HighsSearch(
+            reduction.problem,
+            run.time_left,
+            start=None if known is None else known.x[reduction.free],
+            cutoff=math.inf if known is None else run.cutoff,
+            entries_for_child=_SMALL,
+            as_given=as_given,
+            mip_rel_gap=0.5 * run.closing_gap * (run.problem.constant == 0),
+            **options,
+        )
+        most_turns = math.inf if search.is_believed else self._patience
+        if not search.is_believed:
+            run.note("HiGHS gives no bound, as the numbers are beyond the MIP solver's tolerances.")
+        with closing(search):
+            while search.ending is None and self._turns <= most_turns:
+                is_new = run.incumbent is not known and run.upper_bound < self._own_best
+                if is_new and self._may_share(run) and (known := run.incumbent) is not None:
+                    search.offer(known.x[reduction.free])
+                self._advance(run, search)
+                for x in search.solutions()[:3]:
+                    self._take(run, reduction.expand(x))
+                self._review_share(run, search.bound)
+                run.prove(search.bound, "search", self._tolerances)
+                yield None
+                if search.ending is None and self._may_fix_more(run):
+                    smaller = self._reduction(run)
+                    if smaller.free.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
+                        return smaller
+        return None
+
+    def _may_share(self, run: Run) -> bool:
+        """A poor solution tends to lead its heuristics astray, so that waits."""
+        return run.gap < _GOOD_GAP or self._turns > self._patience
+
+    def _advance(self, run: Run, search: HighsSearch) -> None:
+        if self._is_beside:
+            search.resume()
+            search.wait(_POLLING_SECONDS)
+            self._turns += _POLLING_SECONDS / _POLLING_SHARE / self._policy.turn_seconds
+        else:
+            search.advance(self._policy.turn_seconds, run.stopped)
+            self._turns += 1
+
+    def _review_share(self, run: Run, bound: float) -> None:
+        """It shrinks by the part of the solver's own gap that the others' bound closes."""
+        if run.bound > max(self._bound, self._others_bound):
+            self._others_bound = run.bound
+        self._bound, best, share = max(self._bound, bound), run.upper_bound, 1.0
+        if best < self._own_best:
+            share = _WITHOUT_SOLUTION
+        if best < math.inf:
+            own_gap = best - self._bound
+            if self._bound == -math.inf:
+                own_gap = _USUAL_GAP * abs(best - run.problem.constant)
+            share *= min(1.0, (best - self._others_bound) / own_gap) if own_gap > 0 else 1.0
+        self._share = (
+            _POLLING_SHARE if self._is_beside else self._policy.solver_share * max(share, _LEAST)
+        )
+
+    def _take(self, run: Run, x: FloatArray) -> None:
+        """Rounding the integer variables can push a row past its tolerance; the others make up."""
+        x = x if run.problem.ties is None else run.problem.ties.filled(x)
+        is_taken = run.submit(x)
+        if not is_taken and run.lagrangian.point(x).objective < run.cutoff:
+            is_taken = (mended := completed(run, x)) is not None and run.submit(mended)
+        if is_taken:
+            self._own_best = run.upper_bound
+
+    def _may_fix_more(self, run: Run) -> bool:
+        if run.best is None or not is_relaxed(run):
+            return False
+        return run.upper_bound - run.best.bound < _REVIEW * self._reviewed_gap
+
+    def _reduction(self, run: Run) -> Reduction:
+        """It keeps the incumbent, for a start."""
+        whole = run.unsplit or whole_of(run)
+        if not (is_relaxed(run) and run.best is not None and run.incumbent is not None):
+            return Reduction.none(whole)
+        self._reviewed_gap, size = run.upper_bound - run.best.bound, whole.costs.size
+        lower, upper = propagated(whole_system(run), fix_at_root(run)) or (whole.lower, whole.upper)
+        x = run.incumbent.x[:size]
+        lower, upper = np.minimum(lower[:size], x), np.maximum(upper[:size], x)
+        if np.count_nonzero(lower < upper) > _RESTART_SHARE * size:
+            return Reduction.none(whole)
+        self._tolerances |= run.best.tolerances
+        return Reduction(whole, lower, upper)
+
+
+def _settle(run: Run) -> None:
+    """What is left: a program that is unbounded, badly scaled, or open within the tolerances."""
+    if run.problem.integer.any():
+        ExactSearch(run).attempt()
+    elif run.problem.ties is not None and run.proceed():
+        solve_linear(run)
