@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.generated import covering
 from lagrelax_kernels.exp_sum import log_exp_sum
-from lagrelax_plugins.pricing import KernelPricer
+from lagrelax_plugins.solvers.products import KernelPricer
 
 _ALPHA = 8.0
 

@@ -13,7 +13,7 @@ import lagrelax
 from benchmarks.generated import covering
 from benchmarks.worker import in_own_process
 from lagrelax_plugins.models import write_mps
-from lagrelax_plugins.pricing import KernelPricer
+from lagrelax_plugins.solvers.products import KernelPricer
 
 _SIZES = ((500, 100_000), (5000, 1_000_000))
 

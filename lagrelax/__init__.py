@@ -4,6 +4,7 @@ from lagrelax.checking.claims import check
 from lagrelax.checking.report import Finding, Report
 from lagrelax.components.hookspecs import hookimpl
 from lagrelax.components.kinds import (
+    BranchingRule,
     Driver,
     DualStep,
     DualStepRule,
@@ -18,6 +19,7 @@ from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.domain import Domain, Mixture, Node, Total
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
@@ -36,8 +38,10 @@ __all__ = [
     "Answer",
     "Block",
     "BoolArray",
+    "BranchingRule",
     "Budget",
     "Column",
+    "Domain",
     "Driver",
     "DualStep",
     "DualStepRule",
@@ -52,6 +56,8 @@ __all__ = [
     "Lagrangian",
     "LagrelaxError",
     "Matrix",
+    "Mixture",
+    "Node",
     "Oracle",
     "OracleError",
     "OracleFactory",
@@ -69,6 +75,7 @@ __all__ = [
     "Run",
     "Share",
     "Source",
+    "Total",
     "UsedColumn",
     "Validated",
     "check",

@@ -60,13 +60,13 @@ MOVED = {
     "lagrelax.stalling": "lagrelax.run.stalling",
     "lagrelax.subproblem": "lagrelax.lagrangian.subproblem",
     "lagrelax.verifying": "lagrelax.run.candidates",
-    "lagrelax_plugins.drivers.ascent": "lagrelax_plugins.master.ascent",
-    "lagrelax_plugins.drivers.certificates": "lagrelax_plugins.master.certificates",
+    "lagrelax_plugins.drivers.ascent": "lagrelax_plugins.ascent.stepping",
+    "lagrelax_plugins.drivers.certificates": "lagrelax_plugins.ascent.certificates",
     "lagrelax_plugins.drivers.interior_point": "lagrelax_plugins.master.interior_point",
-    "lagrelax_plugins.drivers.lp_start": "lagrelax_plugins.master.lp_start",
-    "lagrelax_plugins.drivers.pool": "lagrelax_plugins.master.pool",
+    "lagrelax_plugins.drivers.lp_start": "lagrelax_plugins.ascent.lp_start",
+    "lagrelax_plugins.drivers.pool": "lagrelax_plugins.master.mixture",
     "lagrelax_plugins.drivers.portfolio": "lagrelax_plugins.search.schedule",
-    "lagrelax_plugins.drivers.scaling": "lagrelax_plugins.master.scaling",
+    "lagrelax_plugins.drivers.scaling": "lagrelax_plugins.ascent.scaling",
     "lagrelax_plugins.drivers.simplex.whole": "lagrelax_plugins.master.whole_program",
 }
 

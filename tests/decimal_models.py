@@ -276,16 +276,12 @@ def _joined(shapes, random, is_alike, is_shared):
     if is_shared:
         # A first stage of two variables moves one row of each block.
         moves = random.integers(-4, 5, (len(table), 2)) * (np.diff(owners, prepend=-1) > 0)[:, None]
-        table, costs = (
-            np.column_stack([table, moves + (moves[:, :1] != 0)]),
-            np.append(costs, random.integers(-9, 9, 2)),
-        )
+        table = np.column_stack([table, moves + (moves[:, :1] != 0)])
+        costs = np.append(costs, random.integers(-9, 9, 2))
         table[np.diff(owners, prepend=-1) > 0, -1] += 9
-        lower, upper, point = (
-            np.append(lower, [0, 0]),
-            np.append(upper, [1, 2]),
-            np.append(point, [0, 0]),
-        )
+        lower = np.append(lower, [0, 0])
+        upper = np.append(upper, [1, 2])
+        point = np.append(point, [0, 0])
         integer = np.append(integer, [True, random.random() < 0.7])
         links = np.zeros((0, point.size))
     else:
@@ -316,10 +312,8 @@ def _given(whole, owners, shapes, way):
         for at in range(len(shapes)):
             lines += [f"BLOCK {at + 1}", *names[owners == at]]
         return whole, {"blocks": "\n".join(map(str, lines))}
-    table, starts = (
-        whole.matrix.to_scipy().toarray(),
-        np.cumsum([0, *(s.point.size for s in shapes)]),
-    )
+    table = whole.matrix.to_scipy().toarray()
+    starts = np.cumsum([0, *(s.point.size for s in shapes)])
     shared, blocks, links = np.arange(starts[-1], whole.costs.size), [], owners < 0
     for at, shape in enumerate(shapes[: 1 if way == "count" else None]):
         own, rows = np.append(np.arange(*starts[at : at + 2]), shared), owners == at

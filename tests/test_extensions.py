@@ -81,6 +81,28 @@ def test_a_scaffolded_plugin_installs_solves_tests_and_documents_itself(site):
     site.test_and_document("my-stations", ["Chooses at most", "Accepts variable bounds", "| 2"])
 
 
+@pytest.mark.parametrize("kind", ["step-rule", "driver", "heuristic", "format", "branching-rule"])
+def test_each_kind_is_scaffolded_installs_solves_tests_and_documents_itself(site, kind):
+    command = site.python("lagrelax", "new-plugin", "my-own", "--kind", kind).stdout.splitlines()[
+        -1
+    ]
+    site.pip_install("./my-own")
+    assert "my-own  (from my-own)" in site.python("lagrelax", "plugins").stdout
+    assert "bound" in site.python(*command.split(), folder="my-own").stdout
+    noun = "method" if kind == "driver" else kind.replace("-", " ")
+    site.test_and_document("my-own", [f"({noun})", "meaning"])
+
+
+def test_auto_uses_a_branching_rule_and_a_heuristic_from_entry_points_alone(site):
+    for name, kind in (("my-rule", "branching-rule"), ("my-rounding", "heuristic")):
+        site.python("lagrelax", "new-plugin", name, "--kind", kind)
+        site.pip_install(f"./{name}")
+    result = site.solve("my-rule/example.lp", "-o", "solver_share=0", "--max-iterations", 500)
+    assert (result["status"], result["incumbent"]["objective"]) == ("optimal", 9)
+    assert result["details"]["found_by"] == "my-rounding"
+    assert list(result["details"]["branching"]) == ["my-rule"]
+
+
 def test_the_flow_example_installs_and_passes_its_own_tests(site):
     shutil.copytree(EXAMPLES / "multicommodity", site.folder / "flow")
     site.pip_install("./flow")

@@ -82,6 +82,21 @@ LEVELS = [
 ]
 
 
+PLUGIN_LEVELS = [
+    {"families", "steps"},
+    {"solvers"},
+    {"decomposition", "formats"},
+    {"models"},
+    {"oracles", "paths"},
+    {"ascent"},
+    {"master"},
+    {"branching"},
+    {"search"},
+    {"heuristics", "scenarios"},
+    {"drivers"},
+]
+
+
 def import_graph(folder):
     """Which of a package's files each one imports, in functions and for typing too."""
     top = ROOT / folder
@@ -105,11 +120,14 @@ def folder_of(module):
     return [*module.split("."), "__init__"][1]
 
 
-def test_a_folder_imports_only_from_those_below_it():
-    level = {folder: number for number, folders in enumerate(LEVELS) for folder in folders}
+@pytest.mark.parametrize(
+    ("package", "levels"), [("lagrelax", LEVELS), ("plugins/lagrelax_plugins", PLUGIN_LEVELS)]
+)
+def test_a_folder_imports_only_from_those_below_it(package, levels):
+    level = {folder: number for number, folders in enumerate(levels) for folder in folders}
     upward = [
         (module, other)
-        for module, others in import_graph("lagrelax").items()
+        for module, others in import_graph(package).items()
         for other in others
         if folder_of(other) != folder_of(module)
         and level[folder_of(other)] >= level[folder_of(module)]
@@ -124,11 +142,10 @@ def test_no_imports_run_in_a_circle(folder):
     assert list(networkx.simple_cycles(networkx.DiGraph(graph))) == []
 
 
-def test_what_the_methods_share_imports_no_method():
-    graph = import_graph("plugins/lagrelax_plugins")
-    used = {other for module in graph if folder_of(module) == "master" for other in graph[module]}
-    assert used
-    assert [other for other in used if folder_of(other) == "drivers"] == []
+def test_the_plugins_have_no_loose_file():
+    assert [path.name for path in (ROOT / "plugins/lagrelax_plugins").glob("*.py")] == [
+        "__init__.py"
+    ]
 
 
 @pytest.mark.parametrize("folder", ["lagrelax", "plugins/lagrelax_plugins"])

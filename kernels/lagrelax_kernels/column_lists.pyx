@@ -44,6 +44,11 @@ cdef class ColumnList(Columns):
             np.concatenate([self.arrays[2], values]),
         )
 
+    def beside(self, ColumnList other not None):
+        if other.row_count != self.row_count:
+            raise ValueError("needs columns of the same height")
+        return self.followed_by(other.arrays[0], other.arrays[1], other.arrays[2])
+
     def take(self, const int64_t[::1] chosen):
         cdef Py_ssize_t at, first, length
         self.require_columns(chosen)

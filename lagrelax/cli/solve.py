@@ -11,7 +11,7 @@ from typing import Any
 from lagrelax.cli.console import ExitStatus, output_reserved, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
 from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
-from lagrelax.components.kinds import Format, OracleFactory
+from lagrelax.components.kinds import BranchingRule, Format, OracleFactory
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -49,6 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--step-rule", metavar="NAME", help="how far the method moves (default: its own)")
     add("--oracle", metavar="NAME", help="use this oracle for every block")
     add_row_arguments(parser)
+    add("--branching-rule", metavar="NAME", action="append", help="ask this rule first")
+    add(
+        "--priority",
+        metavar="PATTERN=N",
+        action="append",
+        help="branch on variables with a higher number first (default: 0)",
+    )
     for name, (metavar, text) in _SETTINGS.items():
         add(_flag(name), metavar=metavar, help=text)
     add("--json", action="store_true", help="print the result as JSON")
@@ -71,7 +78,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> ExitStatus:
     # All that can be refused is refused before the read, which may be long.
-    settings = _settings(arguments)
+    settings, priorities = _settings(arguments), _priorities(arguments.priority or ())
+    for rule in arguments.branching_rule or ():
+        installed().find(BranchingRule, rule)
     format_options, solve_options = _routed_options(arguments)
     if arguments.solution is not None:
         require_solution_name(arguments.solution)
@@ -110,6 +119,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             arguments.method,
             step_rule=arguments.step_rule,
             oracle=arguments.oracle,
+            branching=arguments.branching_rule,
+            priorities=priorities,
             relax=arguments.relax,
             blocks=arguments.blocks,
             scheduler=arguments.scheduler,
@@ -169,6 +180,17 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         name, _, rest = str(error).partition(" ")
         raise InputError(f"{_flag(name)} {rest}") from None
     return {name: getattr(parsed, name) for name in given}
+
+
+def _priorities(pairs: Sequence[str]) -> dict[str, float]:
+    priorities = {}
+    for each in pairs:
+        pattern, _, level = each.rpartition("=")
+        try:
+            priorities[pattern] = float(level if pattern else "")
+        except ValueError:
+            raise InputError(f"--priority must look like 'open*=1', not {each!r}") from None
+    return priorities
 
 
 def _routed_options(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:

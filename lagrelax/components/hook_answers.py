@@ -1,4 +1,4 @@
-"""What the five component hooks offer, and what is left of it in which order.
+"""What the component hooks offer, and what is left of it in which order.
 
 A plain implementation is called once, when its plugin is registered. Wrappers run again over the
 kept answers whenever a plugin is added.

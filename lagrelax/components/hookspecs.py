@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pluggy
 
 from lagrelax.components.kinds import (
+    BranchingRule,
     Component,
     Driver,
     Format,
@@ -50,6 +51,12 @@ def lagrelax_formats() -> Iterable[type[Format]]:
 @hookspec
 def lagrelax_heuristics() -> Iterable[type[Heuristic]]:
     """Return `Heuristic` classes, which the integer methods run on the problems that they fit."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_branching_rules() -> Iterable[type[BranchingRule]]:
+    """Return `BranchingRule` classes, which the tree asks on the problems that they fit."""
     raise NotImplementedError
 
 
@@ -104,4 +111,5 @@ HOOK_OF_KIND: dict[type[Component], str] = {
     OracleFactory: "lagrelax_oracles",
     Format: "lagrelax_formats",
     Heuristic: "lagrelax_heuristics",
+    BranchingRule: "lagrelax_branching_rules",
 }

@@ -4,7 +4,7 @@ A component is a frozen dataclass: its fields are its options, and its docstring
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lagrelax.components.options import Validated
 from lagrelax.components.reformulation import Reformulation
+from lagrelax.problem.domain import Node, Total
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.point import Point
 from lagrelax.problem.problem import Block, Problem
@@ -147,6 +148,28 @@ class Heuristic(Component):
         A candidate is a vector, values by name, or a `Point` whose shares are whole. The run
         verifies it, and ignores a bad one.
         """
+
+
+Subject: TypeAlias = int | str | Set[int] | Total
+"""What to branch on: a variable's position or name, a set of 0/1 variables, or a total."""
+
+
+class BranchingRule(Component):
+    """Says what to branch on. The tree makes the children, so no rule can lose a solution."""
+
+    kind = "branching rule"
+    priority: ClassVar[int] = 0
+    """The rules with the highest are asked first. The shipped ones are below 0."""
+    takes_any_problem: ClassVar[bool] = False
+    """Whether it may be started again on a smaller problem, whose variables have other places."""
+
+    def fits(self, problem: Problem) -> bool:
+        """Whether it can work on this minimisation."""
+        return True
+
+    @abstractmethod
+    def start(self, problem: Problem) -> Callable[[Node], Subject | Iterable[Subject] | None]:
+        """A function for one tree. It returns a subject, several to choose from, or None."""
 
 
 class Format(Component):

@@ -1,15 +1,14 @@
-"""What an oracle asks for by the names of its parameters."""
+"""What an oracle asks for by the names of its parameters, and which methods it offers."""
 
 import inspect
+from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lagrelax.problem.oracle import Oracle
-from lagrelax.support.arrays import (
-    FloatArray,
-)
+from lagrelax.support.arrays import FloatArray
 
 Bounds: TypeAlias = tuple[FloatArray, FloatArray]
 
@@ -32,6 +31,14 @@ def parameters_of(oracle: Oracle) -> frozenset[str]:
         return frozenset(list(inspect.signature(oracle).parameters)[1:])
     except (TypeError, ValueError):
         return frozenset()
+
+
+def method_of(oracle: Oracle, name: str, *parameters: str) -> Callable[..., Any] | None:
+    """The oracle's method of this name. Its parameters tell it from one with another purpose."""
+    method: Callable[..., Any] | None = getattr(oracle, name, None)
+    code = getattr(method, "__code__", None)
+    has_them = set(parameters) <= set(code.co_varnames[: code.co_argcount] if code else ())
+    return method if callable(method) and has_them else None
 
 
 @lru_cache(maxsize=32)

@@ -1,7 +1,7 @@
 """Asks the blocks' oracles for a round of answers, and joins these into one point."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -10,15 +10,18 @@ import numpy as np
 from lagrelax.components.kinds import Pricer
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.hull import Hull
+from lagrelax.lagrangian.priced_totals import PricedTotals
 from lagrelax.lagrangian.rounds import Caller
 from lagrelax.lagrangian.schedule import Answers, Batches, Call, apart, calls_for, together
 from lagrelax.lagrangian.sparse_points import OneSparsePoint
 from lagrelax.lagrangian.subproblem import Bounds, Request, Solution, Subproblem
 from lagrelax.problem.copies import Copies
+from lagrelax.problem.domain import Total
 from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.oracle import Answer, Budget, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.signs import usual_signs
 from lagrelax.support.arrays import FloatArray
 
 
@@ -36,6 +39,9 @@ class Blocks(Hull):
         self.caller = Caller(self._everyone)
         self._is_restricted = False
         self._calls: list[Call] | None = None
+        self._totals: Mapping[Total, tuple[float, float]] = {}
+        self._total_multipliers: Mapping[Total, float] = {}
+        self._signs = cache(partial(usual_signs, problem))
         self._implied = cache(partial(implied_bounds, problem))
 
     @property
@@ -149,7 +155,7 @@ class Blocks(Hull):
     def confirm(self, best: Evaluation | None, point: Point | None) -> None:
         """Finish testing the oracles' answers, before a bound and a point are reported."""
         own = best.answers.solutions if best and isinstance(best.answers, Answers) else {}
-        for at, each in enumerate(self.subproblems):
+        for at, each in enumerate(self._everyone):
             if each.auditor is not None:
                 prices = np.zeros(0)
                 if best is not None:
@@ -203,19 +209,53 @@ class Blocks(Hull):
             at: _request(self._everyone[at], multipliers, reduced_costs, bounds, budget, time_limit)
             for at, bounds, _ in calls
         }
-        solutions = self._ask(multipliers, cost_weight, requests, stopped)
-        for number, (at, _, copies) in enumerate(calls):
-            solution, subproblem = solutions[number], self._everyone[at]
+        limited = {total.block for total in self._totals}
+        plain = {at: each for at, each in requests.items() if at not in limited}
+        found = dict(zip(plain, self._ask(multipliers, cost_weight, plain, stopped), strict=True))
+        solutions = []
+        for at, _, copies in calls:
+            solution = found.get(at) or self._with_totals(at, cost_weight, requests[at], stopped)
+            subproblem = self._everyone[at]
             if subproblem.block.implicit:
                 self.returned.update(dict.fromkeys(solution.points, at))
-            if subproblem.block.is_counted:
+            if at in limited:
+                pass
+            elif subproblem.block.is_counted:
                 solution = solution.for_count(subproblem.block.count)
             elif solution.unbounded and subproblem.accepts("bounds"):
                 solution = self._within_implied(at, requests[at], solution)
             if copies is not None:
                 solution = solution.for_count((len(copies), len(copies)))
-            solutions[number] = solution
+            solutions.append(solution)
         return solutions
+
+    def project(self, multipliers: FloatArray) -> FloatArray:
+        raise NotImplementedError
+
+    def _with_totals(
+        self, position: int, cost_weight: float, request: Request, stopped: Callable[[], bool]
+    ) -> Solution:
+        subproblem, problem = self.subproblems[position], self.problem
+        own, height = subproblem.selection, problem.row_lower.size
+        ends = problem.lower[own], problem.upper[own]
+        if subproblem.block.implicit:
+            ends = np.zeros(height), np.full(height, np.inf)
+
+        def ask(each: Request) -> Solution:
+            each = each if subproblem.takes_bounds else each._replace(bounds=None)
+            return self._ask(each.prices, cost_weight, {position: each}, stopped)[0]
+
+        def project(prices: FloatArray) -> FloatArray:
+            if subproblem.takes_any_signs:
+                return prices
+            if subproblem.block.implicit:
+                return self.project(prices)
+            may_fall, may_rise = (each[own] for each in self._signs())
+            return np.where(np.where(prices < 0, may_fall, may_rise), prices, 0.0)
+
+        limits = {total: own for total, own in self._totals.items() if total.block == position}
+        priced = PricedTotals(subproblem.block, ask, ends, project, stopped)
+        return priced.solve(request, limits, self._total_multipliers)
 
     def _within_implied(self, position: int, request: Request, unbounded: Solution) -> Solution:
         """An unbounded block may have a finite bound within what the rows allow its variables."""

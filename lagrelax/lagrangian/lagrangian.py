@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -16,6 +16,7 @@ from lagrelax.lagrangian.schedule import Answers, Call
 from lagrelax.lagrangian.subproblem import Solution, Subproblem, dense_column
 from lagrelax.lagrangian.yardstick import Yardstick
 from lagrelax.problem.copies import Copies
+from lagrelax.problem.domain import Domain, Total
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.oracle import Budget
 from lagrelax.problem.point import DeferredEvaluation, Evaluation, Share
@@ -72,6 +73,22 @@ class Lagrangian(Blocks):
         A block without integer variables ignores them if its oracle takes none.
         """
         self.require("branching", "branching")
+        return self._restricted(lower, upper)
+
+    def over(self, domain: Domain, multipliers: Mapping[Total, float] = {}) -> "Lagrangian":
+        """The Lagrangian within a domain, whose totals are relaxed with these multipliers.
+
+        An oracle that takes no bounds ignores the domain's, which only weakens the bound.
+        """
+        if domain.lower is self.problem.lower and domain.upper is self.problem.upper:
+            self._schedule()
+            restricted = copy.copy(self)
+        else:
+            restricted = self._restricted(domain.lower, domain.upper)
+        restricted._totals, restricted._total_multipliers = domain.totals, multipliers
+        return restricted
+
+    def _restricted(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
         restricted = copy.copy(self)
         restricted.problem = amended(
             self.problem, lower=lower, upper=upper, units=self.problem.units

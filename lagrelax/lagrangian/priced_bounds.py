@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax.errors import InputError, OracleError
+from lagrelax.errors import OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.rounding import EPSILON
 from lagrelax.lagrangian.subproblem import Bounds, Request, Solution
 from lagrelax.problem.oracle import Answer
 from lagrelax.problem.problem import Problem, amended
+from lagrelax.problem.signs import usual_signs
 from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
 
 # Times the largest price.
@@ -34,26 +35,10 @@ def with_priced_bounds(lagrangian: Lagrangian, bounds: Bounds | None) -> Problem
             # Only its own price can hold the switch of an amount. A heuristic may risk the answer.
             signs[0][own] |= problem.integer[own] & (problem.matrix.lengths[own] == 0)
     for position, block in enumerate(problem.blocks):
-        if block.implicit:
-            raise InputError("an implicit block has no variables to bound")
-        oracle = _PricedBounds(lagrangian, position, problem, signs)
-        blocks.append(block._variant(oracle=oracle))
+        if not block.implicit:
+            block = block._variant(oracle=_PricedBounds(lagrangian, position, problem, signs))
+        blocks.append(block)
     return amended(problem, blocks=tuple(blocks), units=problem.units)
-
-
-def usual_signs(problem: Problem) -> tuple[BoolArray, BoolArray]:
-    """Which of c − Aᵀy can be negative, and which positive.
-
-    An oracle may rely on them, as Dijkstra's algorithm does.
-    """
-    matrix, costs = problem.matrix, problem.costs
-    columns, positive = matrix.entry_columns(), matrix.entry_values() > 0
-    up, down = (np.isfinite(side)[matrix.rows] for side in (problem.row_lower, problem.row_upper))
-    falls, rises = (
-        np.bincount(columns, np.where(positive, *pair), costs.size) > 0
-        for pair in ((up, down), (down, up))
-    )
-    return falls | (costs < 0), rises | (costs > 0)
 
 
 class _PricedBounds:
@@ -70,6 +55,7 @@ class _PricedBounds:
     ) -> None:
         self._lagrangian, self._position = lagrangian, position
         self._subproblem = lagrangian.subproblems[position]
+        self.takes_any_signs = self._subproblem.takes_any_signs
         self.uses_tolerances = self._subproblem.uses_tolerances
         own = self._subproblem.selection
         self._ends, self._signs = (problem.lower[own], problem.upper[own]), [s[own] for s in signs]

@@ -9,7 +9,7 @@ import numpy as np
 
 from lagrelax.errors import InputError, LagrelaxError, OracleError
 from lagrelax.lagrangian.abilities import Bounds as Bounds
-from lagrelax.lagrangian.abilities import changes, parameters_of
+from lagrelax.lagrangian.abilities import changes, method_of, parameters_of
 from lagrelax.lagrangian.auditing import CONTRADICTION, Auditor, Claim
 from lagrelax.lagrangian.sparse_points import (
     LONG,
@@ -31,7 +31,7 @@ from lagrelax.support.arrays import (
 
 _REMEMBERED_PRINTS = 100_000
 _ATTEMPTS = 3
-_CHANGED = "changed_bounds"
+_CHANGED, _WHOLE = "changed_bounds", "whole_activities"
 
 
 class Request(NamedTuple):
@@ -110,9 +110,14 @@ class Subproblem:
         self._is_long = block.variables.size >= LONG and not self._trusted
         self.takes_bounds = {"lower", "upper"} <= self._parameters or _CHANGED in self._parameters
         self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
+        self.has_whole_activities = block.implicit and getattr(oracle, _WHOLE, None) is True
+        is_open = self.has_whole_activities if block.implicit else self._trusted
+        self.takes_any_signs = is_open and getattr(oracle, "takes_any_signs", True)
         self.join: Callable[[list[Oracle]], Oracle] | None = None
-        if self._trusted and not block.implicit:
-            self.join = getattr(oracle, "join", None)
+        self.marginals: Callable[..., FloatArray] | None = None
+        if not block.implicit:
+            self.join = method_of(oracle, "join", *() if self._trusted else ["oracles"])
+            self.marginals = method_of(oracle, "marginals", "lower", "upper")
         self._latest: Sequence[Any] = []
         self._prints: set[int] = set()
 
@@ -132,6 +137,19 @@ class Subproblem:
     @property
     def answers_sparsely(self) -> bool:
         return isinstance(self._latest, OneSparsePoint)
+
+    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The oracle's `marginals`, held to their contract."""
+        assert self.marginals is not None
+        try:
+            rises = np.asarray(self.marginals(prices, lower=lower, upper=upper), np.float64)
+        except Exception as error:
+            raise self._fault(f"raised {type(error).__name__} in marginals: {error}") from error
+        if rises.shape != (2, prices.size):
+            raise self._fault(
+                f"gave marginals of shape {rises.shape}; expected two rows of {prices.size} numbers"
+            )
+        return rises
 
     def has_returned(self, point: FloatArray) -> bool:
         """Whether an oracle that hides constraints is known to have returned this very point."""
@@ -339,6 +357,11 @@ class Subproblem:
             activity = as_vector("activity", raw.activity, size)
         except InputError as error:
             raise self._fault(f"returned a bad Column: {error}") from None
+        if self.has_whole_activities and (activity != np.abs(np.rint(activity))).any():
+            raise self._fault(
+                "returned a Column with a negative or fractional activity, "
+                f"although it sets {_WHOLE}"
+            )
         return Column(self._sign * cost, activity, rows, raw.payload)
 
     def _variable(self, position: int) -> str:

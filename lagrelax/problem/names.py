@@ -1,5 +1,7 @@
 """Names of rows and variables, and vectors that are read by name."""
 
+import fnmatch
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lagrelax.errors import InputError
-from lagrelax.support.arrays import FloatArray, IndexArray
+from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
 
 
 class Names:
@@ -69,6 +71,17 @@ class Names:
         if not (digits.isdecimal() and len(digits) < 20 and 1 <= int(digits) <= self._count):
             return None
         return int(digits) - 1 if self[int(digits) - 1] == name else None
+
+    def matching(self, pattern: str) -> BoolArray:
+        """Which names match a pattern with ``*`` and ``?``."""
+        names = list(self)
+        # Brackets are far more often part of a name, as in x[1,2], than a set of characters.
+        for reading in map(fnmatch.translate, (pattern.replace("[", "[[]"), pattern)):
+            match = re.compile(reading).match
+            found = np.fromiter((match(name) is not None for name in names), bool, len(names))
+            if found.any():
+                break
+        return found
 
     def split(self, values: Mapping[str, float]) -> tuple[FloatArray, dict[str, float]]:
         """`values` as a dense vector in this order, and the entries whose names are not here."""

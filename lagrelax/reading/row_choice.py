@@ -1,9 +1,7 @@
 """Which rows are relaxed: by name patterns, by a block file, or by detection."""
 
-import fnmatch
 import math
 import os
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -211,13 +209,9 @@ def with_rows(problem: Problem, names: Sequence[str] | None) -> Problem:
 
 
 def _matching(problem: Problem, registry: Registry, pattern: str) -> BoolArray:
+    if (rows := problem.row_names.matching(pattern)).any():
+        return rows
     names = list(problem.row_names)
-    # Brackets are far more often part of a name, as in x[1,2], than a set of characters.
-    for reading in map(fnmatch.translate, (pattern.replace("[", "[[]"), pattern)):
-        match = re.compile(reading).match
-        rows = np.fromiter((match(name) is not None for name in names), bool, len(names))
-        if rows.any():
-            return rows
     if (known := registry.row_classes(problem).get(pattern)) is not None:
         return known
     raise InputError(

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError, OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
-from lagrelax.lagrangian.priced_bounds import usual_signs
 from lagrelax.lagrangian.subproblem import Request, Subproblem
 from lagrelax.problem.feasibility import TOLERANCE, integrality_fault
 from lagrelax.problem.one_copy import copies_fault, count_fault
 from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
+from lagrelax.problem.signs import usual_signs
 from lagrelax.support.arrays import FloatArray, as_floats, as_vector
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point

@@ -15,6 +15,7 @@ from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.rounds import Crew
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem
+from lagrelax.run.branching import Branching
 from lagrelax.run.monitor import Monitor
 from lagrelax.run.turns import Turns
 from lagrelax.support.blas import single_threaded_blas
@@ -46,7 +47,7 @@ class Context:
         self.given_heuristics = heuristics
         self.signal: Signals | None = None
         self.turns = Turns(self._crew)
-        self.whole = Whole()
+        self.whole, self.branching = Whole(), Branching()
 
     @property
     def elapsed(self) -> float:

@@ -50,6 +50,8 @@ class Proofs:
         """Those of an enclosing run on the very same problem, which gets each evaluation too."""
         self.in_blocks: Proofs | None = None
         """Those of an enclosing run whose LP relaxation this one works on."""
+        self.restates: Proofs | None = None
+        """Those of an enclosing run that has the same Lagrangian in other variables."""
         self.lp_multipliers: FloatArray | None = None
         self._without_points = -math.inf
 
@@ -141,6 +143,8 @@ class Proofs:
             self.outer._record(evaluation)
         if self.in_blocks is not None:
             self.in_blocks.take_without_point(evaluation, LP_PROOF)
+        if self.restates is not None:
+            self.restates._take_multipliers(evaluation)
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
             self._solutions.take_prices(evaluation)
@@ -148,6 +152,16 @@ class Proofs:
             is_surpassed = self.budget is not None or evaluation.bound < self._without_points
             if not is_surpassed or evaluation.bound > self.bound:
                 self.multipliers = evaluation.multipliers
+        self._take_priced_bound(evaluation)
+
+    def _take_multipliers(self, evaluation: Evaluation) -> None:
+        if evaluation.bound > max(
+            self._without_points, self.best.bound if self.best else -math.inf
+        ):
+            self.multipliers, self._without_points = evaluation.multipliers, evaluation.bound
+            self._take_priced_bound(evaluation)
+
+    def _take_priced_bound(self, evaluation: Evaluation) -> None:
         if (bound := min(evaluation.bound, self._solutions.upper_bound)) > self.bound:
             self.bound, self.proof, self.budget = bound, "multipliers", None
             self.tolerances = evaluation.tolerances

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from lagrelax.components.kinds import Driver, Heuristic, StepRule
+from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, StepRule
 from lagrelax.errors import Abandoned, InputError, OracleError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.priced_bounds import with_priced_bounds
@@ -110,6 +110,7 @@ class Run:
         self.settings, self.step_rule = settings, method.step_rule
         self.start, self.details, self.watched = None, {}, False
         self.notes: list[str] = []
+        self._shared: dict[object, Any] = {}
         # The enclosing run that seeks solutions of this same problem.
         self._keeper: Run | None = None
         self._context, self._driver = context, method.driver
@@ -226,6 +227,32 @@ class Run:
         """The heuristics that fit the problem, by falling priority."""
         return self._context.heuristics(self.problem)
 
+    @cached_property
+    def branching_rules(self) -> list[list[BranchingRule]]:
+        """The rules that fit, in the order of asking. Those in one list are asked together."""
+        context = self._context
+        return context.branching.rules(self.problem, context.registry, context.options)
+
+    @property
+    def priorities(self) -> FloatArray | None:
+        """The user's, for branching on each variable. None if there are none."""
+        if (given := self._context.branching.priorities) is None:
+            return None
+        # The copies of linking variables come last.
+        return np.append(given, np.zeros(self.problem.costs.size))[: self.problem.costs.size]
+
+    @property
+    def is_branching_guided(self) -> bool:
+        """Whether the user or a plugin has said how to branch, which an external solver ignores."""
+        has_own = any(rules[0].priority >= 0 for rules in self.branching_rules)
+        return has_own or bool(self._context.branching.given) or self.priorities is not None
+
+    def shared(self, build: Callable[["Run"], _Value]) -> _Value:
+        """What `build` makes of this run. It is made once, for all searches that ask for it."""
+        if build not in self._shared:
+            self._shared[build] = build(self)
+        return self._shared[build]  # type: ignore[no-any-return]
+
     def search(self, heuristic: Heuristic) -> Iterator[bool]:
         """Each step gives `heuristic` one turn, and tells whether that found a better solution."""
         name, is_explained = heuristic.label or heuristic.name, heuristic.tentative
@@ -308,7 +335,13 @@ class Run:
         :param bounds: In place of the problem's own, for a heuristic.
         """
         inner = self.nested(problem=with_priced_bounds(self.lagrangian, bounds))
-        inner._keeper = self._seeker
+        inner._keeper, inner.lagrangian.returned = self._seeker, self.lagrangian.returned
+        return inner
+
+    def restated(self, problem: Problem) -> "Run":
+        """A `nested` run on a problem with the same rows and Lagrangian. Its bound is kept."""
+        inner = self.nested(problem=problem)
+        inner._proofs.restates = self._proofs
         return inner
 
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":

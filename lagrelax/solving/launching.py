@@ -101,6 +101,8 @@ class Job:
         report = partial(result_of, run, problem, driver, self.setup, context)
         if context.given_heuristics and not driver.integer:
             run.note(f"The heuristics were not used, as {driver.name} seeks no solutions.")
+        if (context.branching.given or run.priorities is not None) and not driver.integer:
+            run.note(f"No rule or priority was used, as {driver.name} does not branch.")
         if note:
             run.note(note)
         with run.until_abandoned():

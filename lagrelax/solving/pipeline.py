@@ -3,12 +3,12 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from lagrelax.components.kinds import Driver, Heuristic, StepRule
+from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, StepRule
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -21,6 +21,7 @@ from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 from lagrelax.result.solution_files import SUFFIXES
+from lagrelax.run.branching import planned_branching
 from lagrelax.run.environment import Context, Whole
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
@@ -39,6 +40,8 @@ def solve(
     step_rule: str | StepRule | None = None,
     oracle: OracleChoice = None,
     heuristics: Sequence[Heuristic | Callable[..., object]] = (),
+    branching: Sequence[BranchingRule | Callable[..., object] | str] | Any = (),
+    priorities: Mapping[str, float] | None = None,
     relax: str | Sequence[str] | Any = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
@@ -61,6 +64,9 @@ def solve(
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
     :param heuristics: Heuristics or plain functions, to run beside the installed ones.
+    :param branching: Branching rules, their names, or plain functions, to ask before the others.
+    :param priorities: Numbers for names or patterns of variables. The tree branches on those with
+        the highest first; the default is 0.
     :param relax: Patterns for the names of the rows to relax, or a model's own constraints.
         The others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
@@ -94,6 +100,7 @@ def solve(
     monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None)
     given = [heuristics] if callable(heuristics) else heuristics
     context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
+    context.branching = planned_branching(problem, branching, priorities, registry, values)
 
     # Choose the rows to relax, and split the others into blocks.
     is_opaque = hides_constraints(problem, registry, values, oracle)

@@ -38,7 +38,8 @@ def check_oracle(
     """Raise `ContractError` unless the oracle of each block of a small problem keeps its contract.
 
     It tests shapes, feasibility, determinism, optimality against the oracle's other answers and
-    against enumeration, bounds, and respect for variable bounds and budgets.
+    against enumeration, bounds, and respect for variable bounds and budgets, and any
+    ``marginals`` and ``join``.
 
     :param oracle: As for `solve`; by default the blocks' own.
     :param feasible: Tells whether a vector is a point of a block, beyond the block's rows. Without
@@ -62,6 +63,33 @@ def check_oracle(
             if subproblem.twin is None:
                 prices = list(_prices(lagrangian, subproblem, any_prices, trials, random))
                 _Examination(lagrangian, subproblem, feasible, integral, random).run(prices, other)
+        if any(each.join for each in lagrangian.subproblems):
+            _examine_batches(lagrangian, random, trials)
+
+
+def _examine_batches(lagrangian: Lagrangian, random: Any, trials: int) -> None:
+    problem = lagrangian.problem
+    for _ in range(trials):
+        size = (float(np.abs(problem.costs).max(initial=0.0)) or 1.0) * 10 ** random.uniform(
+            -2, 0.5
+        )
+        joined = lagrangian.evaluate(size * random.normal(size=problem.row_lower.size))
+        prices, x = joined.reduced_costs, joined.point.x
+        for each in lagrangian.subproblems:
+            own = each.selection
+            if (
+                each.join
+                and not each.block.is_counted
+                and (alone := each.solve(Request(prices[own]))).points
+            ):
+                value = float(prices[own] @ x[own])
+                terms = float(np.abs(prices[own]) @ (1 + np.abs(x[own])))
+                if alone.bound == alone.value and abs(value - alone.value) > 1e-7 * terms:
+                    raise ContractError(
+                        f"{each.title} reaches {alone.value:.10g} alone, "
+                        f"but {value:.10g} through join; "
+                        "the joined oracle must minimise over each of its blocks, in their order"
+                    )
 
 
 def _prices(
@@ -113,6 +141,8 @@ class _Examination:
             return
         for prices, answer in zip(all_prices, answers, strict=True):
             self._confront(Request(prices), answer, known)
+            if self._subproblem.marginals is not None and math.isfinite(answer.bound):
+                self._confront_marginals(prices, answer.bound, known)
             for request in self._restrictions(prices, known):
                 self._confront(request, self._ask(request), known)
 
@@ -188,6 +218,20 @@ class _Examination:
             f"claimed {claim} {solution.bound:.10g}{restriction} at the prices "
             f"{_shown(request.prices)}, but {_shown(best)} gives {value:.10g}; {advice}"
         )
+
+    def _confront_marginals(self, prices: FloatArray, bound: float, known: FloatArray) -> None:
+        rises, values = self._subproblem.rises(prices, self._lower, self._upper), known @ prices
+        slack = 1e-7 * float(np.abs(prices).max(initial=0.0)) * (1 + np.abs(known).sum(axis=1))
+        for side, has_left in enumerate((known >= self._lower + 1, known <= self._upper - 1)):
+            wrong = has_left & self._integer & (rises[side] > (values - bound + slack)[:, None])
+            for point, variable in np.argwhere(wrong)[:1]:
+                raise self._fault(
+                    f"gave the marginal {rises[side, variable]:.10g} "
+                    f"for leaving the {('lower', 'upper')[side]} bound "
+                    f"of variable {variable} at the prices {_shown(prices)}, "
+                    f"but {_shown(known[point])} costs only "
+                    f"{values[point] - bound:.10g} more; a marginal must never be too high"
+                )
 
     def _enumerated(self) -> Iterator[FloatArray]:
         hidden = self._subproblem.hides_constraints and self._feasible is None

@@ -10,8 +10,8 @@ from hypothesis import settings
 import lagrelax
 from block_models import FAMILIES, assignment, location, lot_sizing, optimum, packing
 from lagrelax import Block, Column, Problem
-from lagrelax_plugins.drivers.branch_and_price.root import bound_split
 from lagrelax_plugins.search.fixing import fix_at_root
+from lagrelax_plugins.search.root import bound_split
 from lagrelax_plugins.search.strengthening import strengthened
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 from scaled_models import Plain, integer_optimum
@@ -27,10 +27,8 @@ def random_blocks(seed):
     integer = np.array([True, seed % 4 > 1] * 2 + [random.random() < 0.5])
     lower = -1.0 * (random.random(5) < 0.15) + (random.random(5) < 0.1)
     upper = lower + np.where(integer, random.integers(1, 3 - (copies == 3), 5), 3)
-    own, costs = (
-        random.integers(1, 7, (2, width)) * random.choice([1, 1, -1], (2, width)),
-        random.integers(-6, 7, 5),
-    )
+    own = random.integers(1, 7, (2, width)) * random.choice([1, 1, -1], (2, width))
+    costs = random.integers(-6, 7, 5)
     inside = np.rint(random.uniform(lower, upper))
     sides = (own * inside[:4].reshape(2, 2)).sum(axis=1) + random.integers(0, 3, (2, 2)) * [
         [-1],
@@ -39,10 +37,8 @@ def random_blocks(seed):
     sides[0, random.random(2) < 0.6] = -np.inf
     relaxed = random.integers(-2, 5, (2, 5))
     activity = relaxed @ (inside * [copies, copies, 1, 1, 1]) + random.integers(-1, 2, 2)
-    row_lower, row_upper = (
-        activity - [0, random.choice([1, np.inf])],
-        activity + np.array([seed % 5 == 0, 1]),
-    )
+    row_lower = activity - [0, random.choice([1, np.inf])]
+    row_upper = activity + np.array([seed % 5 == 0, 1])
 
     def plain(count):
         places = [*[0, 1] * count, 2, 3, 4]
@@ -60,10 +56,8 @@ def random_blocks(seed):
     rows = [
         {"matrix": own[[at]], "row_lower": sides[0, at], "row_upper": sides[1, at]} for at in (0, 1)
     ]
-    data, blocks = (
-        plain(1),
-        [Block([0, 1], **rows[0], count=(least, copies)), Block([2, 3], **rows[1])],
-    )
+    data = plain(1)
+    blocks = [Block([0, 1], **rows[0], count=(least, copies)), Block([2, 3], **rows[1])]
     if least == copies and seed % 8 < 4:
         data = plain(copies)
         blocks = [Block([2 * at, 2 * at + 1], **rows[at == copies]) for at in range(copies + 1)]
@@ -167,7 +161,7 @@ def test_fixing_inside_blocks_keeps_every_better_solution(model):
 
     def work(run):
         run.submit(second_best(problem, best))
-        found.extend((*fix_at_root(run), run.upper_bound))
+        found.extend((*fix_at_root(run)[:2], run.upper_bound))
 
     lagrelax.solve(problem, Only(work))
     lower, upper, cutoff = found
@@ -245,5 +239,5 @@ def test_a_generous_count_still_gives_the_best_solution(count, method):
     problem = Problem([4, 5], [[3, 5]], 11, 11, integer=True, blocks=[block])
     result = lagrelax.solve(problem, method, max_iterations=80)
     assert result.incumbent.objective == 13
-    assert (result.status == "optimal") == (count == 3)
+    assert result.status == "optimal"
     assert lagrelax.check(problem, result).ok

@@ -8,9 +8,9 @@ import pytest
 import lagrelax
 from block_models import optimum
 from lagrelax import Block, Column, Problem
-from lagrelax_plugins.drivers.branch_and_price.root import bound_split
 from lagrelax_plugins.heuristics.sampled_columns.annealing import annealed
-from lagrelax_plugins.master.columns.groups import Groups, Proposals
+from lagrelax_plugins.master.columns import Groups
+from lagrelax_plugins.search.root import bound_split
 from own_programs import Rolls, depots, median, plants
 from reference import seeds
 
@@ -254,10 +254,9 @@ def test_annealing_meets_tight_rows_with_one_column_for_each_block():
         name = "annealing"
 
         def solve(self, run):
-            groups, proposals = Groups(run.lagrangian), Proposals()
-            for at in range(12):
-                groups.propose(at, np.eye(6), proposals)
-            *_, counts = annealed(run, groups, groups.columns(proposals), np.arange(72.0))
+            groups = Groups(run.lagrangian)
+            columns = groups.of_evaluations([], [(at, np.eye(6)) for at in range(12)])
+            *_, counts = annealed(run, groups, columns, np.arange(72.0))
             assert (counts.reshape(12, 6).sum(axis=1) == 1).all()
             assert (counts @ sizes.reshape(72, 2) == sides).all()
 

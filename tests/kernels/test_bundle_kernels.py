@@ -5,7 +5,7 @@ from scipy import sparse
 from lagrelax import Matrix
 from lagrelax_kernels.column_lists import ColumnList
 from lagrelax_kernels.proximal import ProximalMaster
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 
 def table_of(columns):

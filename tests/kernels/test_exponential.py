@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 from lagrelax import Matrix
 from lagrelax_kernels.exp_sum import log_exp_sum
 from lagrelax_kernels.sweep import Sweeper
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 
 @pytest.mark.parametrize("alpha", [1e-3, 1, 8])

@@ -6,7 +6,7 @@ from lagrelax import Matrix
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.near_rows import near_rows, with_rows
 from lagrelax_kernels.pricing import SlicedColumns
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 KINDS = {"ones": np.ones_like, "signs": lambda data: np.sign(data - 0.5), "reals": np.log}
 

@@ -8,11 +8,11 @@ import pytest
 import lagrelax
 from block_models import optimum, two_stage
 from lagrelax import Block, Problem
-from lagrelax_plugins.drivers.scenarios.recourse import RecoursePrograms
-from lagrelax_plugins.drivers.scenarios.stages import Stages
 from lagrelax_plugins.oracles.repacking import repacked
 from lagrelax_plugins.oracles.scaled_block import ScaledBlock
 from lagrelax_plugins.oracles.small_tree import SmallTree
+from lagrelax_plugins.scenarios.recourse import RecoursePrograms
+from lagrelax_plugins.scenarios.stages import Stages
 
 
 def alone(block, costs, lower, upper, integer):

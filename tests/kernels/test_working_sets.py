@@ -6,7 +6,7 @@ import pytest
 from lagrelax import Matrix
 from lagrelax_kernels.admission import Admission
 from lagrelax_kernels.selection import Core
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 
 def wide_box(seed):

@@ -60,10 +60,8 @@ def test_the_cheapest_path_within_any_bounds_is_that_of_enumeration(seed, resour
     paths = all_paths(graph, sink, resources, elementary)
     known, size = set(map(tuple, paths)), paths.shape[1]
     for trial in range(12):
-        prices, lower = (
-            random.normal(-0.3, 1, size),
-            1.0 * (random.random(size) < 0.02 * (trial % 3)),
-        )
+        prices = random.normal(-0.3, 1, size)
+        lower = 1.0 * (random.random(size) < 0.02 * (trial % 3))
         upper = np.maximum(lower, random.choice([0, 1, np.inf], size, p=[0.1, 0.1, 0.8]))
         fitting = paths[((lower <= paths) & (paths <= upper)).all(axis=1)]
         answer = oracle(prices, lower, upper)

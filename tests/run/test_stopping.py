@@ -152,7 +152,7 @@ def test_ctrl_c_in_the_first_call_of_the_mip_oracle_keeps_its_bound(monkeypatch)
         return call(self) if self._request.engine == "scip" else None
 
     monkeypatch.setattr(mathopt.Call, "solve", interrupted_at_a_solution)
-    monkeypatch.setattr("lagrelax_plugins.master.scaling.lp_multipliers", lambda run: None)
+    monkeypatch.setattr("lagrelax_plugins.ascent.scaling.lp_multipliers", lambda run: None)
     result = lagrelax.solve(problem, "bundle")
     assert (result.status, result.bound is None) == ("interrupted", False)
 

@@ -47,7 +47,7 @@ def test_the_oracle_keeps_the_contract():
 
 def test_the_heuristic_finds_a_routing():
     problem = lagrelax.read(GRID)
-    result = lagrelax.solve(problem, **{"restricted-mip.rounds": 0})
+    result = lagrelax.solve(problem, attempts=500, **{"restricted-mip.rounds": 0})
     assert (result.status, result.details["found_by"]) == ("optimal", "reroute")
     assert lagrelax.check(problem, result).ok
 

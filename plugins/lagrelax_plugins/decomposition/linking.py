@@ -7,7 +7,7 @@ import numpy as np
 
 from lagrelax import BoolArray, IndexArray, Matrix, Problem
 from lagrelax_kernels.row_systems import label_parts
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 _MOST_LINKING = 0.25
 _LARGEST_BLOCK = 0.4

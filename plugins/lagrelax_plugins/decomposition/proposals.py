@@ -9,7 +9,7 @@ import numpy as np
 
 from lagrelax import BoolArray, Problem
 from lagrelax_kernels.row_systems import label_parts
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.solvers.products import columns_of
 
 # Tries times entries, which keeps the search to a fraction of a second.
 _MOST_WORK = 6_000_000

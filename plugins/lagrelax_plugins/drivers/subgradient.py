@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from lagrelax import Driver, DualStepRule, Run, option
 from lagrelax_kernels.directions import DeflectedDirection
-from lagrelax_plugins.master.ascent import FiniteBox, Stepper, has_diverged
-from lagrelax_plugins.master.certificates import Certifier
-from lagrelax_plugins.master.means import Mean
-from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.ascent.certificates import Certifier
+from lagrelax_plugins.ascent.means import Mean
+from lagrelax_plugins.ascent.scaling import Scaling
+from lagrelax_plugins.ascent.stepping import FiniteBox, Stepper, has_diverged
 from lagrelax_plugins.steps.gains import Gains
 
 # The direction remembers about this many steps, times the root of their number.

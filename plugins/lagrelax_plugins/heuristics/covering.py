@@ -14,8 +14,9 @@ import numpy as np
 from lagrelax import BoolArray, FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
 from lagrelax_kernels.cover_prices import ascend, best_in_each_row, greedy_cover
 from lagrelax_kernels.cover_search import CoverSearch
-from lagrelax_plugins.pricing import columns_of
-from lagrelax_plugins.shapes import is_covering
+from lagrelax_plugins.search.problem_kinds import is_covering
+from lagrelax_plugins.search.reduction import Reduction
+from lagrelax_plugins.solvers.products import columns_of
 
 # Work is counted in visits to an entry of the matrix.
 _WORK_PER_TURN = 12_000_000
@@ -49,7 +50,7 @@ class Covering(Heuristic):
             prices = np.maximum(run.best.multipliers, 0.0)
         else:
             prices = columns_of(matrix).row_minima(costs / np.maximum(matrix.lengths, 1))
-        whole = _Rest(matrix, costs, prices, np.arange(costs.size), np.empty(0, np.int64), 0.0)
+        whole = _Rest(Reduction.none(run.problem.replace(constant=0.0)), prices)
         rest = whole.fixing(np.flatnonzero(costs == 0))
         if not rest.prices.size:
             yield (costs == 0).astype(np.float64)
@@ -68,14 +69,15 @@ class Covering(Heuristic):
 
 @dataclass
 class _Rest:
-    """What is left to cover once the columns `fixed` are taken. `names` number the columns."""
+    """What is left to cover once some columns are taken, with a price for each of its rows."""
 
-    matrix: Matrix
-    costs: FloatArray
+    part: Reduction
     prices: FloatArray
-    names: IndexArray
-    fixed: IndexArray
-    fixed_cost: float
+
+    def __post_init__(self) -> None:
+        self.matrix = self.part.problem.matrix
+        self.costs = self.part.problem.costs
+        self.names = self.part.kept
 
     @property
     def slopes(self) -> FloatArray:
@@ -87,20 +89,13 @@ class _Rest:
         return best_in_each_row(columns_of(self.matrix), slopes, per_row)
 
     def only(self, wanted: BoolArray) -> "_Rest":
-        kept = np.flatnonzero(wanted)
-        matrix, costs = self.matrix.take_columns(kept), self.costs[kept]
-        return _Rest(matrix, costs, self.prices, self.names[kept], self.fixed, self.fixed_cost)
+        return _Rest(self.part.within(np.zeros(wanted.size), wanted.astype(float)), self.prices)
 
     def fixing(self, columns: IndexArray) -> "_Rest":
-        if not columns.size:
-            return self
-        is_open = np.ones(self.prices.size, dtype=bool)
-        is_open[self.matrix.take_columns(columns).rows] = False
-        matrix = self.matrix.take_rows(np.flatnonzero(is_open))
-        fixed = np.concatenate([self.fixed, self.names[columns]])
-        cost = self.fixed_cost + float(self.costs[columns].sum())
-        rest = _Rest(matrix, self.costs, self.prices[is_open], self.names, fixed, cost)
-        return rest.only(matrix.lengths > 0)
+        taken = np.bincount(columns, minlength=self.costs.size).astype(float)
+        is_open = columns_of(self.matrix).dot(taken) == 0
+        is_useful = columns_of(self.matrix).transpose_dot(1.0 * is_open) > 0
+        return _Rest(self.part.within(taken, taken + is_useful), self.prices[is_open])
 
 
 class _Rounds:
@@ -108,7 +103,7 @@ class _Rounds:
 
     def __init__(self, run: Run, root: _Rest) -> None:
         self._run, self._root, self._random = run, root, run.random
-        self.best, self.best_cost = root.fixed, math.inf
+        self.best, self.best_cost = root.names[:0], math.inf
 
     def play(self) -> Iterator[int]:
         run, root = self._run, self._root
@@ -133,8 +128,8 @@ class _Rounds:
                 yield from self._improve(rest, np.isin(rest.names, seen), cover, per_row)
 
     def _keep(self, rest: _Rest, columns: IndexArray) -> tuple[IndexArray, float]:
-        cover = np.concatenate([rest.fixed, rest.names[columns]])
-        cost = rest.fixed_cost + float(rest.costs[columns].sum())
+        cover = np.append(np.flatnonzero(rest.part.rest), rest.names[columns])
+        cost = rest.part.problem.constant + float(rest.costs[columns].sum())
         # Taking ties too lets the rounds drift across equally good covers.
         if cost <= self.best_cost * (1 + _NOISE):
             self.best, self.best_cost = cover, min(cost, self.best_cost)
@@ -171,7 +166,7 @@ class _Rounds:
 
     def _dive(self, rest: _Rest) -> Generator[int, None, tuple[IndexArray, IndexArray]]:
         """Returns its best cover, and the columns that were in use on the way."""
-        best, best_cost, seen = rest.fixed, math.inf, []
+        best, best_cost, seen = rest.names[:0], math.inf, []
         while rest.prices.size:
             core, x = yield from self._reprice(rest)
             picks = greedy_cover(columns_of(rest.matrix), rest.costs, rest.prices)

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagrelax import BoolArray, FloatArray, Heuristic, IndexArray, Problem, Run, option
-from lagrelax_plugins.pricing import columns_of
-from lagrelax_plugins.shapes import is_partitioning
+from lagrelax import BoolArray, Domain, FloatArray, Heuristic, IndexArray, Problem, Run, option
+from lagrelax_plugins.master.columns import is_whole
+from lagrelax_plugins.search.bounders import Bounded
+from lagrelax_plugins.search.problem_kinds import is_partitioning
+from lagrelax_plugins.search.variable_dive import Step, dive
 from lagrelax_plugins.solvers.linear import LinearModel
+from lagrelax_plugins.solvers.products import columns_of
 
+# The LP has this many of the best-priced columns for each row, which mostly hold a good partition.
 _COLUMNS_PER_ROW = 8
-_FRACTIONAL = 1e-6
-_NOISE = 0.2
-_BACKTRACKS = 4
-_FREED_SHARE = 0.5
-_GOOD_GAP = 0.02
+# A dive blurs the LP's values by this much, and turns back this often.
+_NOISE, _BACKTRACKS = 0.2, 4
+# The first share of a partition that is freed, and the gap within which its parts are kept.
+_FREED_SHARE, _GOOD_GAP = 0.5, 0.02
 # A turn ends after this many pivots.
 _TURN = 300
 
@@ -92,32 +95,40 @@ def _dive(
     slopes = best.reduced_costs[core]
     offset = float(best.multipliers.sum() + best.reduced_costs @ kept) + problem.constant
     matrix = problem.matrix.take_columns(core).take_rows(np.flatnonzero(open_rows))
-    columns, ones = columns_of(matrix), np.ones(matrix.shape[0])
-    unit, lower = float(np.abs(best.multipliers).mean()) or 1.0, np.zeros(core.size)
-    model = LinearModel("clp", matrix, slopes, (lower, lower + 1), (ones, ones), unit)
-    waiting, failures, turn_ends = [lower + 1], 0, _TURN
-    while waiting and failures <= _BACKTRACKS and not run.stopped():
-        if model.pivots > turn_ends:
-            turn_ends = model.pivots + _TURN
-            yield None
-        upper = waiting.pop()
-        model.set_bounds(lower, upper)
+    columns, ones, zeros = columns_of(matrix), np.ones(matrix.shape[0]), np.zeros(core.size)
+    model = LinearModel(
+        "clp",
+        matrix,
+        slopes,
+        (zeros, zeros + 1),
+        (ones, ones),
+        float(np.abs(best.multipliers).mean()) or 1.0,
+    )
+
+    def solve(domain: Domain, _: FloatArray) -> Generator[None, None, Bounded | None]:
+        is_rival, pivots = columns.transpose_dot(columns.dot(domain.lower)) > 0, model.pivots
+        model.set_bounds(zeros, upper := np.where(is_rival, domain.lower, domain.upper))
         vertex = model.solve(run.time_left, run.stopped)
-        if vertex is None or (room := run.cutoff - offset - slopes @ vertex.x) <= 0:
-            failures += 1
-            continue
-        x = vertex.x
-        fractional = np.flatnonzero((x > _FRACTIONAL) & (x < 1 - _FRACTIONAL))
-        if fractional.size == 0:
-            solution = kept.copy()
-            solution[core] = x
-            yield solution
-            failures += 1
-            continue
+        yield from [None] * (model.pivots // _TURN > pivots // _TURN or run.stopped())
+        if vertex is None or (value := offset + float(slopes @ vertex.x)) >= run.cutoff:
+            return None
+        room = run.cutoff - value
         upper = np.where(slopes - columns.transpose_dot(vertex.duals) > room, 0.0, upper)
-        pick = np.zeros(core.size)
-        pick[fractional[(x[fractional] + _NOISE * run.random.random(fractional.size)).argmax()]] = 1
-        rivals = columns.transpose_dot(columns.dot(pick)) > 0
-        waiting += [upper * (1 - pick), np.where(rivals, pick, upper)]
+        return Bounded(-np.inf, value, domain._replace(upper=upper), vertex.duals, vertex.x)
+
+    def choose(node: Bounded) -> Step | None:
+        own = np.flatnonzero(~is_whole(node.x))
+        return (
+            (own[[(node.x[own] + _NOISE * run.random.random(own.size)).argmax()]], ones[:1])
+            if own.size
+            else None
+        )
+
+    if (top := (yield from solve(Domain(zeros, zeros + 1), ones))) is None:
+        yield None
+        return True
+    is_settled = yield from dive(
+        top, solve, choose, lambda end: kept + np.bincount(core, end.x, kept.size), _BACKTRACKS
+    )
     yield None
-    return not waiting
+    return is_settled

@@ -10,7 +10,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Problem, Run
 from lagrelax_kernels.exact_cover import ExactCover
-from lagrelax_plugins.shapes import is_partitioning
+from lagrelax_plugins.search.problem_kinds import is_partitioning
 
 _MOST_ROWS = 64
 _MOST_WORK = 1_500_000_000
@@ -52,10 +52,8 @@ def _enumerate(run: Run) -> None:
     noise = _SAFETY * (
         float(np.abs(best.multipliers).sum()) + abs(run.problem.constant) + losses[-1]
     )
-    allowance, work_left = (
-        float(losses[min(5 * rows, losses.size - 1)]) + credit + noise,
-        _MOST_WORK,
-    )
+    allowance = float(losses[min(5 * rows, losses.size - 1)]) + credit + noise
+    work_left = _MOST_WORK
     while work_left > 0 and run.proceed():
         count = int(np.searchsorted(losses, allowance + credit, side="right"))
         columns = order[:count]

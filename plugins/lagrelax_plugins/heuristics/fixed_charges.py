@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Heuristic, Point, Problem, Run
-from lagrelax_plugins.pricing import columns_of
-from lagrelax_plugins.search.turn_work import TURN_WORK, work_of_round
+from lagrelax_plugins.search.bounders import TURN_WORK, work_of_round
+from lagrelax_plugins.solvers.products import columns_of
 
 _SLACK = 1e-9
 # The first toll is a share of a typical charge, and the most a multiple of the first.
@@ -30,7 +30,7 @@ class FixedCharges(Heuristic):
 
     def fits(self, problem: Problem) -> bool:
         box = problem.box_variables
-        if problem.structure is not None or problem.is_explicit or not problem.integer[box].any():
+        if problem.is_explicit or not problem.integer[box].any():
             return False
         if problem.ties is not None or any(each.is_counted for each in problem.blocks):
             return False
@@ -131,7 +131,7 @@ class _Walk:
             y = run.multipliers.copy()
             y[charges.rows] = charges.signs * (self._prices * is_closed + self._tolls)
             evaluation = run.evaluate(y)
-            self._work += work_of_round(problem)
+            self._work += work_of_round(run)
             point = evaluation.point
             own = point.x[problem.box_variables]
             activity = point.activity - charges.columns.dot(own)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Problem, Run
-from lagrelax_plugins.search.without_lp import is_needed, is_whole_mip, plain_model_of
+from lagrelax_plugins.search.without_lp import PlainModel, is_needed, is_whole_mip
 
 # A walk ends after this many turns without a gain, and each later one after half as many more.
 _PATIENCE, _LENGTHENING = 8, 1.5
@@ -26,14 +26,12 @@ class LocalSearch(Heuristic):
     def search(self, run: Run) -> Iterator[FloatArray | None]:
         if not is_needed(run):
             return
-        model, patience, idle_walks = plain_model_of(run), float(_PATIENCE), 0
+        model, patience, idle_walks = run.shared(PlainModel), float(_PATIENCE), 0
         while idle_walks < _MOST_IDLE_WALKS and is_needed(run):
             known, idle = run.incumbent or run.point, 0
             start = np.zeros(model.lower.size) if known is None else known.x
-            moves, idle_walks = (
-                model.moves_from(start, run.cutoff),
-                idle_walks + bool(run.incumbent),
-            )
+            moves = model.moves_from(start, run.cutoff)
+            idle_walks = idle_walks + bool(run.incumbent)
             while idle < patience:
                 x, before = moves.advance(model.turn_work), run.upper_bound
                 yield from [None] if x is None else model.polished(x)

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, Heuristic, Point, Problem, Run
+from lagrelax_plugins.ascent.quick import has_many_copies
 from lagrelax_plugins.search.assigning import Assigned, Assigner, Chains, assigner_of
 from lagrelax_plugins.search.pick_one import tables_of
 
@@ -27,7 +28,7 @@ class Moves(Heuristic):
     worth = 3.0
 
     def fits(self, problem: Problem) -> bool:
-        return problem.structure is None and tables_of(problem) is not None
+        return tables_of(problem) is not None
 
     def search(self, run: Run) -> Iterator[FloatArray | None]:
         if (assigner := assigner_of(run)) is None:
@@ -36,7 +37,7 @@ class Moves(Heuristic):
         if not assigner.has_switch.any():
             yield from _reassign(run, assigner, guide)
         # Exchanging identical blocks changes nothing.
-        elif 4 * sum(each.variables.size for each in run.lagrangian.copies) <= guide.size:
+        elif not has_many_copies(run):
             # Another heuristic's first solution may be far worse than the rounded point.
             yield from _exchange(run, assigner, guide, None)
             while True:

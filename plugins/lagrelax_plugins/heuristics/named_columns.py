@@ -7,10 +7,11 @@ from itertools import chain
 from typing import Any
 
 from lagrelax import Answer, Block, Column, FloatArray, Heuristic, Point, Problem, Run, Share
-from lagrelax_plugins.drivers.branch_and_price.root import bound_split
-from lagrelax_plugins.search.generated import generator_of
+from lagrelax_plugins.search.branching import Branching
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.root import bound_split
 from lagrelax_plugins.search.schedule import Schedule
+from lagrelax_plugins.search.view import view_of
 
 
 class NamedColumns(Heuristic):
@@ -21,7 +22,7 @@ class NamedColumns(Heuristic):
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
-        return problem.structure is None and any(map(_has_names, problem.blocks))
+        return any(map(_has_names, problem.blocks))
 
     def search(self, run: Run) -> Iterator[Point | None]:
         problem, blocks, singles = run.problem, list(run.problem.blocks), {}
@@ -37,6 +38,7 @@ class NamedColumns(Heuristic):
         bound_split(inner)
         with closing(Schedule(inner, Policy())) as schedule:
             schedule.add_heuristics()
+            schedule.add(Branching())
             known = None
             for _ in chain([None], schedule.turns()):
                 is_new, known = inner.incumbent is not known, inner.incumbent
@@ -50,12 +52,8 @@ def _has_names(block: Block) -> bool:
 
 def _known_payloads(run: Run) -> dict[int, list[Mapping[str, float]]]:
     found: dict[int, list[Mapping[str, float]]] = {}
-    shares = list(run.best.point.shares if run.best else ())
-    if (generator := generator_of(run)) is not None:
-        columns, owners = generator.master.columns, generator.groups.blocks
-        pairs = zip(columns.groups.tolist(), columns.implicit, strict=True)
-        shares += [Share(int(owners[group]), 1.0, column) for group, column in pairs if column]
-    for block, _, column in shares:
+    shares = run.best.point.shares if run.best else ()
+    for block, _, column in (*shares, *filter(None, view_of(run).pool.columns.shares)):
         if isinstance(column.payload, Mapping):
             found.setdefault(block, []).append(column.payload)
     return found

@@ -7,10 +7,10 @@ from itertools import count
 import numpy as np
 
 from lagrelax import Evaluation, FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
-from lagrelax_plugins.pricing import columns_of
 from lagrelax_plugins.search.fixing import root_rises, whole_of
 from lagrelax_plugins.search.walk import Walk
 from lagrelax_plugins.search.without_lp import is_whole_mip
+from lagrelax_plugins.solvers.products import columns_of
 
 _FIRST_SIZE = 25.0
 # If a search of this many variables does not end, it gets more time.
@@ -38,7 +38,7 @@ class Neighbourhoods(Heuristic):
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
-        return is_whole_mip(problem) and problem.structure is None and problem.ties is None
+        return is_whole_mip(problem) and problem.ties is None
 
     def search(self, run: Run) -> Iterator[FloatArray | None]:
         while (known := run.point or run.incumbent) is None:

@@ -8,7 +8,7 @@ import numpy as np
 from lagrelax import FloatArray, Heuristic, IndexArray, Problem, Run
 from lagrelax_plugins.search.fixing import whole_of
 from lagrelax_plugins.search.submodel import completed
-from lagrelax_plugins.search.without_lp import is_needed, is_whole_mip, plain_model_of
+from lagrelax_plugins.search.without_lp import PlainModel, is_needed, is_whole_mip
 
 # Turns of local search for a point that has broken rows.
 _REPAIR_TURNS = 3
@@ -33,7 +33,7 @@ class Propagating(Heuristic):
     def search(self, run: Run) -> Iterator[FloatArray | None]:
         if not is_needed(run):
             return
-        model, orders, idle = plain_model_of(run), _Orders(run), 0
+        model, orders, idle = run.shared(PlainModel), _Orders(run), 0
         for attempt in count():
             before, is_guided = run.upper_bound, run.point is not None
             order, wanted = orders.by_point() if is_guided else orders.by_signs(attempt)
@@ -52,7 +52,7 @@ class _Orders:
     """Each gives the integer variables in the order of fixing, and a value for every variable."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._model, whole = run, plain_model_of(run), whole_of(run)
+        self._run, self._model, whole = run, run.shared(PlainModel), whole_of(run)
         self._integers, matrix = np.flatnonzero(whole.integer), whole.matrix
         # How many more rows a rise of each variable can break than a fall can.
         sides = 1.0 * np.isfinite(whole.row_upper) - np.isfinite(whole.row_lower)

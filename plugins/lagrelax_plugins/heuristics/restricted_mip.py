@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from lagrelax import FloatArray, Heuristic, Problem, Run, flatten, option
-from lagrelax_plugins.reduction import Reduction, fix_by_reduced_costs
+from lagrelax_plugins.search.fixing import fix_at_root
+from lagrelax_plugins.search.problem_kinds import is_split_model
+from lagrelax_plugins.search.reduction import Reduction
 from lagrelax_plugins.search.submodel import QUICK_SEARCH, turns_of
-from lagrelax_plugins.shapes import is_split_model
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 
 _FRACTIONAL = 0.02
@@ -48,7 +49,7 @@ class RestrictedMip(Heuristic):
         x, slopes = guide.point.x, best.reduced_costs
         count = max(50, int((np.abs(x - np.rint(x)) > _FRACTIONAL).sum()))
         for _ in range(self.rounds):
-            lower, upper = fix_by_reduced_costs(problem, best, run.cutoff)
+            lower, upper, _ = fix_at_root(guide, run.cutoff)
             if (lower > upper).any():
                 return
             settled = np.clip(np.rint(x), lower, upper)
@@ -58,7 +59,7 @@ class RestrictedMip(Heuristic):
             others = np.flatnonzero(~doubtful & (lower < upper))
             doubtful[others[np.argsort(np.abs(slopes[others]), kind="stable")[:count]]] = True
             bounds = np.where(doubtful, lower, settled), np.where(doubtful, upper, settled)
-            rest = Reduction(problem, *bounds)
+            rest = Reduction.none(problem).within(*bounds)
             options: dict[str, Any] = QUICK_SEARCH | {"mip_max_nodes": self.nodes}
             search = HighsSearch(rest.problem, run.time_left, cutoff=run.cutoff, **options)
             with closing(search):

@@ -1,1 +1,1 @@
-"""What the methods share: master problems, scaling, starts, certificates and turns."""
+"""The columns that the oracles have given, and the programs that mix them."""

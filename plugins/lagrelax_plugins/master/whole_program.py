@@ -5,17 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
-from lagrelax_plugins.master.certificates import Certifier
+from lagrelax_plugins.ascent.certificates import Certifier
 from lagrelax_plugins.solvers.equilibration import Scales, balanced, natural_scales
 from lagrelax_plugins.solvers.linear import Engine, LinearModel, Vertex, typical
 
 # Moves of a ray below these shares of their units may be the engine's noise.
 _RAY_DUST = (0.0, 1e-14, 1e-10)
 _CLOSED = 1e-9
-
-
-def cost_unit(costs: FloatArray) -> float:
-    return typical(costs)
 
 
 def report(run: Run, x: FloatArray, duals: FloatArray) -> None:
@@ -53,6 +49,16 @@ class WholeProgram:
         if nearest is not None and not Certifier(run).refute(nearest.duals):
             run.offer(run.lagrangian.point(nearest.x[: run.problem.costs.size]))
             self._look_for_ray(run)
+
+    def value_within(self, run: Run, lower: FloatArray, upper: FloatArray) -> float:
+        """The solver's word for the optimum within these bounds, which proves nothing."""
+        self._model.set_bounds(lower, upper)
+        vertex = self._model.solve(run.time_left, run.stopped)
+        return (
+            np.inf
+            if vertex is None
+            else float(self._problem.costs @ vertex.x) + self._problem.constant
+        )
 
     @cached_property
     def _elastic(self) -> LinearModel:

@@ -107,11 +107,9 @@ def _from_mathopt(proto: Any) -> Problem:
     _require_known_fields(proto)
     _require_known_fields(objective)
     # Deleted variables and rows leave holes among the ids.
-    column_ids, row_ids, entries = (
-        _ids(variables.ids),
-        _ids(rows.ids),
-        proto.linear_constraint_matrix,
-    )
+    column_ids = _ids(variables.ids)
+    row_ids = _ids(rows.ids)
+    entries = proto.linear_constraint_matrix
     costs, terms = np.zeros(column_ids.size), objective.linear_coefficients
     costs[np.searchsorted(column_ids, _ids(terms.ids))] = _floats(terms.values)
     matrix = Entries(

@@ -27,7 +27,7 @@ class Ufl(OracleFactory):
 
 
 class UflOracle:
-    trusted = True
+    trusted = is_cheap = True
 
     def __init__(self, customers: int) -> None:
         self._customers = customers

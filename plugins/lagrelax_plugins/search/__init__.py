@@ -1,1 +1,1 @@
-"""What the heuristics and the exact search on a model in blocks share."""
+"""The schedule, the tree, the dives, and shrinking."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from lagrelax import BoolArray, FloatArray, IndexArray, Run
 from lagrelax_kernels.chain_search import ChainSearch
-from lagrelax_plugins.search.memo import per_run
 from lagrelax_plugins.search.pick_one import Tables, tables_of
 
 _OPTIONS = 6
@@ -162,8 +161,11 @@ class Assigner:
         return self.tables.solution(self._run.problem, assigned.is_open, assigned.agents)
 
 
-@per_run
 def assigner_of(run: Run) -> Assigner | None:
+    return run.shared(_new_assigner)
+
+
+def _new_assigner(run: Run) -> Assigner | None:
     tables = tables_of(run.problem)
     return tables and Assigner(run, tables)
 

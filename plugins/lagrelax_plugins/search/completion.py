@@ -9,7 +9,7 @@ from lagrelax import BoolArray, FloatArray, Problem, Run
 from lagrelax_plugins.search.fixing import whole_of, whole_system
 from lagrelax_plugins.search.schedule import Stage
 from lagrelax_plugins.search.submodel import Submodel, completed
-from lagrelax_plugins.search.without_lp import plain_model_of
+from lagrelax_plugins.search.without_lp import PlainModel
 
 # For a search on what the start leaves open, and turns of local search from it.
 _SECONDS, _REPAIR_TURNS = 1.0, 20
@@ -45,7 +45,7 @@ def _complete(run: Run) -> Iterator[None]:
 
 def _attempts(run: Run, given: FloatArray) -> Iterator[FloatArray | None]:
     """Ever freer ones, until one has a solution. A file leaves out zeros, so those come first."""
-    model, is_given = plain_model_of(run), ~np.isnan(given)
+    model, is_given = run.shared(PlainModel), ~np.isnan(given)
     x, is_found = model.within_bounds(np.nan_to_num(given)), False
     if (filled := completed(run, x)) is not None and (is_found := _holds(run, filled)):
         yield filled

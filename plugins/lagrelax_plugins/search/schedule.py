@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from lagrelax import Heuristic, Problem, Run
+from lagrelax_plugins.oracles.abilities import use_solvers
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.without_lp import entries_of
 
@@ -222,15 +223,14 @@ class Schedule:
         outcome, gain, seconds = self._attend(seat, lambda: next(seat.turns, _ENDED))
         length = max(seconds / self._policy.turn_seconds, _SHORTEST_TURN)
         are_counted = self._run.settings.max_iterations is not None
-        if (self._now < _FIRST_TURNS or are_counted) and length < _LONG_TURN:
+        is_early = self._now < _FIRST_TURNS and seat.search.priority <= 0
+        if (is_early or are_counted) and length < _LONG_TURN:
             length = 1.0
         fading = ((_FIRST_TURNS + self._now) / (_FIRST_TURNS + self._now + length)) ** _FORGETTING
         for each, share in shares.items():
             each.credit += share * length
-            each.recent_gain, each.recent_time = (
-                fading * each.recent_gain,
-                fading * each.recent_time,
-            )
+            each.recent_gain = fading * each.recent_gain
+            each.recent_time = fading * each.recent_time
         self._now, seat.credit = self._now + length, seat.credit - length
         seat.recent_gain = seat.recent_gain * _KEPT_GAIN**length + gain
         seat.recent_time += length
@@ -284,8 +284,7 @@ def _is_quick(seat: Seat) -> bool:
 
 def _has_slow_blocks(run: Run) -> bool:
     """A round of their solvers can take longer than many turns, so searches pause within it."""
-    is_slow = any(getattr(each, "uses_tolerances", False) for each in run.lagrangian.oracles)
-    return is_slow and run.problem.is_explicit and run.problem.ties is None
+    return use_solvers(run.lagrangian) and run.problem.is_explicit and run.problem.ties is None
 
 
 def _drain(run: Run, turns: Iterator[object]) -> None:

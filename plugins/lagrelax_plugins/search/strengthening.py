@@ -7,13 +7,11 @@ from lagrelax_kernels.lot_sizes import LotSizes
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.recognition import layout_of
 from lagrelax_plugins.search.fixing import whole_of
-from lagrelax_plugins.search.memo import per_run
 
 # More rows would make each LP slower than they are worth.
 _PERIODS_AHEAD = 2
 
 
-@per_run
 def strengthened(run: Run) -> Problem:
     """The whole model, with such rows after its own."""
     whole, columns, values = whole_of(run), [np.zeros((0, 3), np.int64)], [np.zeros((0, 3))]

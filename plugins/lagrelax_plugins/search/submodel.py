@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax import Block, FloatArray, Matrix, Problem, Run
+from lagrelax import Block, FloatArray, Run
 from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.small_tree import SmallTree
-from lagrelax_plugins.search.fixing import Bounds, whole_of, whole_system
+from lagrelax_plugins.search.fixing import whole_of, whole_system
+from lagrelax_plugins.search.reduction import Reduction
 from lagrelax_plugins.solvers.equilibration import Scales, centring, power_of_two
 from lagrelax_plugins.solvers.highs import KeptProgram
 from lagrelax_plugins.solvers.highs_search import HighsSearch
-from lagrelax_plugins.solvers.linear import typical
 
 # Up to here the kernel's search is quicker than the library's start.
 _MOST_KERNEL_ROWS = 2000
@@ -31,86 +31,82 @@ QUICK_SEARCH: dict[str, Any] = {
 
 
 class Submodel:
-    """`units` are the scales of the system's variables."""
+    """`units` are the scales of the variables before the reduction."""
 
-    def __init__(self, system: System, costs: FloatArray, units: FloatArray) -> None:
-        lower, upper = system.lower, system.upper
-        self._free = free = np.flatnonzero(system.lengths)
-        favoured = np.where(costs < 0, upper, lower)
-        self._rest = np.where(np.isfinite(favoured), favoured, np.clip(0.0, lower, upper))
-        self._rest[free] = 0.0
-        self._constant, self._units = float(costs @ self._rest), power_of_two(units[free])
-        self._costs, self._integer = costs[free], system.integer[free]
-        self._bounds, self._sides = (lower[free], upper[free]), (system.row_lower, system.row_upper)
-        starts = np.concatenate([[0], np.cumsum(system.lengths[free])])
-        self._matrix = Matrix(system.height, starts, system.rows, system.values)
-        self.height = system.height
-        self.is_small = system.height <= _MOST_KERNEL_ROWS
-        self.is_finished = not free.size
+    def __init__(self, reduction: Reduction, units: FloatArray) -> None:
+        self._reduction = reduction
+        self._problem = reduction.problem
+        self._units = power_of_two(units[reduction.kept])
+        self.height = reduction.rows.size
+        self.is_small, self.is_finished = self.height <= _MOST_KERNEL_ROWS, not reduction.kept.size
 
     @classmethod
     def of(
-        cls, system: System, costs: FloatArray, units: FloatArray, bounds: Bounds
+        cls,
+        system: System,
+        costs: FloatArray,
+        units: FloatArray,
+        bounds: tuple[FloatArray, FloatArray],
     ) -> "Submodel | None":
         """None if the rows plainly cannot hold."""
         simplified = system._replace(lower=bounds[0], upper=bounds[1]).simplified()
-        return simplified and cls(simplified, costs, units)
+        return simplified and cls(Reduction.of_system(simplified, costs), units)
 
     def search(
         self, run: Run, cutoff: float, seconds: float, start: FloatArray | None = None
     ) -> Generator[FloatArray | None, None, None]:
         """Yields points that cost less than `cutoff`, for about this long, or None after a turn."""
-        cutoff -= self._constant
-        if not self._free.size:
-            yield self._rest if cutoff > 0 else None
+        problem, kept = self._problem, self._reduction.kept
+        if not kept.size:
+            yield self._better(np.zeros(0), cutoff)
         elif self.is_small:
-            yield self._in_kernel(cutoff, seconds)
-        elif not self._integer.any():
-            yield self._linear(run, cutoff, seconds)
+            yield self._better(self._in_kernel(cutoff - problem.constant, seconds), math.inf)
+        elif not problem.integer.any():
+            yield self._better(self._linear(run, seconds), cutoff)
         else:
-            yield from self._in_library(run, cutoff, seconds, start)
+            begin = None if start is None else start[kept]
+            with closing(
+                HighsSearch(problem, run.time_left, start=begin, cutoff=cutoff, **QUICK_SEARCH)
+            ) as search:
+                yield from (self._better(x, cutoff) for x in turns_of(run, search, seconds))
+            self.is_finished = search.ending in ("optimal", "infeasible")
 
     def _in_kernel(self, cutoff: float, seconds: float) -> FloatArray | None:
-        lower, upper = self._sides
-        rows = Block(range(self._free.size), matrix=self._matrix, row_lower=lower, row_upper=upper)
-        tree = SmallTree(rows, self._integer, self._costs, self._bounds, units=self._units)
-        work = _WORK_PER_SECOND * seconds
-        found = tree.search(self._costs, *self._bounds, 0.0, work=work, cutoff=cutoff)
+        problem, bounds = self._problem, (self._problem.lower, self._problem.upper)
+        rows = Block(
+            problem.box_variables,
+            matrix=problem.matrix,
+            row_lower=problem.row_lower,
+            row_upper=problem.row_upper,
+        )
+        tree = SmallTree(rows, problem.integer, problem.costs, bounds, units=self._units)
+        found = tree.search(
+            problem.costs, *bounds, 0.0, work=_WORK_PER_SECOND * seconds, cutoff=cutoff
+        )
         self.is_finished = found.is_finished
-        return self._expand(found.points[0]) if found.points else None
+        return next(iter(found.points), None)
 
-    def _linear(self, run: Run, cutoff: float, seconds: float) -> FloatArray | None:
-        matrix, units = self._matrix, self._units
+    def _linear(self, run: Run, seconds: float) -> FloatArray | None:
+        matrix, units = self._problem.matrix, self._units
         sizes = np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths)
-        scales = Scales(centring(matrix.rows, sizes, np.ones(matrix.shape[0])), units)
-        unit = typical(self._costs * units)
-        program = KeptProgram(matrix, self._costs, self._bounds, self._sides, scales, unit)
+        program = KeptProgram.of(
+            self._problem, Scales(centring(matrix.rows, sizes, np.ones(matrix.shape[0])), units)
+        )
         # It cannot pause, but a first solution is worth a long turn.
         share = _LP_SHARE if run.incumbent is None else _LP_SHARE**2
-        seconds = min(max(seconds, share * run.time_left), run.time_left)
-        ending = program.solve(seconds, run.stopped, presolve=True)
-        self.is_finished = ending != "limit"
-        answer = program.answer() if ending == "optimal" else None
-        return self._expand(answer.x) if answer and self._costs @ answer.x < cutoff else None
-
-    def _in_library(
-        self, run: Run, cutoff: float, seconds: float, start: FloatArray | None
-    ) -> Generator[FloatArray | None, None, None]:
-        lower, upper = self._bounds
-        problem = Problem(
-            self._costs, self._matrix, *self._sides, lower=lower, upper=upper, integer=self._integer
+        ending = program.solve(
+            min(max(seconds, share * run.time_left), run.time_left), run.stopped, presolve=True
         )
-        begin = None if start is None else start[self._free]
-        search = HighsSearch(problem, run.time_left, start=begin, cutoff=cutoff, **QUICK_SEARCH)
-        with closing(search):
-            for x in turns_of(run, search, seconds):
-                yield None if x is None or self._costs @ x >= cutoff else self._expand(x)
-        self.is_finished = search.ending in ("optimal", "infeasible")
+        self.is_finished = ending != "limit"
+        return answer.x if ending == "optimal" and (answer := program.answer()) else None
 
-    def _expand(self, x: FloatArray) -> FloatArray:
-        whole = self._rest.copy()
-        whole[self._free] = np.where(self._integer, np.rint(x), x).clip(*self._bounds)
-        return whole
+    def _better(self, x: FloatArray | None, cutoff: float) -> FloatArray | None:
+        problem = self._problem
+        if x is None or problem.costs @ x + problem.constant >= cutoff:
+            return None
+        return self._reduction.expand(
+            np.where(problem.integer, np.rint(x), x).clip(problem.lower, problem.upper)
+        )
 
 
 def turns_of(

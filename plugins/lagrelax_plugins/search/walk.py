@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagrelax import Evaluation, FloatArray, IndexArray, Matrix, Problem, Run
-from lagrelax_plugins.reduction import whole_bounds
+from lagrelax import Domain, Evaluation, FloatArray, IndexArray, Matrix, Problem, Run
 from lagrelax_plugins.search.fixing import fix_at_root, system_of
 from lagrelax_plugins.search.strengthening import strengthened
 from lagrelax_plugins.search.submodel import Submodel
@@ -39,7 +38,7 @@ class Walk:
     def __init__(
         self, run: Run, guide: FloatArray, prices: Evaluation, threshold: float = _THRESHOLD
     ) -> None:
-        whole, height = strengthened(run), run.problem.matrix.shape[0]
+        whole, height = run.shared(strengthened), run.problem.matrix.shape[0]
         self._run, self._size = run, whole.costs.size
         rows, signs = np.tile(np.arange(height), 2), np.repeat([1.0, -1.0], height)
         elastic = Matrix(whole.matrix.shape[0], np.arange(2 * height + 1), rows, signs)
@@ -58,7 +57,7 @@ class Walk:
         )
         if self.is_repairing:
             self._x[: self._size] = _rounded(run, guide, prices.reduced_costs, threshold)
-        self._best, self._bounds = math.inf, whole_bounds(run.problem)
+        self._best, self._bounds = math.inf, Domain.of(run.problem)
         self._held, self._steps_held = rows[:0], 0
         self.effort = 1.0
         self.has_moved, self.was_exact, self.is_small = False, True, True
@@ -143,17 +142,18 @@ def _rounded(run: Run, x: FloatArray, slopes: FloatArray, threshold: float) -> F
     for copies in run.lagrangian.copies:
         count = copies.blocks.size
         thresholds[copies.variables] = (np.arange(count)[:, None] + threshold) / count
-    wanted = np.clip(np.floor(x + 1 - thresholds), *whole_bounds(problem))
+    wanted = np.clip(np.floor(x + 1 - thresholds), *Domain.of(problem)[:2])
     binary = np.flatnonzero(problem.integer & (problem.upper == problem.lower + 1))
     pull, excess = np.zeros(x.size), (x - thresholds)[binary] - problem.lower[binary]
     pull[binary] = -excess - 0.1 * np.sign(excess)
-    point, sizes = (
-        np.where(problem.integer, wanted, x),
-        np.maximum(np.abs(x), problem.units.variables),
-    )
+    point = np.where(problem.integer, wanted, x)
+    sizes = np.maximum(np.abs(x), problem.units.variables)
     for position, block in enumerate(problem.blocks):
         own = block.variables
         prices = slopes[own] + (10 * float(np.abs(slopes[own]) @ sizes[own]) or 1.0) * pull[own]
-        for nearest in run.lagrangian.points_of(position, prices, None, run.time_left)[:1]:
-            point[own] = nearest
+        # A user's oracle may rely on the signs that multipliers give its prices.
+        if block.oracle is None and (
+            points := run.lagrangian.points_of(position, prices, None, run.time_left)
+        ):
+            point[own] = points[0]
     return point

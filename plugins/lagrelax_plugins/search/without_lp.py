@@ -5,13 +5,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from lagrelax import FloatArray, IndexArray, Matrix, Problem, Run
+from lagrelax import Domain, FloatArray, IndexArray, Matrix, Problem, Run
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.propagation import Propagation
 from lagrelax_kernels.tight_moves import TightMoves
-from lagrelax_plugins.reduction import whole_bounds
 from lagrelax_plugins.search.fixing import whole_of
-from lagrelax_plugins.search.memo import per_run
 from lagrelax_plugins.search.submodel import completed
 
 # In visits to entries: about 15 ms, or on a small model this many for each of its entries.
@@ -44,7 +42,7 @@ class PlainModel:
 
     def __init__(self, run: Run) -> None:
         self._run, whole = run, whole_of(run)
-        self.lower, self.upper = whole_bounds(whole)
+        self.lower, self.upper, _ = Domain.of(whole)
         self.upper = np.maximum(self.lower, self.upper)
         self.integer, height = whole.integer, whole.row_lower.size
         priced = np.flatnonzero(whole.costs)
@@ -98,11 +96,6 @@ class PlainModel:
         while (order := order[search.fix(order, wanted, self.turn_work) :]).size:
             yield None
         return self.within_bounds(np.clip(wanted, *search.bounds)), not search.conflicts
-
-
-@per_run
-def plain_model_of(run: Run) -> PlainModel:
-    return PlainModel(run)
 
 
 def _spelled_out(matrix: Matrix) -> Columns:

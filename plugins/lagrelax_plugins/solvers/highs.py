@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lagrelax import BoolArray, FloatArray, IndexArray, Matrix
-from lagrelax_plugins.solvers.equilibration import Scales
+from lagrelax import BoolArray, FloatArray, IndexArray, Matrix, Problem
+from lagrelax_plugins.solvers.equilibration import Scales, natural_scales
+from lagrelax_plugins.solvers.linear import typical
 from lagrelax_plugins.solvers.loading import load
 from lagrelax_plugins.solvers.waiting import wait_for
 
@@ -101,6 +102,18 @@ class KeptProgram:
         self._set("primal_feasibility_tolerance", 1e-8)
         self._set("dual_feasibility_tolerance", 1e-8)
         self.pivots = 0
+
+    @classmethod
+    def of(cls, problem: Problem, scales: Scales | None = None) -> "KeptProgram":
+        """The LP of a problem without blocks, by default in the units that its data suggest."""
+        data = (
+            problem.matrix,
+            problem.costs,
+            (problem.lower, problem.upper),
+            (problem.row_lower, problem.row_upper),
+        )
+        scales = scales or natural_scales(*data)
+        return cls(*data, scales, typical(problem.costs * scales.columns))
 
     def set_costs(
         self, columns: IndexArray, costs: FloatArray, cost_unit: float | None = None
@@ -201,6 +214,11 @@ class KeptProgram:
         )
         return Basic(x, duals * self._unit) if math.isfinite(x.sum() + duals.sum()) else None
 
+    @property
+    def objective(self) -> float:
+        """Where the last solve ended."""
+        return self._unit * float(self._highs.getObjectiveValue()) if self._highs else math.inf
+
     def ray(self) -> FloatArray | None:
         """After an infeasible solve, multipliers that may prove it."""
         _, exists, ray = self._highs.getDualRay()
@@ -212,10 +230,8 @@ class KeptProgram:
         kinds, basis = core.HighsBasisStatus, core.HighsBasis()
         table = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], object)
         statuses = table[np.where(is_basic, 2, is_high)].tolist()
-        basis.col_status, basis.row_status = (
-            statuses[: self._columns.size],
-            statuses[self._columns.size :],
-        )
+        basis.col_status = statuses[: self._columns.size]
+        basis.row_status = statuses[self._columns.size :]
         basis.alien = True
         # Exact edge weights would cost a solve for each row, which is more than the pivots left.
         self._set("simplex_dual_edge_weight_strategy", _DEVEX)

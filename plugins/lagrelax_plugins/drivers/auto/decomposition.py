@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
-from lagrelax import Problem, Run
+from lagrelax import Run
 from lagrelax_plugins.drivers.auto.relaxations import (
     has_general_blocks,
     method_for_family,
@@ -13,19 +13,14 @@ from lagrelax_plugins.drivers.auto.relaxations import (
     relax_whole,
     solve_linear,
 )
-from lagrelax_plugins.drivers.branch_and_bound.tree import Tree
-from lagrelax_plugins.drivers.branch_and_price.root import bound_split, methods_for
-from lagrelax_plugins.drivers.branch_and_price.totals_tree import (
-    has_users_heuristics,
-    search_totals,
-    suits_totals,
-)
-from lagrelax_plugins.drivers.branch_and_price.tree import Branching
-from lagrelax_plugins.drivers.scenarios.search import ScenarioSearch
-from lagrelax_plugins.drivers.scenarios.stages import is_two_stage
-from lagrelax_plugins.search.memo import memo_of, per_run
+from lagrelax_plugins.scenarios.search import ScenarioSearch
+from lagrelax_plugins.scenarios.stages import is_two_stage
+from lagrelax_plugins.search.branching import Branching, search_by
+from lagrelax_plugins.search.fixing import whole_of
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.root import bound_split, methods_for
 from lagrelax_plugins.search.schedule import Schedule, Seat, Stage
+from lagrelax_plugins.search.view import View
 
 # Of the time that the solver leaves.
 _AWAITED_SHARE = 0.9
@@ -42,7 +37,11 @@ def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
 
 def is_relaxed(run: Run) -> bool:
     """Whether the relaxation has ended, so that others may use its oracles and its prices."""
-    return Relaxation in memo_of(run)
+    return bool(run.shared(_ended))
+
+
+def _ended(run: Run) -> list[Stage]:
+    return []
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Relaxation(Stage):
         try:
             yield from run.in_turns(lambda: relax(run), self.policy.turn_seconds)
         finally:
-            memo_of(run)[Relaxation] = True
+            run.shared(_ended).append(self)
 
 
 def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:
@@ -82,9 +81,7 @@ def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:
         return "dual-decomposition, as only linking variables tie the blocks", _relax_scenarios
     if problem.is_explicit and not problem.integer.any():
         return "simplex, as no variable is integer", solve_linear
-    if has_general_blocks(problem):
-        if suits_totals(run) and not has_users_heuristics(run):
-            return "branch and price on the blocks' totals", _relax_totals
+    if has_general_blocks(run):
         methods = ", then ".join(methods_for(run))
         return f"{methods} for the bound, and searches in turns", _relax_blocks
     # Coordinate steps need entries of ±1, and simplex is quicker on any others.
@@ -99,17 +96,12 @@ def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:
 
 
 def _relax_scenarios(run: Run) -> None:
-    with closing(search := _scenarios_of(run)):
+    with closing(search := run.shared(ScenarioSearch)):
         for _ in search.root_turns():
             if not run.proceed():
                 return
-    if has_users_heuristics(run) and run.best is None:
+    if run.best is None and any(each.priority > 0 or each.label for each in run.heuristics):
         run.evaluate(search.first_multipliers())
-
-
-def _relax_totals(run: Run) -> None:
-    if not search_totals(run):
-        _relax_blocks(run)
 
 
 def _relax_blocks(run: Run) -> None:
@@ -118,7 +110,7 @@ def _relax_blocks(run: Run) -> None:
 
 @dataclass(frozen=True)
 class Search(Stage):
-    """Branches on the run's own relaxation. Without blocks, that is left to the solver."""
+    """Branches on the run's own relaxation. Without blocks, only if the user says how."""
 
     name = "branch-and-price"
     worth = Branching.worth
@@ -126,32 +118,16 @@ class Search(Stage):
 
     policy: Policy
 
-    def fits(self, problem: Problem) -> bool:
-        return is_two_stage(problem) or has_general_blocks(problem) or not problem.is_explicit
-
     def search(self, run: Run) -> Iterator[None]:
-        problem, seconds = run.problem, self.policy.turn_seconds
+        problem = run.problem
         if is_two_stage(problem):
-            with closing(search := _scenarios_of(run)):
+            with closing(search := run.shared(ScenarioSearch)):
                 yield from search.tree_turns()
-        elif has_general_blocks(problem):
-            if suits_totals(run) and has_users_heuristics(run):
-                yield from run.in_turns(lambda: search_totals(run), seconds)
+        elif has_general_blocks(run):
             if not problem.is_explicit or (run.best is not None and run.bound > -math.inf):
                 yield from Branching().search(run)
-        elif _can_branch(run):
-            tree = Tree(run, run, "penalty")
-            yield from run.in_turns(lambda: tree.search(run.multipliers), seconds)
-        else:
+        elif not problem.is_explicit:
             run.note("No exact search fits this problem.")
-
-
-@per_run
-def _scenarios_of(run: Run) -> ScenarioSearch:
-    return ScenarioSearch(run)
-
-
-def _can_branch(run: Run) -> bool:
-    problem = run.problem
-    is_implicit = any(block.implicit for block in problem.blocks)
-    return bool(problem.integer.any()) and not is_implicit and run.lagrangian.accepts("bounds")
+        elif run.is_branching_guided and problem.integer.any():
+            view = View(run, run.nested(problem=whole_of(run)) if problem.blocks else run)
+            yield from run.in_turns(lambda: search_by(view, "simplex"), self.policy.turn_seconds)

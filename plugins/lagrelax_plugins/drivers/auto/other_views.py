@@ -14,6 +14,8 @@ from lagrelax_plugins.search.schedule import Schedule, Stage
 _LEAST_SECONDS = 3.0
 # A run that is done within this many turns should not pay for it.
 _WAITING_TURNS = 3
+# A split that has come within this gap makes better use of the time than a trial of another.
+_GOOD_GAP = 0.1
 _CREDITS = ("found_by", "bound_by", "relaxation_iterations")
 
 
@@ -52,6 +54,8 @@ class OtherSplit(Stage):
         if not (run.problem.is_explicit and run.problem.integer.any()):
             return
         yield from [None] * _WAITING_TURNS
+        if run.gap < _GOOD_GAP and run.problem.blocks and run.best is not None:
+            return
         if run.time_left < _LEAST_SECONDS or (found := run.next_split()) is None:
             return
         run.note(f"Another split was tried ({found[1]}).")

@@ -1,11 +1,10 @@
 """The root's bound for problems that have no general blocks."""
 
-from lagrelax import Problem, Run, flatten
+from lagrelax import Run, flatten
 from lagrelax_plugins.master.whole_program import report
-from lagrelax_plugins.shapes import is_split_model
-from lagrelax_plugins.solvers.equilibration import natural_scales
+from lagrelax_plugins.oracles.abilities import are_cheap
+from lagrelax_plugins.search.problem_kinds import is_split_model
 from lagrelax_plugins.solvers.highs import KeptProgram
-from lagrelax_plugins.solvers.linear import typical
 
 # Of the time, where heuristics wait for the prices, and where the bound is all there is to gain.
 _SHARE, _SHARE_IF_ALONE = 0.3, 0.7
@@ -13,11 +12,14 @@ _SHARE, _SHARE_IF_ALONE = 0.3, 0.7
 _PIVOT_WORK, _FEWEST_PIVOTS = 2e7, 100
 
 
-def has_general_blocks(problem: Problem) -> bool:
-    """Whether its blocks come from rows or from the user, and not from a shipped family."""
-    is_counted = any(block.is_counted for block in problem.blocks)
+def has_general_blocks(run: Run) -> bool:
+    """Whether its blocks have rows or oracles of their own, and those are not all cheap."""
+    problem = run.problem
     is_own = not problem.is_explicit or any(block.complete for block in problem.blocks)
-    return is_split_model(problem) or is_counted or (is_own and problem.structure is None)
+    # A plugin that brings both the oracles and a heuristic for its rows has what it needs.
+    is_plugins = not is_own and all(isinstance(block.oracle, str) for block in problem.blocks)
+    is_family = is_plugins and any(each.priority > 0 for each in run.heuristics)
+    return (is_own or is_split_model(problem)) and not (is_family or are_cheap(run.lagrangian))
 
 
 def solve_linear(run: Run) -> None:
@@ -40,12 +42,8 @@ def relax_whole(run: Run) -> None:
     run.evaluate(run.multipliers)
     if problem.blocks or run.stopped():
         return
-    matrix, stage = problem.matrix, run.nested()
-    bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
-    scales = natural_scales(matrix, problem.costs, bounds, sides)
-    unit = typical(problem.costs * scales.columns)
-    program = KeptProgram(matrix, problem.costs, bounds, sides, scales, unit)
-    pivots = max(int(_PIVOT_WORK / (matrix.rows.size + 20 * sides[0].size + 1)), _FEWEST_PIVOTS)
+    matrix, stage, program = problem.matrix, run.nested(), KeptProgram.of(problem)
+    pivots = max(int(_PIVOT_WORK / (matrix.rows.size + 20 * matrix.shape[0] + 1)), _FEWEST_PIVOTS)
     ending = "limit"
     while ending == "limit" and stage.proceed():
         ending = program.solve(stage.time_left, stage.stopped, most_pivots=pivots)

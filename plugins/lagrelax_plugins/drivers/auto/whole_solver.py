@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax import FloatArray, Problem, Run
+from lagrelax import Domain, FloatArray, Problem, Run
 from lagrelax_plugins.drivers.auto.decomposition import is_relaxed
-from lagrelax_plugins.drivers.auto.finish import ExactSearch
+from lagrelax_plugins.drivers.auto.finish import finish
 from lagrelax_plugins.drivers.auto.relaxations import solve_linear
-from lagrelax_plugins.reduction import Reduction
 from lagrelax_plugins.search.fixing import fix_at_root, propagated, whole_of, whole_system
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.reduction import Reduction
 from lagrelax_plugins.search.schedule import Stage
 from lagrelax_plugins.search.submodel import completed
 from lagrelax_plugins.search.without_lp import entries_of, has_time_to_prepare
@@ -95,14 +95,14 @@ class WholeSolver(Stage):
         self, run: Run, reduction: Reduction, *, as_given: bool
     ) -> Generator[None, None, Reduction | None]:
         """Returns a smaller problem to start anew on, or None once it has ended."""
-        self._turns, size = 0.0, reduction.free.size
+        self._turns, size = 0.0, reduction.kept.size
         is_cut = size < (run.unsplit or run.problem).costs.size
         known = run.incumbent if is_cut or self._may_share(run) else None
         options: dict[str, Any] = dict.fromkeys(_HEURISTICS, not is_cut)
         search = HighsSearch(
             reduction.problem,
             run.time_left,
-            start=None if known is None else known.x[reduction.free],
+            start=None if known is None else known.x[reduction.kept],
             cutoff=math.inf if known is None else run.cutoff,
             entries_for_child=_SMALL,
             as_given=as_given,
@@ -116,7 +116,7 @@ class WholeSolver(Stage):
             while search.ending is None and self._turns <= most_turns:
                 is_new = run.incumbent is not known and run.upper_bound < self._own_best
                 if is_new and self._may_share(run) and (known := run.incumbent) is not None:
-                    search.offer(known.x[reduction.free])
+                    search.offer(known.x[reduction.kept])
                 self._advance(run, search)
                 for x in search.solutions()[:3]:
                     self._take(run, reduction.expand(x))
@@ -125,7 +125,7 @@ class WholeSolver(Stage):
                 yield None
                 if search.ending is None and self._may_fix_more(run):
                     smaller = self._reduction(run)
-                    if smaller.free.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
+                    if smaller.kept.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
                         return smaller
         return None
 
@@ -178,18 +178,18 @@ class WholeSolver(Stage):
         if not (is_relaxed(run) and run.best is not None and run.incumbent is not None):
             return Reduction.none(whole)
         self._reviewed_gap, size = run.upper_bound - run.best.bound, whole.costs.size
-        lower, upper = propagated(whole_system(run), fix_at_root(run)) or (whole.lower, whole.upper)
+        lower, upper, _ = propagated(whole_system(run), fix_at_root(run)) or Domain.of(whole)
         x = run.incumbent.x[:size]
         lower, upper = np.minimum(lower[:size], x), np.maximum(upper[:size], x)
         if np.count_nonzero(lower < upper) > _RESTART_SHARE * size:
             return Reduction.none(whole)
         self._tolerances |= run.best.tolerances
-        return Reduction(whole, lower, upper)
+        return Reduction.none(whole).within(lower, upper)
 
 
 def _settle(run: Run) -> None:
     """What is left: a program that is unbounded, badly scaled, or open within the tolerances."""
     if run.problem.integer.any():
-        ExactSearch(run).attempt()
+        finish(run)
     elif run.problem.ties is not None and run.proceed():
         solve_linear(run)

@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 
 from lagrelax import Driver, Run, option
+from lagrelax_plugins.ascent.certificates import Certifier
+from lagrelax_plugins.ascent.scaling import Scaling
+from lagrelax_plugins.ascent.stepping import has_diverged
 from lagrelax_plugins.drivers.bundle.master import Master
-from lagrelax_plugins.master.ascent import has_diverged
-from lagrelax_plugins.master.certificates import Certifier
-from lagrelax_plugins.master.pool import ColumnPool
-from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.master.mixture import ColumnPool
 
 # The master of an unbounded problem runs away. Beyond this, products could overflow.
 _RUNAWAY = 1e100
@@ -62,7 +62,7 @@ class Bundle(Driver):
             proximity.learn(share)
             certifier.attend(evaluation, run.violation <= run.settings.feasibility)
             # An interior point leaves a trace of weight on every column.
-            weights[(pool.groups >= 0) & (weights < 1e-7)] = 0.0
+            weights[(pool.columns.groups >= 0) & (weights < 1e-7)] = 0.0
             weights = pool.extend(evaluation, pool.thin(weights))
         run.details.update(serious_steps=serious_steps, cuts=pool.size)
 

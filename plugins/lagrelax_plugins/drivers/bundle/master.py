@@ -7,9 +7,9 @@ import numpy as np
 
 from lagrelax import FloatArray, Matrix, Run
 from lagrelax_kernels.proximal import ProximalMaster
+from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.master.interior_point import ElasticProgram, minimise
-from lagrelax_plugins.master.pool import ColumnPool
-from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.master.mixture import ColumnPool
 from lagrelax_plugins.solvers.waiting import wait_for
 
 # Of the gain that the model predicts.
@@ -24,7 +24,7 @@ class Master:
 
     def __init__(self, run: Run, scaling: Scaling, pool: ColumnPool) -> None:
         self._run, self._scaling, self._pool = run, scaling, pool
-        box = pool.groups < 0
+        box = pool.columns.groups < 0
         self._may_descend = bool(np.isfinite((pool.upper - pool.lower)[box]).all())
         self._failures = self._pause = 0
 
@@ -35,13 +35,13 @@ class Master:
         run, scaling, pool = self._run, self._scaling, self._pool
         self._pause -= 1
         if self._may_descend and self._pause < 0 and value > -math.inf:
-            columns, count = pool.columns.arrays, pool.columns.count
+            columns, count = pool.columns.activities.arrays, weights.size
             bounds, sides = (pool.lower, pool.upper), (scaling.row_lower, scaling.row_upper)
             descent = ProximalMaster(
                 columns,
-                pool.costs,
+                pool.columns.costs,
                 bounds,
-                pool.groups,
+                pool.columns.groups,
                 sides,
                 centre,
                 step,
@@ -62,12 +62,12 @@ def solve_master(
     run: Run, scaling: Scaling, pool: ColumnPool, centre: FloatArray, step: float, tolerance: float
 ) -> tuple[FloatArray, FloatArray]:
     """The weights that minimise cost + centre·r + step ‖r‖² / 2, and centre + step · r."""
-    matrix, rows = pool.matrix, centre.size
-    members = np.flatnonzero(pool.groups >= 0)
-    groups = pool.groups[members]
+    matrix, rows = pool.columns.matrix, centre.size
+    members = np.flatnonzero(pool.columns.groups >= 0)
+    groups = pool.columns.groups[members]
     ones = np.ones(groups.max(initial=-1) + 1)
     # Measuring each cost from its group's least keeps large offsets out of the arithmetic.
-    reduced = pool.costs - matrix.transpose_dot(centre)
+    reduced = pool.columns.costs - matrix.transpose_dot(centre)
     least = np.full(ones.size, np.inf)
     np.minimum.at(least, groups, reduced[members])
     reduced[members] -= least[groups]

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 
 from lagrelax import Driver, Problem, Run, option
+from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.drivers.penalty.coordinates import BoxCoordinates, Coordinates
 from lagrelax_plugins.drivers.penalty.second_order import SecondOrder, least_step_work
 from lagrelax_plugins.drivers.penalty.verdicts import try_free_columns
-from lagrelax_plugins.master.pool import has_large_blocks
-from lagrelax_plugins.master.scaling import Scaling
+from lagrelax_plugins.master.mixture import has_large_blocks
 
 # Of volume, which brings the multipliers near before a pool of few columns can.
 _FIRST_STEPS = 300

@@ -11,11 +11,11 @@ import numpy as np
 
 from lagrelax import FloatArray, Point, Run
 from lagrelax_kernels.admission import weigh_rows
+from lagrelax_plugins.ascent.certificates import Certifier
+from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.drivers.penalty.control import Control, Errors, measure, report_last
 from lagrelax_plugins.drivers.penalty.iterate import Iterate
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
-from lagrelax_plugins.master.certificates import Certifier
-from lagrelax_plugins.master.scaling import Scaling
 
 # A proof follows when the steps have done this many times its work, or seem to be done.
 _WORK_PER_PROOF = 25

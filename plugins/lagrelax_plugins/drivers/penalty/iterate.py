@@ -2,8 +2,8 @@
 
 from lagrelax import FloatArray, Point, Run
 from lagrelax_kernels.epoch import Epoch
+from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.drivers.penalty.master import BoxMaster, PoolMaster, WorkingSet
-from lagrelax_plugins.master.scaling import Scaling
 
 # Work is counted in entries visited. An iteration's Python costs about as much as the first
 # figure; the second keeps one kernel call short enough for time limits and Ctrl-C.

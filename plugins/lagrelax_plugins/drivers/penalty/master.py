@@ -7,9 +7,9 @@ import numpy as np
 from lagrelax import Evaluation, FloatArray, IndexArray, Point, Run
 from lagrelax_kernels.admission import Admission
 from lagrelax_kernels.columns import Columns
-from lagrelax_plugins.master.pool import ColumnPool, resting_point
-from lagrelax_plugins.master.scaling import Scaling
-from lagrelax_plugins.pricing import columns_of
+from lagrelax_plugins.ascent.scaling import Scaling
+from lagrelax_plugins.master.mixture import ColumnPool, resting_point
+from lagrelax_plugins.solvers.products import columns_of
 
 _PRICING_SPEED = 4
 _FOR_EVER = 2**31 - 1
@@ -105,7 +105,8 @@ class PoolMaster:
         self.lower, self.upper = pool.lower, pool.upper
         chosen = pool.promising(evaluation, self.weights)
         bounds = pool.lower[chosen], pool.upper[chosen]
-        return WorkingSet(pool.columns, chosen, pool.costs[chosen], *bounds, pool.groups[chosen])
+        own = pool.columns
+        return WorkingSet(own.activities, chosen, own.costs[chosen], *bounds, own.groups[chosen])
 
     def adopt(self, weights: FloatArray) -> None:
         self.weights = self._pool.thin(weights)

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from lagrelax import Driver, Evaluation, Matrix, Run
+from lagrelax_plugins.ascent.certificates import Certifier
 from lagrelax_plugins.drivers.penalty.control import report_last
 from lagrelax_plugins.drivers.penalty.newton import Newton
 from lagrelax_plugins.drivers.penalty.standard_form import FAR, StandardForm
 from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
-from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
 from lagrelax_plugins.solvers.waiting import wait_for
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lagrelax import Driver, FloatArray, Matrix, Problem, Run
+from lagrelax_plugins.ascent.certificates import Certifier
 from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
-from lagrelax_plugins.master.certificates import Certifier
 from lagrelax_plugins.solvers.normal_equations import normal_equations
 
 AUXILIARY = "an LP that has an optimum"

@@ -4,8 +4,8 @@ import numpy as np
 
 from lagrelax import FloatArray, Problem, Run
 from lagrelax_plugins.drivers.simplex.by_columns import cross_by_columns, lowest
-from lagrelax_plugins.master.whole_program import cost_unit, report
-from lagrelax_plugins.solvers.linear import Engine, LinearModel
+from lagrelax_plugins.master.whole_program import report
+from lagrelax_plugins.solvers.linear import Engine, LinearModel, typical
 
 _LEAST_ENTRIES = 20_000
 _LOPSIDED = 3
@@ -42,7 +42,7 @@ def _by_rows(run: Run, engine: Engine, x: FloatArray, y: FloatArray) -> None:
     chosen = lowest(np.where(y != 0, -np.abs(y), np.inf), 2 * x.size)
     sides = problem.row_lower[chosen], problem.row_upper[chosen]
     matrix, bounds = problem.matrix.take_rows(chosen), (problem.lower, problem.upper)
-    model = LinearModel(engine, matrix, problem.costs, bounds, sides, cost_unit(problem.costs))
+    model = LinearModel(engine, matrix, problem.costs, bounds, sides, typical(problem.costs))
     while run.proceed() and (vertex := model.solve(run.time_left, run.stopped)) is not None:
         run.details.update(pivots=model.pivots, rows=chosen.size)
         duals = np.zeros_like(y)

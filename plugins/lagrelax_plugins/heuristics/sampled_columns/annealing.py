@@ -6,7 +6,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Matrix, Run
 from lagrelax_kernels.choice_annealing import ChoiceAnnealing
-from lagrelax_plugins.master.columns.groups import Columns, Groups
+from lagrelax_plugins.master.columns import Columns, Groups
 from lagrelax_plugins.solvers.normal_equations import spelled_out
 
 _TURNS, _ENTRIES_PER_TURN = 8, 1.5e7
@@ -22,7 +22,7 @@ def annealed(
         return
     order = np.lexsort((-weights, columns.groups))
     firsts = np.flatnonzero(np.diff(columns.groups[order], prepend=-1, append=-1))
-    own, height = columns.activities.take_columns(order), problem.row_lower.size
+    own, height = columns.take(order).matrix, problem.row_lower.size
     counts = np.bincount(own.rows, minlength=height)
     sizes = np.bincount(own.rows, np.abs(own.entry_values()), height) / np.maximum(counts, 1)
     sizes[counts == 0] = 1.0

@@ -1,89 +1,66 @@
 """The points that the oracles return near the best multipliers, as columns."""
 
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
-from lagrelax import Evaluation, FloatArray, IndexArray, Run
-from lagrelax_plugins.drivers.volume import Volume
-from lagrelax_plugins.master.columns.groups import Columns, Groups, Proposals
-from lagrelax_plugins.pricing import columns_of
-from lagrelax_plugins.search.generated import ascent_of, residual_of
+from lagrelax import Evaluation, FloatArray
+from lagrelax_plugins.ascent.volume import volume_steps
+from lagrelax_plugins.search.view import View
 
+# In a round of sampling: the first and the later steps of volume, those with the best solution's
+# box, and the evaluations at disturbed multipliers.
 _STEPS, _LATER_STEPS, _HELD_STEPS, _NOISY_ROUNDS = 30, 40, 10, 15
 _CALLS_PER_TURN = 150
 # The noise is relative to the multipliers. It adapts so that this share of the answers is new.
 _FIRST_NOISE, _MOST_NOISE, _NEW_SHARE = 0.3, 10.0, 0.3
 _MOST_TRIES = 4
-_MOST_ENTRIES = 5_000_000
 
 
 class Sample:
-    """`columns` begin with the box variables, and keep their places."""
+    """Adds the points to the view's pool."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self.groups, problem = run, Groups(run.lagrangian), run.problem
-        self._fingerprint = run.random.random(problem.row_lower.size + problem.costs.size) + 1
-        box = Proposals()
-        box.add_box(problem.box_variables)
-        self.columns, self._known = self.groups.columns(box), set[tuple[int, float]]()
-        self._noise, self._is_first, proposals = _FIRST_NOISE, True, Proposals()
-        if run.best is not None:
-            self.groups.collect(run.best, proposals)
-        self._add(self.groups.columns(proposals))
-        self._add_dives()
+    def __init__(self, view: View) -> None:
+        self._view, self._run, self._noise, self._steps_due = view, view.run, _FIRST_NOISE, _STEPS
+        view.pool.add(view.pool.groups.of_evaluations(filter(None, [view.run.best])))
 
     def draw(self) -> Iterator[None]:
         """One round of sampling, in turns. Its steps of volume may also raise the bound."""
-        run, groups, best = self._run, self.groups, Proposals()
-        if self.columns.points.rows.size + self.columns.activities.rows.size > _MOST_ENTRIES:
-            return
+        run, pool, blocks = self._run, self._view.pool, self._run.problem.blocks
         yield from self._collect(chain(self._ascent(), self._held_steps()))
         for _ in range(_MOST_TRIES if run.incumbent is None else 1):
-            before = self.columns.costs.size
+            before = pool.size
             yield from self._collect(self._noisy_rounds())
-            share = (self.columns.costs.size - before) / (_NOISY_ROUNDS * groups.blocks.size)
+            share = (pool.size - before) / (_NOISY_ROUNDS * pool.groups.blocks.size)
             factor = 3 if 3 * share < _NEW_SHARE else 1.5 if share < _NEW_SHARE else 0.7
             self._noise = min(self._noise * factor, _MOST_NOISE)
             if factor < 3:
                 break
-        for at in groups.of_block:
-            block = run.problem.blocks[at]
-            if run.incumbent is not None and not (block.implicit or block.is_counted):
-                groups.propose(at, [run.incumbent.x[block.variables]], best)
-        self._add(groups.columns(best))
-        self._add_dives()
-
-    def likeliest(self, count: int, kept: IndexArray) -> IndexArray:
-        """The box, the `kept` columns, and those that lose least at the best multipliers."""
-        run, columns = self._run, self.columns
-        losses = columns.costs - columns_of(columns.activities).transpose_dot(run.multipliers)
-        least = np.full(self.groups.blocks.size + 1, np.inf)
-        np.minimum.at(least, columns.groups, losses)
-        losses -= least[columns.groups]
-        losses[columns.groups < 0] = losses[kept] = -np.inf
-        order = np.argsort(losses, kind="stable")[
-            : count + run.problem.box_variables.size + kept.size
-        ]
-        room = run.upper_bound - (run.best.bound if run.best else -np.inf)
-        return np.sort(order[losses[order] < max(room, 0.0)])
+        if run.incumbent is not None:
+            own = [
+                (at, [run.incumbent.x[each.variables]])
+                for at, each in enumerate(blocks)
+                if at not in pool.groups.mixed
+            ]
+            pool.add(pool.groups.of_evaluations([], own))
 
     def _collect(self, evaluations: Iterator[Evaluation]) -> Iterator[None]:
-        run, proposals, calls = self._run, Proposals(), 0
-        for evaluation in evaluations:
-            self.groups.collect(evaluation, proposals)
-            calls += len(run.problem.blocks)
-            if calls >= _CALLS_PER_TURN or run.stopped():
-                calls = 0
-                yield None
-        self._add(self.groups.columns(proposals))
+        pool, count = self._view.pool, 1 + _CALLS_PER_TURN // len(self._run.problem.blocks)
+        while some := [
+            *takewhile(
+                lambda each: each.bound < np.inf and not self._run.stopped(),
+                islice(evaluations, count),
+            )
+        ]:
+            pool.add(pool.groups.of_evaluations(some))
+            yield None
 
     def _ascent(self) -> Iterator[Evaluation]:
-        is_first, self._is_first = self._is_first, False
-        if (first := next(ascent := ascent_of(self._run), None)) is None:
+        count, self._steps_due = self._steps_due, _LATER_STEPS
+        if (first := next(self._view.ascent, None)) is None:
             return self._steps(_STEPS, None)
-        return chain([first], islice(ascent, _STEPS if is_first else _LATER_STEPS))
+        return chain([first], islice(self._view.ascent, count))
 
     def _noisy_rounds(self) -> Iterator[Evaluation]:
         run = self._run
@@ -105,23 +82,8 @@ class Sample:
         self, count: int, bounds: tuple[FloatArray, FloatArray] | None
     ) -> Iterator[Evaluation]:
         run = self._run
-        return Volume().steps(
+        return volume_steps(
             run.nested(
                 "volume", bounds=bounds, start=run.multipliers, gap=1e-6, max_iterations=count
             )
         )
-
-    def _add_dives(self) -> None:
-        """The columns of one dive fit together."""
-        if (residual := residual_of(self._run)) is not None:
-            own = residual.master.columns
-            self._add(own.take(np.flatnonzero(own.groups >= 0)))
-
-    def _add(self, columns: Columns) -> None:
-        by_rows, by_variables = np.split(self._fingerprint, [columns.activities.shape[0]])
-        prints = columns_of(columns.activities).transpose_dot(by_rows) + columns.costs
-        prints += columns_of(columns.points).transpose_dot(by_variables)
-        keys = zip(columns.groups.tolist(), prints.tolist(), strict=True)
-        fresh = {key: place for place, key in enumerate(keys) if key not in self._known}
-        self._known.update(fresh)
-        self.columns = self.columns.beside(columns.take(np.fromiter(fresh.values(), np.int64)))

@@ -44,7 +44,7 @@ class OneTreeOracle:
     The candidates can only overstate the minimum, so no skipped proof would have given one.
     """
 
-    trusted = True
+    trusted = is_cheap = True
 
     def __init__(self, cities: TravellingSalesman, neighbours: int) -> None:
         self.objective_step = 1.0 if has_whole_lengths(cities.distances) else 0.0

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lagrelax import Answer, Block, Budget, FloatArray, Oracle, Problem
+from lagrelax import Answer, Block, Budget, FloatArray, IndexArray, Oracle, Problem
 from lagrelax_kernels.shapes import Product, Shape
 from lagrelax_plugins.oracles.polyhedron import general_oracle
 from lagrelax_plugins.oracles.shapes.layout import Layout
@@ -64,7 +64,11 @@ class ShapeOracle:
         share = max(MOST_CELLS // block_count, _LEAST_CELLS) if block_count > 1 else self.most_cells
         return self.layout.compile(min(self.most_cells, share))
 
-    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    def as_kernel(self, block_count: int) -> tuple[Shape, IndexArray]:
+        """The kernel, and the order in which it takes the variables."""
+        return self.compile(block_count), self.layout.order
+
+    def marginals(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._alone.rises(prices, lower, upper)
 
     def settle(

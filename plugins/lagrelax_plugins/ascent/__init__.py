@@ -1,0 +1,1 @@
+"""The loops that move multipliers, and what they share."""

@@ -1,1 +1,0 @@
-"""Column generation: the columns, their simplex master, and the rounds of pricing."""

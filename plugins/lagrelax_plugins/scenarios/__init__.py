@@ -1,0 +1,1 @@
+"""The searches of two-stage programs."""
