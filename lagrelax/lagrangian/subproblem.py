@@ -110,9 +110,10 @@ class Subproblem:
         self._is_long = block.variables.size >= LONG and not self._trusted
         self.takes_bounds = {"lower", "upper"} <= self._parameters or _CHANGED in self._parameters
         self.uses_tolerances = bool(getattr(oracle, "uses_tolerances", False))
-        self.has_whole_activities = block.implicit and getattr(oracle, _WHOLE, None) is True
-        is_open = self.has_whole_activities if block.implicit else self._trusted
+        is_open = getattr(oracle, _WHOLE, None) is True if block.implicit else self._trusted
         self.takes_any_signs = is_open and getattr(oracle, "takes_any_signs", True)
+        # Bounds on activities are priced, which proves nothing if a price must keep its sign.
+        self.has_whole_activities = block.implicit and self.takes_any_signs
         self.join: Callable[[list[Oracle]], Oracle] | None = None
         self.marginals: Callable[..., FloatArray] | None = None
         if not block.implicit:

@@ -70,7 +70,11 @@ def as_rule(choice: Any) -> Any:
     if not callable(choice) or isinstance(choice, type | BranchingRule):
         return choice
     title, wanted = getattr(choice, "__name__", type(choice).__name__), {}
-    for place, each in enumerate(inspect.signature(choice).parameters.values()):
+    try:
+        signature = inspect.signature(choice)
+    except ValueError:
+        raise InputError(f"branching rule {title!r} needs named parameters, such as 'x'") from None
+    for place, each in enumerate(signature.parameters.values()):
         if each.name in _ARGUMENTS:
             wanted[each.name] = _ARGUMENTS[each.name]
         elif each.default is each.empty and each.kind not in (
@@ -85,7 +89,7 @@ def as_rule(choice: Any) -> Any:
             wanted[each.name] = _ARGUMENTS["x"]
 
     def ask(problem: Problem, node: Node) -> Any:
-        call = inspect.signature(choice).bind_partial()
+        call = signature.bind_partial()
         call.arguments.update({name: get(problem, node) for name, get in wanted.items()})
         return choice(*call.args, **call.kwargs)
 

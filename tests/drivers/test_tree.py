@@ -305,3 +305,87 @@ def test_the_flags(write, capsys):
     assert "simplex does not branch" in " ".join(capsys.readouterr().out.split())
     assert main(["solve", str(path), "--priority", "x"]) == 2
     assert "--priority must look like" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["branch-and-price", "auto"])
+def test_an_oracle_that_takes_only_some_signs_gets_no_false_proof(method):
+    random = np.random.default_rng(45)
+    table = random.integers(0, 6, (8, 3))
+    costs, sides = (
+        -table.sum(axis=1) - random.integers(0, 5, 8),
+        [30, *random.integers(6, 14, 3)[1:]],
+    )
+    oracle = Duties(0, whole_activities=True, takes_any_signs=False)
+    oracle.table, oracle.costs = table, costs
+    problem = Problem(row_upper=sides, blocks=[Block(None, oracle, count=(0, 4))])
+    assert lagrelax.solve(problem, method, max_iterations=300).bound <= -53
+
+
+def mixed_knapsacks():
+    return knapsacks(size=8).replace(integer=np.arange(8) > 1)
+
+
+def rule_of(answer):
+    members = {"name": "mine", "takes_any_problem": True, "start": lambda *_: answer}
+    return type("Mine", (lagrelax.BranchingRule,), members)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [lambda _: np.array([2]), lambda _: np.arange(8) > 1, lambda _: [False] * 2 + [True] * 6],
+)
+def test_a_rule_for_any_problem_may_give_masks_and_fixed_variables(answer):
+    result = lagrelax.solve(mixed_knapsacks(), "branch-and-bound", branching=rule_of(answer))
+    assert_solved(mixed_knapsacks(), result, optimum(mixed_knapsacks()))
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda _: np.array([0]), "not integer"),
+        (lambda node: node.domain.upper.fill(0), "read-only"),
+    ],
+)
+def test_no_rule_can_cut_off_solutions(answer, message):
+    with pytest.raises(lagrelax.PluginError, match=message):
+        lagrelax.solve(mixed_knapsacks(), "branch-and-bound", branching=rule_of(answer))
+
+
+def test_a_closed_bin_before_identical_ones():
+    sizes = [47, 29, 25, 30, 34, 46, 35, 24, 32]
+    blocks = [
+        Block(range(10 * at, 10 * at + 10), matrix=[[*sizes, -100]], row_upper=0) for at in range(7)
+    ]
+    data = {"upper": 1.0 * (np.arange(70) >= 10), "integer": True, "blocks": blocks}
+    problem = Problem(np.tile([*np.zeros(9), 1], 7), np.tile(np.eye(9, 10), 7), 1, 1, **data)
+    assert_solved(problem, lagrelax.solve(problem, "branch-and-price", **ALONE), 4)
+
+
+def test_the_number_of_copies_is_branched_on_if_nothing_else_is_left():
+    oracle = Duties(0, whole_activities=True)
+    oracle.table, oracle.costs = np.array([[2]]), np.ones(1)
+    problem = Problem(row_lower=[3], blocks=[Block(None, oracle, count=(0, 5))])
+    assert_solved(problem, lagrelax.solve(problem, "branch-and-price", **ALONE), 2)
+
+
+def test_a_cheap_oracle_keeps_the_tree():
+    problem, best = Duties(1, whole_activities=True, is_cheap=True).problems(1)
+    assert_solved(problem, lagrelax.solve(problem, max_iterations=5000), best)
+
+
+def test_a_restart_may_drop_a_row():
+    random, size, unused = np.random.default_rng(2), 10, 1500
+    matrix = np.zeros((3, size + unused))
+    matrix[0, size:], matrix[1:, :size] = 1, random.integers(1, 12, (2, size))
+    sides = matrix[1:, :size] @ random.integers(0, 2, size)
+    costs = np.r_[random.integers(1, 20, size), np.full(unused, 1000)]
+    problem = Problem(costs, matrix, [-np.inf, *sides], [5, *sides], upper=1, integer=True)
+    assert_solved(problem, lagrelax.solve(problem, "branch-and-price"), optimum(problem))
+
+
+def test_an_unbounded_integer_variable_does_not_hide_that_no_solution_exists():
+    """Twice a whole number is never 1."""
+    block = Block([0, 1], matrix=[[1, 1]], row_upper=4, count=(0, 4))
+    data = {"upper": [2, 3, np.inf], "integer": [True, False, True], "blocks": [block]}
+    problem = Problem([6, -11, -10], [[2, 0, -2], [0, 2, 2]], [1, 21], [1, 22], **data)
+    assert lagrelax.solve(problem, "branch-and-price", **ALONE).status == "infeasible"

@@ -4,10 +4,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from lagrelax_flow.routing import Reroute
 from ortools.linear_solver import pywraplp
 
 import lagrelax
-from lagrelax.testing import check_oracle
+from lagrelax.testing import check_heuristic, check_oracle
 
 GRID = Path(__file__).parents[1] / "grid.flow"
 
@@ -45,10 +46,13 @@ def test_the_oracle_keeps_the_contract():
     check_oracle(lagrelax.read(GRID), any_prices=False)
 
 
-def test_the_heuristic_finds_a_routing():
+def test_the_heuristic_finds_the_best_routing():
     problem = lagrelax.read(GRID)
-    result = lagrelax.solve(problem, attempts=500, **{"restricted-mip.rounds": 0})
-    assert (result.status, result.details["found_by"]) == ("optimal", "reroute")
+    result = lagrelax.solve(problem)
+    assert result.status == "optimal"
+    # In `auto` it races HiGHS, so it has to find the optimum alone.
+    best = result.incumbent.objective
+    check_heuristic(Reroute(attempts=500), problem, optimum=best, within=0, turns=500)
     assert lagrelax.check(problem, result).ok
 
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lagrelax import BoolArray, Evaluation, FloatArray, IndexArray, Matrix, Run
+from lagrelax import BoolArray, Domain, Evaluation, FloatArray, IndexArray, Matrix, Run
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
 from lagrelax_plugins.solvers.waiting import wait_for
@@ -36,14 +36,14 @@ class Certifier:
     nearby ones where it does. The Lagrangian evaluates those like any others.
     """
 
-    def __init__(self, run: Run, first_attempt: int = 0) -> None:
+    def __init__(self, run: Run, first_attempt: int = 0, domain: Domain | None = None) -> None:
         self._run = run
         problem, box = run.problem, run.problem.box_variables
+        lower, upper = (problem.lower, problem.upper) if domain is None else domain[:2]
         self._open: IndexArray = box[:0]
-        if np.isinf(problem.lower).any() or np.isinf(problem.upper).any():
-            self._open = box[np.isinf(problem.lower[box]) | np.isinf(problem.upper[box])]
-        self._rises = np.isinf(problem.upper[self._open])
-        self._falls = np.isinf(problem.lower[self._open])
+        if np.isinf(lower).any() or np.isinf(upper).any():
+            self._open = box[np.isinf(lower[box]) | np.isinf(upper[box])]
+        self._rises, self._falls = np.isinf(upper[self._open]), np.isinf(lower[self._open])
         self._next_routine = first_attempt
         self._next_extra = 0
         self._activities = deque[FloatArray](maxlen=_WITNESSES)

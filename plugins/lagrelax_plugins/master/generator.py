@@ -31,6 +31,13 @@ _DIVERGED = 1e12
 _MOST_REPEATED_BLOCKS = 4
 
 
+def has_diverged(multipliers: FloatArray, master: Master) -> bool:
+    """Whether a box around them would leave no room to widen."""
+    scaling = master.scaling
+    sizes = np.abs(multipliers[: scaling.scales.size]) / scaling.scales
+    return bool(sizes.max(initial=0.0) > math.sqrt(_DIVERGED) * scaling.price_unit)
+
+
 class Generator:
     """Without a `domain`, the run gets every evaluation. With one, the master must be in it.
 

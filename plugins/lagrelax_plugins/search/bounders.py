@@ -13,7 +13,7 @@ from lagrelax import Domain, Evaluation, FloatArray, Mixture, Run
 from lagrelax_plugins.ascent.certificates import Certifier
 from lagrelax_plugins.ascent.volume import volume_steps
 from lagrelax_plugins.master.columns import WHOLE
-from lagrelax_plugins.master.generator import Generator
+from lagrelax_plugins.master.generator import Generator, has_diverged
 from lagrelax_plugins.master.program import Vertex
 from lagrelax_plugins.master.whole_program import WholeProgram
 from lagrelax_plugins.oracles.abilities import are_cheap
@@ -108,11 +108,13 @@ class ByMaster(Bounder):
     def __init__(self, view: View, width: float = _WIDTH, doubt: float = _DOUBT) -> None:
         super().__init__(view)
         self._width, self._doubt = width, doubt
-        self._certifier, self._last = Certifier(view.bounded), np.zeros(0)
+        self._last = np.zeros(0)
 
     def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
         view, run, master = self.view, self.run, self.view.master
         master.enter(domain)
+        if has_diverged(start, master):
+            start = np.zeros(start.size)
         if start is not self._last:
             master.recall(start, master.capacity // 8)
         generator = Generator(view.bounded, master, start, self._width, domain)
@@ -131,7 +133,7 @@ class ByMaster(Bounder):
                 break
             has_changed = generator.price(vertex)
             if master.columns is columns and generator.bound < run.cutoff:
-                self._certify(generator, vertex)
+                self._certify(generator, vertex, domain)
             view.tolerances |= generator.best.tolerances if generator.best else set()
             yield from self._pause(
                 4 * work_of_round(view.base) + 50 * columns.costs.size, generator.bound
@@ -165,17 +167,16 @@ class ByMaster(Bounder):
         room = min(self.run.cutoff - vertex.objective, _DOUBT * abs(vertex.objective))
         return room > 0 and self.run.rounded(vertex.objective) - bound <= self._doubt * room
 
-    def _certify(self, generator: Generator, vertex: Vertex) -> None:
+    def _certify(self, generator: Generator, vertex: Vertex, domain: Domain) -> None:
         """Where no column gains, mends the duals for a bound, or proves the domain empty."""
-        run, height, duals = self.run, self.run.multipliers.size, vertex.multipliers
+        run, base, duals = self.run, self.view.bounded, vertex.multipliers
+        height, certifier = base.multipliers.size, Certifier(base, domain=domain)
         if generator.latest.unbounded:
-            generator.priced(
-                np.append(self._certifier.repaired(duals[:height], 1.0), duals[height:])
-            )
+            generator.priced(np.append(certifier.repaired(duals[:height], 1.0), duals[height:]))
         if vertex.stretched.any() and generator.within.can_refute and duals.any():
             duals = duals / np.abs(duals).max()
             ray = generator.lagrangian_at(duals).evaluate_ray(
-                self._certifier.repaired(duals[:height], 0.0),
+                certifier.repaired(duals[:height], 0.0),
                 time_limit=run.time_left,
                 stopped=run.stopped,
             )
@@ -192,7 +193,7 @@ class ByVolume(Bounder):
 
     def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
         run, self._nodes = self.run, self._nodes + 1
-        found = yield from self.ascend(domain, start[: run.multipliers.size], _STEPS)
+        found = yield from self.ascend(domain, start[: self.view.multipliers.size], _STEPS)
         if found.bound >= run.cutoff:
             return found
         distance = float(

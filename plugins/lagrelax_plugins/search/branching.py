@@ -51,6 +51,10 @@ class Branching(Stage):
                 "unless its oracle sets whole_activities."
             )
         yield from Tree(view, _bounder_for, proves=not is_unsure).turns()
+        if run.bound < run.cutoff and any(each.has_whole_activities for each in own):
+            run.note(
+                "The tree left a gap, as multipliers cannot hold an activity between two others."
+            )
 
 
 def search_by(view: View, method: str) -> None:

@@ -69,6 +69,7 @@ class Seat:
     after: "Seat | None"
     credit: float = 0.0
     """The time that it is due, less the time that it has had."""
+    time: float = 0.0
     recent_gain: float = 0.0
     recent_time: float = 0.0
     idle_time: float = 0.0
@@ -190,10 +191,16 @@ class Schedule:
 
     def _next(self) -> Seat:
         """On a small problem, each has a first turn before any has a second."""
-        new = [each for each in self._active if each.name not in self.seconds]
+        new = [each for each in self._active if self._lacks_first_turn(each)]
         if new and self._set_up <= _QUICK_FIRST[0]:
             return max(new, key=lambda each: (each.search.priority, each.search.needs_prices))
         return max(self._active, key=lambda each: each.credit)
+
+    def _lacks_first_turn(self, seat: Seat) -> bool:
+        """That of a heuristic that is made for the problem has the full length, in any steps."""
+        is_short = self.seconds.get(seat.name, 0.0) < self._policy.turn_seconds
+        is_special = seat.search.priority > 0 and seat.time < _HEAD_START
+        return seat.name not in self.seconds or (is_special and is_short)
 
     def _admit(self) -> bool:
         """Whether any search is left."""
@@ -233,6 +240,7 @@ class Schedule:
             each.recent_time = fading * each.recent_time
         self._now, seat.credit = self._now + length, seat.credit - length
         seat.recent_gain = seat.recent_gain * _KEPT_GAIN**length + gain
+        seat.time += length
         seat.recent_time += length
         seat.idle_time += length
         if gain > 0:

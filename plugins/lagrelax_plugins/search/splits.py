@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Set
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -79,11 +80,13 @@ class Splitter:
             fractional = fractional[
                 self._priorities[fractional] == self._priorities[fractional].max()
             ]
-        node = Node(found.domain, x, fractional, found.mixtures, depth)
+        domain = Domain(_read_only(lower), _read_only(upper), MappingProxyType(found.domain.totals))
+        node, passed = Node(domain, *map(_read_only, (x, fractional)), found.mixtures, depth), None
         for rules in self._rules:
             answers, counts = [], self._view.run.details.setdefault("branching", {})
             for rule, ask in rules:
-                if own := self._beyond_rounding(self._answer(rule, ask, node), found):
+                passed = (answer := self._answer(rule, ask, node)) or passed
+                if own := self._beyond_rounding(answer, found):
                     answers.append(own)
                     counts[rule.name] = counts.get(rule.name, 0) + 1
             if len(answers) > 1:
@@ -93,6 +96,8 @@ class Splitter:
                 )
             if answers:
                 return answers[0]
+        if passed is not None:
+            return passed
         # An inexact relaxation can leave a gap at a whole point, which only fixing closes.
         if (
             not fractional.size
@@ -190,16 +195,10 @@ class Splitter:
             shown = node._replace(
                 domain=domain, x=view.expand(node.x), fractional=self._kept[node.fractional]
             )
-        if rule.takes_any_problem and isinstance(
-            answer := _guarded(rule, lambda: ask(node)), np.ndarray
-        ):
-            return Candidates(answer, node.x[answer]) if answer.size else None
-        pairs = _guarded(
-            rule,
-            lambda: [
-                *self._usable(rule, answer if rule.takes_any_problem else ask(shown), node, places)
-            ],
-        )
+        if _are_among(answer := _guarded(rule, lambda: ask(shown)), shown.fractional):
+            own = answer if places is None else places[answer]
+            return Candidates(own, node.x[own]) if own.size else None
+        pairs = _guarded(rule, lambda: [*self._usable(rule, answer, node, places)])
         return (
             Candidates([each for each, _ in pairs], np.array([value for _, value in pairs]))
             if pairs
@@ -210,6 +209,8 @@ class Splitter:
         self, rule: BranchingRule, answer: Any, node: Node, places: IndexArray | None
     ) -> Iterator[tuple[Any, float]]:
         """The subjects of an answer that split this node, with their values."""
+        if isinstance(answer, list) and answer and all(isinstance(e, bool) for e in answer):
+            answer = np.array(answer)
         if isinstance(answer, np.ndarray):
             answer = np.flatnonzero(answer) if answer.dtype == bool else answer.ravel()
         is_one = isinstance(answer, str | Set | Total) or not hasattr(answer, "__iter__")
@@ -279,6 +280,18 @@ class Splitter:
             if (others := np.setdiff1d(options, members)).size == options.size - members.size:
                 return others
         return None
+
+
+def _read_only(values: Any) -> Any:
+    (view := values.view()).flags.writeable = False
+    return view
+
+
+def _are_among(answer: object, variables: IndexArray) -> bool:
+    if not (isinstance(answer, np.ndarray) and answer.ndim == 1 and answer.dtype.kind == "i"):
+        return False
+    found = np.append(variables, -1)[np.searchsorted(variables, answer)]
+    return bool(((found == answer) & (answer >= 0)).all())
 
 
 def _guarded(rule: BranchingRule, work: Callable[[], _Answer]) -> _Answer:

@@ -99,12 +99,7 @@ class Tree:
         self._view, self._bounder, self._splitter = view, self._bounder_for(view), Splitter(view)
         self._root, self._costs = Domain.of(view.problem), PseudoCosts(view.problem.costs.size)
         self._open, self._nodes = OpenNodes[_Node](self._run), 0
-        start = (
-            self._run.multipliers
-            if view.base.multipliers.size == self._run.multipliers.size
-            else view.base.multipliers
-        )
-        self._next = bound, _Node(_Saved.of(self._root, self._root), start)
+        self._next = bound, _Node(_Saved.of(self._root, self._root), view.multipliers)
 
     def _prove(self, bound: float) -> None:
         """With the bound of the node that is being worked on."""

@@ -41,11 +41,11 @@ class View:
             return cls(run)
         spare = np.concatenate([each.variables[1:].ravel() for each in copies.values()])
         leaving = {at for each in copies.values() for at in each.blocks[1:].tolist()}
-        places = [
-            at
-            for at, e in enumerate(problem.blocks)
-            if at not in leaving and (e.matrix.rows.size or e.is_counted)
-        ]
+        is_used, places = (problem.lower != 0) | (problem.upper != 0), []
+        for at, block in enumerate(problem.blocks):
+            has_rows = block.matrix.lengths[is_used[block.variables]].any()
+            if at not in leaving and (has_rows or block.is_counted or at in copies):
+                places.append(at)
         (lower, upper), blocks = np.array([problem.lower, problem.upper]), []
         lower[spare] = upper[spare] = 0.0
         for at, block in zip(places, map(problem.blocks.__getitem__, places), strict=True):
@@ -72,7 +72,13 @@ class View:
     @cached_property
     def master(self) -> Master:
         """That of the root and of every node."""
-        return Master(self.pool, Scaling(self.base.nested(start=self.run.multipliers)))
+        return Master(self.pool, Scaling(self.base.nested(start=self.multipliers)))
+
+    @property
+    def multipliers(self) -> FloatArray:
+        """The best that are known for the rows of `base`."""
+        has_same_rows = self.base.multipliers.size == self.run.multipliers.size
+        return (self.run if has_same_rows else self.base).multipliers
 
     @cached_property
     def quick(self) -> QuickAscent:

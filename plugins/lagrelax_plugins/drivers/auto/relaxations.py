@@ -18,8 +18,9 @@ def has_general_blocks(run: Run) -> bool:
     is_own = not problem.is_explicit or any(block.complete for block in problem.blocks)
     # A plugin that brings both the oracles and a heuristic for its rows has what it needs.
     is_plugins = not is_own and all(isinstance(block.oracle, str) for block in problem.blocks)
-    is_family = is_plugins and any(each.priority > 0 for each in run.heuristics)
-    return (is_own or is_split_model(problem)) and not (is_family or are_cheap(run.lagrangian))
+    is_special = any(each.priority > 0 for each in run.heuristics)
+    is_cheap = are_cheap(run.lagrangian) and (is_special or problem.is_explicit)
+    return (is_own or is_split_model(problem)) and not (is_cheap or (is_plugins and is_special))
 
 
 def solve_linear(run: Run) -> None:
