@@ -20,3 +20,8 @@ class Product(Shape):
 
 class Switch(Shape):
     def __init__(self, on: Shape, off_lower: _Floats, off_upper: _Floats) -> None: ...
+
+class Stepped(Shape):
+    def __init__(
+        self, inner: Shape, grains: _Floats, least: _Floats, most: _Floats, drifts: _Floats
+    ) -> None: ...

@@ -9,7 +9,7 @@ variable must be 1 above its lower bound, or 1 below its upper bound.
 import numpy as np
 
 from cpython.bytearray cimport PyByteArray_AS_STRING
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs, rint
 from libc.string cimport memcpy, memset
 
 
@@ -221,6 +221,73 @@ cdef class Switch(Shape):
             up[at] = min(on_lead + up[at] if on_lead < INFINITY else on_lead, off_lead + rise)
             rise = within(max(-prices[at], 0.0), -self.upper[at], -self.lower[at], -most[at])
             down[at] = min(on_lead + down[at] if on_lead < INFINITY else on_lead, off_lead + rise)
+
+
+cdef class Stepped(Shape):
+    """Continuous variables that some minimiser has at multiples of their `grains`, which an inner
+    shape counts. It cannot decide under a bound that lies between two multiples.
+
+    :param grains: 0 for the variables that the inner shape takes as they are.
+    :param least: The inner shape's bounds. A variable may exceed `most`, but gains nothing by it.
+    :param drifts: By how much each variable of a minimiser may miss its multiple.
+    """
+
+    cdef Shape inner
+    cdef const double[::1] grains, least, most, drifts
+    cdef double *prices
+    cdef double *counts
+    cdef bint is_undecided
+
+    def __init__(self, Shape inner not None, grains, least, most, drifts):
+        Shape.__init__(self, inner.size)
+        self.inner, (self.grains, self.least, self.most, self.drifts) = inner, np.reshape(
+            np.array([grains, least, most, drifts], float), (4, inner.size)
+        )
+        self.prices = <double *> self.reserve(8 * self.size)
+        self.counts = <double *> self.reserve(8 * self.size)
+
+    cdef void restrict(self, const double *lower, const double *upper) noexcept nogil:
+        cdef Py_ssize_t at
+        cdef double *least = self.prices
+        cdef double *most = self.counts
+        Shape.restrict(self, lower, upper)
+        self.is_undecided = False
+        for at in range(self.size):
+            least[at], most[at] = lower[at], upper[at]
+            if self.grains[at]:
+                least[at] = self.counted(max(lower[at] / self.grains[at], self.least[at]), at)
+                most[at] = self.counted(min(upper[at] / self.grains[at], self.most[at]), at)
+                self.is_undecided |= least[at] > self.most[at]
+        self.inner.restrict(least, most)
+        self.is_empty |= self.inner.is_empty and not self.is_undecided
+
+    cdef inline double counted(self, double steps, Py_ssize_t at) noexcept nogil:
+        self.is_undecided |= fabs(steps - rint(steps)) * self.grains[at] * 4 * self.size > self.drifts[at]
+        return rint(steps)
+
+    cdef double minimise(self, const double *prices, double *x) noexcept nogil:
+        cdef Py_ssize_t at
+        cdef double doubt = 0, bound
+        if self.is_empty or self.is_undecided:
+            return INFINITY if self.is_empty else -INFINITY
+        for at in range(self.size):
+            self.prices[at] = prices[at] * (self.grains[at] or 1.0)
+            doubt += fabs(prices[at]) * self.drifts[at]
+            if prices[at] < 0 < self.grains[at] and self.upper[at] > (self.most[at] + 0.5) * self.grains[at]:
+                return -INFINITY
+        bound = self.inner.minimise(self.prices, self.counts)
+        for at in range(self.size):
+            x[at] = min(max(self.counts[at] * (self.grains[at] or 1.0), self.lower[at]), self.upper[at])
+        return bound - doubt
+
+    cdef void rises(
+        self, const double *prices, const double *x, double *up, double *down
+    ) noexcept nogil:
+        cdef Py_ssize_t at
+        self.inner.rises(self.prices, self.counts, up, down)
+        for at in range(self.size):
+            if self.grains[at]:
+                up[at] = down[at] = 0
 
 
 cdef inline double within(double rise, double lower, double upper, double given) noexcept nogil:

@@ -133,7 +133,7 @@ def _strength(lagrangian: Lagrangian) -> str:
     problem = lagrangian.problem
     if not problem.is_explicit:
         return "depends on what the oracles know"
-    weak = [getattr(each, "gives_lp_bound", False) for each in lagrangian.oracles]
+    weak = [getattr(each, "gives_lp_bound", False) is True for each in lagrangian.oracles]
     whole = flatten(problem)
     kept = np.arange(len(whole.row_names)) >= len(problem.row_names)
     kept[kept] = ~np.repeat(weak, [each.block.matrix.shape[0] for each in lagrangian.subproblems])

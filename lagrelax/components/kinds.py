@@ -107,9 +107,16 @@ class OracleFactory(Component):
     follows_rows: ClassVar[bool] = False
     """Whether a block's rows and bounds hold every constraint that the oracle knows."""
 
+    is_slow_to_build: ClassVar[bool] = False
+    """Whether `fits` may take tenths of a second. It is then not asked when time is short."""
+
     def fits(self, problem: Problem, block: Block) -> bool:
         """Whether it is exact on a block that names no oracle."""
         return False
+
+    def obstacle(self, problem: Problem, block: Block) -> str | None:
+        """What keeps it from fitting a block that it nearly fits, for ``inspect`` to show."""
+        return None
 
     @abstractmethod
     def build(self, problem: Problem, block: Block) -> Oracle:

@@ -30,10 +30,12 @@ def assemble(
     *,
     trusting: bool = True,
     watch: Callable[[], object] = bool,
+    is_hurried: Callable[[], bool] = bool,
 ) -> Lagrangian:
     """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own.
 
     :param watch: Is called for each block, and may raise to end the work.
+    :param is_hurried: Once it is true, no block gets an oracle that is slow to build.
     """
     problem = with_copies(problem)
     factories = registry.oracle_factories(options)
@@ -55,7 +57,8 @@ def assemble(
         if twin < number - 1:
             choice = choices[twin]
         elif choice is None:
-            choice = next(those_that(factories, partial(_fits, problem, block)), None)
+            asked = [each for each in factories if not (each.is_slow_to_build and is_hurried())]
+            choice = next(those_that(asked, partial(_fits, problem, block)), None)
             if choice is None:
                 raise InputError(f"no installed oracle fits {where}; give it one")
         choices.append(choice)

@@ -28,6 +28,8 @@ _FEW_ROWS = 0.25
 _MANY_BLOCKS = 5
 _MANY_ENTRIES = 3000
 _LEAST_KEPT = 0.3
+# A split that cannot score this is not worth an oracle that is slow to build.
+_WORTH_A_LOOK = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def candidate_splits(
         if time.perf_counter() > ends:
             break
         seen.add(relaxed.tobytes())
-        if split := _assess(problem, factories, patterns, relaxed, kept_share):
+        if split := _assess(problem, factories, patterns, relaxed, kept_share, best * (not every)):
             splits.append(split)
             best = max(best, split.score * split.useful)
     return sorted(splits, key=lambda each: (not each.useful, -each.score))
@@ -101,6 +103,7 @@ def _assess(
     patterns: tuple[str, ...],
     relaxed: BoolArray,
     kept_share: float,
+    to_beat: float,
 ) -> Split | None:
     row_labels, column_labels = components(problem.matrix, ~relaxed)
     heights = np.bincount(row_labels + 1)[1:]
@@ -110,11 +113,15 @@ def _assess(
     rows, columns = problem.matrix.shape
     area = int(relaxed.sum()) * columns + int(heights @ widths)
     largest, row_share = int(widths.max()), float(relaxed.mean())
-    quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
-    covered = float(widths.sum() / columns)
-    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, _SLOW)
     # With a multiplier for each variable, the blocks have little left to decide.
     ease = max(1 - int(relaxed.sum()) / columns, _LEAST_EASE)
+    covered, most = float(widths.sum() / columns), kept_share * ease * (1 - (largest / columns) ** 2)
+    if most * max(covered, _WEAK) < to_beat:
+        return None
+    if largest > _LARGEST_BLOCK_SHARE * columns or most < _WORTH_A_LOOK:
+        factories = [each for each in factories if not each.is_slow_to_build]
+    quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
+    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, _SLOW)
     may_beat, is_quick, entries = bool(strong.any()), bool(quick.all()), problem.matrix.rows.size
     is_cheaper = is_quick and row_share <= _FEW_ROWS and bool(problem.integer.any())
     useful = (may_beat or is_cheaper) and largest <= _LARGEST_BLOCK_SHARE * columns
@@ -137,7 +144,7 @@ def _assess(
         bool(useful and pays and covered > 0.5),
         is_quick,
         kept_share,
-        kept_share * ease * float(worth.mean()) * (1 - (largest / columns) ** 2),
+        most * float(worth.mean()),
     )
 
 
@@ -154,11 +161,16 @@ def _sample(
     chosen, draws = np.unique_inverse(by_width[np.searchsorted(np.cumsum(widths[by_width]), marks)])
     numbers = np.full(widths.size + 1, -1)
     numbers[chosen] = np.arange(chosen.size)
-    quick, strong = [], []
+    quick, strong, was_quick = [], [], None
     for block in blocks_of(problem, numbers[row_labels], numbers[column_labels], column_labels):
-        fitting = those_that(factories, lambda each: each.fits(problem, block))  # noqa: B023
+        # One block that needs a dear look, or a solver, speaks for the others that do.
+        asked = [each for each in factories if was_quick is None or not each.is_slow_to_build]
+        fitting = those_that(asked, lambda each: each.fits(problem, block))  # noqa: B023
         oracle = factory.build(problem, block) if (factory := next(fitting, None)) else None
-        quick.append(oracle is not None and not getattr(oracle, "uses_tolerances", False))
+        is_quick = oracle is not None and not getattr(oracle, "uses_tolerances", False)
+        if was_quick is None and (not is_quick or (factory and factory.is_slow_to_build)):
+            was_quick = is_quick
+        quick.append(is_quick or bool(was_quick))
         if (is_weak := getattr(oracle, "gives_lp_bound", None)) is None:
             own, (height, width) = block.variables, block.matrix.shape
             alone = Problem(

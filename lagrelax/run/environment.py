@@ -1,5 +1,6 @@
 """What a run shares with the runs inside it."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,9 @@ from lagrelax.run.monitor import Monitor
 from lagrelax.run.turns import Turns
 from lagrelax.support.blas import single_threaded_blas
 from lagrelax.support.signals import catching_signals
+
+# Of the time that is left, oracles that are slow to build may take this share.
+_SHARE_FOR_ORACLES = 0.3
 
 
 class Whole(NamedTuple):
@@ -46,6 +50,7 @@ class Context:
         self._threads, self._crew = threads, Crew(threads)
         self.given_heuristics = heuristics
         self.signal: Signals | None = None
+        self.deadline = math.inf
         self.turns = Turns(self._crew)
         self.whole, self.branching = Whole(), Branching()
 
@@ -88,7 +93,12 @@ class Context:
     ) -> Lagrangian:
         problem = with_copies(problem)
         pricer = self.registry.pricer(problem.matrix, self._threads)
-        lagrangian = assemble(problem, self.registry, self.options, oracle, pricer, watch=watch)
+        ends = self.elapsed + _SHARE_FOR_ORACLES * (self.deadline - self.elapsed)
+        lagrangian = assemble(
+            *(problem, self.registry, self.options, oracle, pricer),
+            watch=watch,
+            is_hurried=lambda: self.interrupted or self.elapsed > ends,
+        )
         lagrangian.caller.crew = self._crew
         return lagrangian
 

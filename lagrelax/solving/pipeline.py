@@ -1,6 +1,7 @@
 """`solve`: one pass from a problem to its result."""
 
 import dataclasses
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -100,6 +101,7 @@ def solve(
     monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None)
     given = [heuristics] if callable(heuristics) else heuristics
     context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
+    context.deadline = math.inf if settings.time_limit is None else settings.time_limit
     context.branching = planned_branching(problem, branching, priorities, registry, values)
 
     # Choose the rows to relax, and split the others into blocks.

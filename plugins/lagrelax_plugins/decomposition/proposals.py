@@ -17,6 +17,8 @@ _FEWEST_TRIES, _MOST_TRIES = 16, 250
 _MOST_PAIRED = 14
 _RARE = 3
 _MOST_PROPOSALS = 12
+# Splits that keep this share of the same entries are variants, which must not crowd out others.
+_ALIKE, _MOST_ALIKE = 0.7, 5
 
 
 def propose(problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[str, ...]]:
@@ -40,7 +42,12 @@ def propose(problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[st
             scored.append((-sets.share_outside(relaxed) * (1 - largest**2), len(scored), names))
         elif widths.sum() == np.count_nonzero(matrix.lengths):
             too_few.append(relaxed)
-    return [names for *_, names in sorted(scored)[:_MOST_PROPOSALS]]
+    chosen: list[tuple[str, ...]] = []
+    for *_, names in sorted(scored):
+        alike = [each for each in chosen if sets.likeness(each, names) > _ALIKE]
+        if len(alike) < _MOST_ALIKE and len(chosen) < _MOST_PROPOSALS:
+            chosen.append(names)
+    return chosen
 
 
 class _ClassSets:
@@ -91,6 +98,11 @@ class _ClassSets:
 
     def share_outside(self, bits: int) -> float:
         return float(self._entries[~self._flags(bits)].sum() / max(self._entries.sum(), 1))
+
+    def likeness(self, first: tuple[str, ...], second: tuple[str, ...]) -> float:
+        """Of the entries that either split keeps, the share that both do."""
+        one, other = self.union(first), self.union(second)
+        return self.share_outside(one | other) / (self.share_outside(one & other) or 1.0)
 
     def _row_count(self, name: str) -> int:
         return int(self._sizes[self._flags(self._bits[name])].sum())

@@ -15,6 +15,7 @@ from lagrelax_plugins.heuristics.named_columns import NamedColumns
 from lagrelax_plugins.heuristics.neighbourhoods import Neighbourhoods
 from lagrelax_plugins.heuristics.oracle_diving import OracleDiving
 from lagrelax_plugins.heuristics.propagating import Propagating
+from lagrelax_plugins.heuristics.repricing import Repricing
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
 from lagrelax_plugins.heuristics.sampled_columns import SampledColumns
 from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
@@ -33,6 +34,7 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         Tour,
         Moves,
         SwitchDiving,
+        Repricing,
         NamedColumns,
         MasterDiving,
         FixedCharges,

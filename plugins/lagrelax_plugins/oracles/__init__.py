@@ -3,6 +3,7 @@
 from lagrelax import OracleFactory, hookimpl
 from lagrelax_plugins.oracles.binary import Binary
 from lagrelax_plugins.oracles.box import Box
+from lagrelax_plugins.oracles.diagrams import Diagram
 from lagrelax_plugins.oracles.knapsack import Knapsack
 from lagrelax_plugins.oracles.min_cut import MinCut
 from lagrelax_plugins.oracles.one_tree import OneTree
@@ -14,4 +15,4 @@ from lagrelax_plugins.oracles.ufl import Ufl
 @hookimpl
 def lagrelax_oracles() -> list[type[OracleFactory]]:
     # Of those with one priority, the first that fits is chosen.
-    return [Box, Binary, Knapsack, *SHAPES, Lp, Mip, MinCut, Ufl, OneTree]
+    return [Box, Binary, Knapsack, *SHAPES, Diagram, Lp, Mip, MinCut, Ufl, OneTree]

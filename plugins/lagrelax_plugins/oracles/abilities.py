@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from lagrelax import Lagrangian
 
 
@@ -15,14 +17,16 @@ def are_cheap(lagrangian: Lagrangian) -> bool:
     return bool(oracles) and all(getattr(each, "is_cheap", None) is True for each in oracles)
 
 
+def have_kernels(lagrangian: Lagrangian) -> bool:
+    problem = lagrangian.problem
+    is_split = bool(problem.blocks and problem.matrix.shape[0] and problem.is_explicit)
+    return is_split and all(hasattr(each, "as_kernel") for each in _of_blocks(lagrangian))
+
+
 def are_compiled(lagrangian: Lagrangian) -> bool:
     """Whether every block has a kernel, so that whole iterations can run without Python."""
     problem, box = lagrangian.problem, lagrangian.problem.box_variables
-    return (
-        bool(problem.blocks and problem.matrix.shape[0] and problem.is_explicit)
-        and all(hasattr(each, "as_kernel") for each in _of_blocks(lagrangian))
-        and bool((problem.upper[box] - problem.lower[box] < float("inf")).all())
-    )
+    return have_kernels(lagrangian) and bool(np.isfinite((problem.upper - problem.lower)[box]).all())
 
 
 def use_solvers(lagrangian: Lagrangian) -> bool:

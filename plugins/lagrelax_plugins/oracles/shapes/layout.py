@@ -7,7 +7,7 @@ import numpy as np
 
 from lagrelax import FloatArray, IndexArray
 from lagrelax_kernels.row_shapes import Knapsack
-from lagrelax_kernels.shapes import Product, Shape, Switch
+from lagrelax_kernels.shapes import Product, Shape, Stepped, Switch
 from lagrelax_kernels.stable_sets import StableSet
 from lagrelax_plugins.oracles.shapes.system import System
 
@@ -28,6 +28,8 @@ class Layout(NamedTuple):
     switches: IndexArray = _NONE
     switched: tuple[System, int, System] | None = None
     """For a switch: its rows, its column, and the rows that are left when it is on."""
+    nodes: int = 0
+    """Of all the diagrams in it."""
 
     def leaves(self) -> list["Layout"]:
         return [leaf for part in self.parts for leaf in part.leaves()] if self.parts else [self]
@@ -37,8 +39,8 @@ class Layout(NamedTuple):
         parts = [part.compile(most_cells) for part in self.parts]
         if self.kernel is Product:
             return Product(parts, *self.arguments)
-        if self.kernel is Switch:
-            return Switch(parts[0], *self.arguments)
+        if self.kernel in (Switch, Stepped):
+            return self.kernel(*parts, *self.arguments)
         return self.kernel(*self.arguments, *[most_cells] * (self.kernel in (Knapsack, StableSet)))
 
 
@@ -62,4 +64,5 @@ def product(
         (lower[order], upper[order]),
         members,
         np.concatenate([each.switches for each in members]),
+        nodes=sum(each.nodes for each in members),
     )

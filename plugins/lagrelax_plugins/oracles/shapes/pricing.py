@@ -6,18 +6,20 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from lagrelax import Answer, Block, Budget, FloatArray, IndexArray, Oracle, Problem
 from lagrelax_kernels.shapes import Product, Shape
-from lagrelax_plugins.oracles.polyhedron import general_oracle
+from lagrelax_plugins.oracles.polyhedron import SolverOracle, general_oracle
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.recognition import gives_lp_bound
 
 MOST_CELLS = 20_000_000
 _LEAST_CELLS = 300_000
+# The means of the random prices that test a block's LP, and how near its value must come.
+_LEANINGS, _SAME_VALUE = (-1.0, 0.0, 1.0), 1e-6
 
 
 class ShapeOracle:
@@ -34,13 +36,26 @@ class ShapeOracle:
         otherwise: Oracle | None = None,
     ) -> None:
         self.layout, self.most_cells = layout, most_cells
-        self.shape = layout.description
+        self.shape, self.effort = layout.description, layout.order.size + layout.nodes
         self.integer = problem.integer[block.variables]
+        self._bounds = problem.lower[block.variables], problem.upper[block.variables]
         self._block, self._otherwise = block, otherwise
 
-    @property
-    def gives_lp_bound(self) -> bool:
-        return gives_lp_bound(self.layout)
+    @cached_property
+    def gives_lp_bound(self) -> bool | Literal["likely"]:
+        """Where the kind of shape does not tell, it is compared with the LP at random prices."""
+        if not self.layout.nodes and self.layout.kind != "stable-set":
+            return gives_lp_bound(self.layout)
+        linear, (lower, upper) = SolverOracle(self._block, self.integer & False, "glop"), self._bounds
+        random = np.random.default_rng(0)
+        sizes = 1 / np.where(np.isfinite(upper - lower), np.maximum(upper - lower, 1.0), 1.0)
+        for lean in _LEANINGS:
+            prices = random.normal(lean, 1.0, sizes.size) * sizes
+            prices = np.where(np.isinf(upper), np.abs(prices), prices)
+            whole = self._alone(prices, lower, upper).bound
+            if not whole - linear(prices, lower, upper).bound <= _SAME_VALUE * abs(whole):
+                return False
+        return "likely"
 
     @staticmethod
     def join(oracles: Sequence["ShapeOracle"]) -> "Batch":

@@ -1,6 +1,7 @@
 """Finds the shape of a block's rows, whatever their order, signs and scales."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +18,17 @@ _DEEPEST_SWITCH = 2
 # The conflicts take a bit for each pair.
 _MOST_VERTICES = 5000
 _CLEAR = 1e-9
+# Rows that differ by a factor agree only up to the rounding of a division.
+_SAME = 2e-15
+_Other: TypeAlias = Callable[[System], Layout | None] | None
+
+
+class _Means(NamedTuple):
+    depth: int
+    """The switches that are around a part."""
+    other: _Other
+    alone: bool
+
 
 # Every factory asks about each block, some of them twice.
 _known: WeakKeyDictionary[Block, tuple[tuple[Any, ...], Layout | None]] = WeakKeyDictionary()
@@ -44,11 +56,16 @@ def _examined(problem: Problem, block: Block) -> Layout | None:
     misses *= bounds is problem.lower
     if misses >= _ENOUGH_MISSES and block.oracle is None:
         return None
-    with np.errstate(over="ignore", invalid="ignore"):
-        system = System.of(problem, block).simplified()
-        layout = None if system is None else _whole(system, 0)
+    layout = layout_with(System.of(problem, block))
     _misses[block.matrix] = problem.lower, misses + 1 if layout is None else -len(problem.blocks)
     return layout
+
+
+def layout_with(system: System, other: _Other = None, *, alone: bool = False) -> Layout | None:
+    """`other` takes the parts that have no shape, or if it is to be `alone`, all of them."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        simpler = system.simplified()
+        return None if simpler is None else _whole(simpler, _Means(0, other, alone))
 
 
 def switch_of(problem: Problem, block: Block) -> int | None:
@@ -77,7 +94,7 @@ def _find_switch(system: System) -> tuple[int, int, System] | None:
         return None
     for value in (0, 1):
         off = system.with_value(column, value)
-        if off is not None and not off.height and np.isfinite(off.upper - off.lower).all():
+        if off is not None and not off.height and np.isfinite(off.lower).all():
             zeros = (off.lower == 0) & (off.upper == 0)
             if 2 * (np.count_nonzero(zeros) + value) > zeros.size:
                 return column, value, off
@@ -90,13 +107,13 @@ def _rows_of(system: System, column: int) -> BoolArray:
     return rows
 
 
-def _whole(system: System, depth: int) -> Layout | None:
+def _whole(system: System, means: _Means) -> Layout | None:
     system, parts = system.bounded(), []
     free = (lengths := system.lengths) == 0
     if not np.isfinite((system.upper - system.lower)[free]).all():
         return None
     for part in system.parts(lengths):
-        if (layout := _connected(part, depth)) is None:
+        if (layout := _connected(part, means)) is None:
             return None
         parts.append(layout)
     bounds = np.zeros((2, system.variables[-1] + 1))
@@ -104,24 +121,46 @@ def _whole(system: System, depth: int) -> Layout | None:
     return product(parts, system.variables[free], bounds[0], bounds[1])
 
 
-def _connected(system: System, depth: int) -> Layout | None:
+def _connected(system: System, means: _Means) -> Layout | None:
+    system, other = _as_one_row(system), means.other
+    if other is not None and means.alone:
+        return _as_switch(system, means) or other(system)
     if system.height == 1:
         # One of many that excludes all others is no switch worth the name.
         is_count = bool((system.values == system.values[0]).all())
-        return (None if is_count else _as_switch(system, depth)) or as_single_row(system)
-    return _as_conflicts(system) or _as_switch(system, depth) or as_stock_balance(system)
+        found = (None if is_count else _as_switch(system, means)) or as_single_row(system)
+    else:
+        found = _as_conflicts(system) or _as_switch(system, means) or as_stock_balance(system)
+    return other(system) if found is None and other is not None else found
 
 
-def _as_switch(system: System, depth: int) -> Layout | None:
-    if depth == _DEEPEST_SWITCH or (found := _find_switch(system)) is None:
+def _as_one_row(system: System) -> System:
+    """Rows that differ only by a factor, such as a least and a most load, become a range."""
+    if system.height < 2 or system.values.size != system.height * system.lower.size:
+        return system
+    table = np.zeros((system.height, system.lower.size))
+    table[system.rows, system.columns] = system.values
+    factors = table[:, :1] / table[0, 0]
+    if (np.abs(table / factors - table[0]) > _SAME * np.abs(table[0])).any():
+        return system
+    sides = np.sort(np.c_[system.row_lower, system.row_upper] / factors)
+    least, most = sides[:, :1].max(axis=0), sides[:, 1:].min(axis=0)
+    if least > most:
+        return system
+    columns = np.arange(system.lower.size)
+    return System(0 * columns, columns, table[0], least, most, *system[5:])
+
+
+def _as_switch(system: System, means: _Means) -> Layout | None:
+    if means.depth == _DEEPEST_SWITCH or (found := _find_switch(system)) is None:
         return None
     column, value, off = found
     on = system.with_value(column, 1 - value)
-    if on is None or (inner := _whole(on, depth + 1)) is None:
+    if on is None or (inner := _whole(on, means._replace(depth=means.depth + 1))) is None:
         return None
     places = np.searchsorted(system.variables, inner.order)
     return Layout(
-        "switch",
+        "diagram" if inner.nodes else "switch",
         f"a switch around {inner.description}",
         inner.order,
         True,
@@ -130,6 +169,7 @@ def _as_switch(system: System, depth: int) -> Layout | None:
         (inner,),
         np.append(system.variables[column], inner.switches),
         (system, column, on),
+        inner.nodes,
     )
 
 

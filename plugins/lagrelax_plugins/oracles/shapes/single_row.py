@@ -7,6 +7,7 @@ import numpy as np
 from lagrelax import FloatArray
 from lagrelax_kernels.row_shapes import Greedy, Knapsack
 from lagrelax_kernels.row_systems import whole_part
+from lagrelax_plugins.oracles.shapes.grains import stepped
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.shapes.whole_weights import whole_row
@@ -16,6 +17,11 @@ _LARGEST_WHOLE = 2.0**50
 
 
 def as_single_row(system: System) -> Layout | None:
+    if system.lower.size > 1 and np.count_nonzero(~system.integer) == 1:
+        is_bounded = np.isfinite(np.where(system.integer, system.upper, 0.0) - system.lower).all()
+        found = stepped(system, ~system.integer, as_single_row) if is_bounded else None
+        words = found and f"{found.description.replace('a bounded', 'a')} with a slack"
+        return found and found._replace(kind=_KNAPSACK, description=str(words), is_integral=False)
     if not np.isfinite(system.upper - system.lower).all():
         return None
     weights, sides = system.values, (float(system.row_lower[0]), float(system.row_upper[0]))

@@ -71,6 +71,15 @@ def as_decimals(coefficients: FloatArray) -> tuple[NDArray[np.int64], Fraction] 
     return None
 
 
+def common_step(numbers: FloatArray) -> float | None:
+    """The largest of which all are nearly multiples, if that is not far below the least."""
+    if (exact := as_decimals(numbers)) is not None:
+        return float(1 / exact[1])
+    least = float(np.abs(numbers).min())
+    count = _steps_in(np.abs(numbers) / least)
+    return least / count if count <= _FINEST_STEP else None
+
+
 def _steps_in(ratios: FloatArray) -> int:
     """A number that makes all these nearly whole, if there is a small one."""
     count = 1

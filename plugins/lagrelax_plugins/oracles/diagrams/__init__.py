@@ -1,0 +1,49 @@
+"""Blocks of any rows as decision diagrams."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from lagrelax import Block, InputError, OracleFactory, Problem, option
+from lagrelax_plugins.oracles.diagrams.allowance import Allowance
+from lagrelax_plugins.oracles.diagrams.whole_form import UnfitError
+from lagrelax_plugins.oracles.shapes.pricing import ShapeOracle
+
+_allowances: WeakKeyDictionary[Problem, dict["Diagram", Allowance]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Diagram(OracleFactory):
+    """Compiles a block's rows into a decision diagram, in which pricing is a shortest path."""
+
+    name = "diagram"
+    follows_rows = is_slow_to_build = True
+    priority = 10
+
+    megabytes: int = option(
+        400, "the most memory for compiling a block, and for all diagrams", at_least=1, at_most=8000
+    )
+    effort: float = option(
+        1.0, "scales the work that is spent on blocks which name no oracle", at_least=0
+    )
+
+    def fits(self, problem: Problem, block: Block) -> bool:
+        # The methods for scenarios keep each block's LP, and price its copies of shared variables.
+        return problem.ties is None and self.obstacle(problem, block) is None
+
+    def obstacle(self, problem: Problem, block: Block) -> str | None:
+        if block.implicit or not block.matrix.rows.size:
+            return "it has no rows"
+        found = self._allowance(problem).layout(problem, block)
+        return found.about(problem, block) if isinstance(found, UnfitError) else None
+
+    def build(self, problem: Problem, block: Block) -> ShapeOracle:
+        if block.implicit or not block.variables.size:
+            raise InputError("the diagram oracle needs a block that lists its variables")
+        found = self._allowance(problem).layout(problem, block, is_named=True)
+        if isinstance(found, UnfitError):
+            raise InputError(f"the diagram oracle cannot take a block: {found.about(problem, block)}")
+        return ShapeOracle(problem, block, found)
+
+    def _allowance(self, problem: Problem) -> Allowance:
+        own = _allowances.setdefault(problem, {})
+        return own.get(self) or own.setdefault(self, Allowance(self.effort, self.megabytes * 10**6))
