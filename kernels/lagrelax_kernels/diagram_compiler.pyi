@@ -22,6 +22,7 @@ class Compiler:
         lower: _Whole,
         upper: _Whole,
         least_only: NDArray[np.uint8],
+        ends: _Whole,
         most_bytes: int,
     ) -> None: ...
     def advance(self, work: int) -> None: ...

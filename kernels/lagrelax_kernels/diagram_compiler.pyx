@@ -42,6 +42,7 @@ cdef struct Change:
 cdef struct Frame:
     int64_t value, next, last
     Py_ssize_t variable, record, changes, reach
+    Py_ssize_t base  # where the changes begin that all options of a choice share, or -1
     int32_t chain
 
 
@@ -52,12 +53,14 @@ cdef struct Slot:
 cdef class Compiler:
     """The rows are `matrix · x ≤ sides`, given by columns, and again by rows with the entries that
     span most first. The variables are decided in their order. One that is `least_only` takes only
-    the least value that is left to it.
+    the least value that is left to it. At most one variable is 1 from each up to its `ends`, and
+    such a choice is made in one step.
     """
 
-    cdef const int64_t[::1] starts, rows, values, row_starts, columns, entries, spans, labels
+    cdef const int64_t[::1] starts, rows, values, row_starts, columns, entries, spans
+    cdef const int64_t[::1] labels, ends
     cdef const uint8_t[::1] least_only
-    cdef int64_t[::1] lower, upper, first_lower, first_upper, first_room
+    cdef int64_t[::1] lower, upper, first_lower, first_upper, first_room, saved_at
     cdef uint64_t[::1] fixed, narrowed, tightened
     cdef uint8_t[::1] key, is_queued
     cdef int32_t[::1] queue
@@ -75,7 +78,8 @@ cdef class Compiler:
     cdef readonly Py_ssize_t settled  # how many of the last variables have had a second value
     cdef readonly bint is_done, is_full
 
-    def __init__(self, by_columns, by_rows, sides, lower, upper, least_only, most_bytes):
+    def __init__(self, by_columns, by_rows, sides, lower, upper, least_only, ends, most_bytes):
+        self.ends, self.saved_at = ends, np.zeros(len(sides), np.int64)
         self.starts, self.rows, self.values = by_columns
         self.row_starts, self.columns, self.entries, self.spans = by_rows
         self.size, self.least_only, self.most_bytes = len(lower), least_only, most_bytes
@@ -138,8 +142,9 @@ cdef class Compiler:
                 if frame.next > frame.last:
                     self.answer = self.records[frame.record] = frame.chain
                     self.depth -= 1
+                    self.undo(frame.changes if frame.base < 0 else frame.base)
                 else:
-                    self.answer = self.try_next(frame)
+                    self.answer = self.try_next(frame) if frame.base < 0 else self.try_option(frame)
             if not (self.depth or self.is_done or self.is_full):
                 self.answer = self.with_implied(self.answer, 0, -1)
                 self.is_done = not self.is_full
@@ -170,10 +175,58 @@ cdef class Compiler:
         frame.value = frame.next
         if least < 0 <= frame.last:
             frame.value = 0 if frame.next == least else frame.next - (frame.next <= 0)
-        if frame.next > least:
+        return self.go_on(frame, self.narrow(frame.variable, frame.value, frame.value), least)
+
+    cdef int32_t try_option(self, Frame *frame) noexcept nogil:
+        """All the options are at zero. After none of them, each is taken, from the last."""
+        cdef Py_ssize_t at, index
+        cdef bint can_hold = True
+        frame.value = frame.next > 0
+        if frame.value:
+            frame.variable = self.changes[frame.base + frame.last - frame.next].index
+            if not self.make_room(self.starts[frame.variable + 1] - self.starts[frame.variable]):
+                return 0
+            self.set_bounds(frame.variable, 1, 1)
+            for at in range(self.starts[frame.variable], self.starts[frame.variable + 1]):
+                self.save_row(self.rows[at])
+                self.state[self.rows[at]].room -= self.values[at]
+                self.mark_row(self.rows[at])
+        for at in range(frame.base + frame.last, frame.changes):
+            index = -1 - self.changes[at].index
+            can_hold &= self.state[index].room >= 0
+            if self.state[index].room < self.state[index].spread:
+                self.enqueue(index)
+        self.work += frame.changes - frame.base - frame.last
+        return self.go_on(frame, can_hold, 0)
+
+    cdef void open_choice(self, Frame *frame) noexcept nogil:
+        """Sets the options that are left to zero. The changes list them, and then their rows."""
+        cdef Py_ssize_t variable, at, option, index, end = self.ends[frame.variable]
+        if not self.make_room(self.starts[end] - self.starts[frame.variable] + end - frame.variable):
+            return
+        frame.base = self.change_count
+        for variable in range(frame.variable, end):
+            if self.lower[variable] < self.upper[variable]:
+                self.set_bounds(variable, 0, 0)
+        frame.last = self.change_count - frame.base
+        for option in range(frame.base, frame.base + frame.last):
+            variable = self.changes[option].index
+            for at in range(self.starts[variable], self.starts[variable + 1]):
+                index = self.rows[at]
+                if self.saved_at[index] != self.states:
+                    self.saved_at[index] = self.states
+                    self.save_row(index)
+                self.state[index].room += min(self.values[at], 0)
+                self.state[index].spread -= max(self.values[at], -self.values[at])
+        for at in range(frame.base + frame.last, self.change_count):
+            self.mark_row(-1 - self.changes[at].index)
+        frame.changes, frame.reach = self.change_count, self.reach
+
+    cdef int32_t go_on(self, Frame *frame, bint can_hold, int64_t first) noexcept nogil:
+        if frame.next > first:
             self.settled = max(self.settled, self.size - frame.variable)
         frame.next += 1
-        if self.narrow(frame.variable, frame.value, frame.value) and self.propagate():
+        if can_hold and self.propagate():
             return self.enter(frame.variable + 1)
         while self.queued:
             self.queued -= 1
@@ -205,32 +258,46 @@ cdef class Compiler:
         cdef int64_t rise = least - self.lower[variable], fall = self.upper[variable] - most
         cdef int64_t value, loss
         cdef Row *row
-        if self.change_count + end - first >= self.change_room and not self.grow(
-            <void **> &self.changes, &self.change_room, end - first, sizeof(Change)
-        ):
+        if not self.make_room(end - first):
             return False
-        self.changes[self.change_count] = Change(variable, least - rise, most + fall)
-        self.change_count += 1
-        self.lower[variable], self.upper[variable] = least, most
-        self.mark(variable)
-        self.reach, self.work = max(self.reach, variable), self.work + end - first + 2
+        self.set_bounds(variable, least, most)
         for at in range(first, end):
             index, value = self.rows[at], self.values[at]
             row = &self.state[index]
             if row.spread <= row.room:
                 continue
-            self.changes[self.change_count] = Change(-1 - index, row.room, row.spread)
-            self.change_count += 1
+            self.save_row(index)
             loss = value * rise if value > 0 else -value * fall
             row.room -= loss
             row.spread -= (value if value > 0 else -value) * (rise + fall)
             self.mark_row(index)
             if row.room < 0:
                 return False
-            if loss and not self.is_queued[index] and self.spans[self.row_starts[index]] > row.room:
-                self.queue[self.queued], self.is_queued[index] = index, True
-                self.queued += 1
+            if loss:
+                self.enqueue(index)
         return True
+
+    cdef inline bint make_room(self, Py_ssize_t count) noexcept nogil:
+        return self.change_count + count < self.change_room or self.grow(
+            <void **> &self.changes, &self.change_room, count, sizeof(Change)
+        )
+
+    cdef inline void set_bounds(self, Py_ssize_t at, int64_t least, int64_t most) noexcept nogil:
+        self.changes[self.change_count] = Change(at, self.lower[at], self.upper[at])
+        self.lower[at], self.upper[at], self.change_count = least, most, self.change_count + 1
+        self.mark(at)
+        self.reach = max(self.reach, at)
+        self.work += self.starts[at + 1] - self.starts[at] + 2
+
+    cdef inline void save_row(self, Py_ssize_t at) noexcept nogil:
+        self.changes[self.change_count] = Change(-1 - at, self.state[at].room, self.state[at].spread)
+        self.change_count += 1
+
+    cdef inline void enqueue(self, Py_ssize_t at) noexcept nogil:
+        """If the row may narrow a variable."""
+        if not self.is_queued[at] and self.spans[self.row_starts[at]] > self.state[at].room:
+            self.queue[self.queued], self.is_queued[at] = at, True
+            self.queued += 1
 
     cdef bint propagate(self) noexcept nogil:
         cdef Py_ssize_t at, index, variable
@@ -305,10 +372,12 @@ cdef class Compiler:
             0,
             self.lower[variable],
             self.lower[variable] if self.least_only[variable] else self.upper[variable],
-            variable, self.record_count, self.change_count, self.reach, 0,
+            variable, self.record_count, self.change_count, self.reach, -1, 0,
         )
         self.depth, self.states = self.depth + 1, self.states + 1
         self.record_count += length + 2
+        if self.ends[variable] > variable + 1:
+            self.open_choice(&self.frames[self.depth - 1])
         return PENDING
 
     cdef Py_ssize_t write_key(self, Py_ssize_t first) noexcept nogil:

@@ -7,7 +7,7 @@ block could still mend costs only the row's multiplier. Annealing accepts or und
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, floor, isfinite, log
+from libc.math cimport INFINITY, fabs, floor, isfinite, log, pow
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
@@ -34,14 +34,15 @@ cdef struct Side:
 
 cdef struct Row:
     Side sides[2]
-    double toll, least_toll, noise, activity, earlier, factor
+    double toll, least_toll, noise, unit  # a usual entry
+    double activity, earlier, blur
     double entry, cost  # of the entry that was last priced
     int64_t priced_at, changed_at, blurred_at
     int32_t menders[2]  # the blocks that are out, and could mend each side
 
 
 cdef class Repricing:
-    """The parts of `shape` are the blocks. `rows` holds the first eleven numbers of each `Row`.
+    """The parts of `shape` are the blocks. `rows` holds the first twelve numbers of each `Row`.
 
     :param helps: For each block the start of its list, and the lists: twice a row, plus the side
         that the block's variables can mend.
@@ -61,7 +62,7 @@ cdef class Repricing:
     cdef Py_ssize_t taken_count, changed_count, broken, work
     cdef int64_t clock, moves
     cdef uint64_t seed
-    cdef double cost, temperature  # the cost is without the tolls
+    cdef double cost, temperature, blur  # the cost is without the tolls
     cdef readonly double best_cost
 
     def __init__(self, Product shape, matrices, variables, rows, helps, likely, efforts, seed):
@@ -77,7 +78,7 @@ cdef class Repricing:
         if not (len(rows) == self.columns.row_count and len(self.costs) == shape.size):
             raise ValueError("the arrays do not match")
         table = np.zeros((len(rows), sizeof(Row) // 8))
-        table[:, :11] = rows
+        table[:, :12] = rows
         self.table, self.changed = table, np.empty(len(rows), np.int64)
         self.rows, self.best_cost = <Row *> &self.table[0, 0], INFINITY
 
@@ -99,13 +100,21 @@ cdef class Repricing:
             self.cost += slack_cost(&self.rows[at], activity[at])
             self.broken += excess(&self.rows[at], activity[at]) > 0
 
-    def advance(self, Py_ssize_t work, double temperature, Py_ssize_t most_taken):
-        """Makes moves of up to `most_taken` blocks, for about this many steps."""
+    def advance(self, Py_ssize_t work, double temperature, double blur, double more):
+        """Makes moves for about this many steps.
+
+        :param blur: The range of the noise in what a usual entry is worth to the later blocks.
+        :param more: The chance that a move of several blocks takes one more.
+        """
         self.work, self.temperature = 0, temperature
-        most_taken = max(1, min(most_taken, MOST_TAKEN, self.shape.count))
+        cdef Py_ssize_t count, most_taken = min(MOST_TAKEN, self.shape.count)
         with nogil:
             while self.work < work:
-                self.choose(1 + random_below(&self.seed, most_taken))
+                count = 1
+                while count < most_taken and uniform(&self.seed) < (0.9 if count == 1 else more):
+                    count += 1
+                self.blur = blur * pow(4, 2 * uniform(&self.seed) - 1.5)
+                self.choose(count)
                 self.move()
                 self.moves += 1
                 if self.moves % (self.shape.count // 2 + 1) == 0:
@@ -229,7 +238,8 @@ cdef class Repricing:
                 row, entry = &self.rows[self.columns.rows[at]], step * self.entry(at)
                 if row.priced_at != self.clock or row.entry != entry:
                     if row.blurred_at != self.moves + 1:
-                        row.blurred_at, row.factor = self.moves + 1, 0.5 + uniform(&self.seed)
+                        row.blurred_at = self.moves + 1
+                        row.blur = self.blur * (uniform(&self.seed) - 0.5) / row.unit
                     row.priced_at, row.entry, row.cost = self.clock, entry, added_cost(row, entry)
                 price += row.cost
             self.prices[variable] = self.costs[variable] + price / step
@@ -295,10 +305,11 @@ cdef inline double added_cost(const Row *row, double entry) noexcept nogil:
         side = &row.sides[way]
         activity, change = (2 * way - 1) * row.activity, (2 * way - 1) * entry
         if row.menders[way]:
-            cost += row.factor * side.price * (
+            cost += max(side.price + row.blur, 0.0) * (
                 max(activity + change - side.limit, 0.0) - max(activity - side.limit, 0.0)
             )
         else:
             cost += side_cost(side, activity + change, row.toll) - side_cost(side, activity, row.toll)
-            cost += row.factor * side.price * change if row.menders[1 - way] else 0.0
+            if row.menders[1 - way] and side.price:
+                cost += max(side.price + row.blur, 0.0) * change
     return cost

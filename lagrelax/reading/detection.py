@@ -22,14 +22,16 @@ _LARGEST_BLOCK_SHARE = 0.6
 # What a block is worth if it gives only the LP's bound, and if it needs a general solver.
 _WEAK = 0.25
 _SLOW = 0.6
+# Beyond this many entries, such a block is worth less still, down to half.
+_SMALL_BLOCK = 500
 _LEAST_EASE = 0.1
 # Such a split is worth having only where few rows are relaxed.
 _FEW_ROWS = 0.25
 _MANY_BLOCKS = 5
 _MANY_ENTRIES = 3000
-_LEAST_KEPT = 0.3
+_LEAST_KEPT, _LEAST_KEPT_IF_QUICK = 0.3, 0.2
 # A split that cannot score this is not worth an oracle that is slow to build.
-_WORTH_A_LOOK = 0.1
+_WORTH_A_LOOK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +76,14 @@ def candidate_splits(
     ends = time.perf_counter() + seconds
     classes = {name: rows for name, rows in registry.row_classes(problem).items() if rows.any()}
     lengths = np.bincount(problem.matrix.rows, minlength=problem.matrix.shape[0])
+    # Rows that only define a variable are substituted, so they say nothing about a split.
+    lengths[classes.get("kind:defining", slice(0))] = 0
     factories = registry.oracle_factories(OptionValues({}))
     splits, seen, best = [], set[bytes](), 0.0
     for patterns in registry.splits(problem, classes):
         relaxed = np.logical_or.reduce([classes[name] for name in patterns])
         kept_share = float(lengths[~relaxed].sum() / max(1, lengths.sum()))
-        if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best):
+        if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best**2):
             continue
         if len(seen) >= _FEWEST_JUDGED and len(seen) * problem.matrix.rows.size > _MOST_WORK:
             break
@@ -115,13 +119,15 @@ def _assess(
     largest, row_share = int(widths.max()), float(relaxed.mean())
     # With a multiplier for each variable, the blocks have little left to decide.
     ease = max(1 - int(relaxed.sum()) / columns, _LEAST_EASE)
-    covered, most = float(widths.sum() / columns), kept_share * ease * (1 - (largest / columns) ** 2)
+    covered, most = float(widths.sum() / columns), math.sqrt(kept_share) * ease * (1 - (largest / columns) ** 2)
     if most * max(covered, _WEAK) < to_beat:
         return None
     if largest > _LARGEST_BLOCK_SHARE * columns or most < _WORTH_A_LOOK:
         factories = [each for each in factories if not each.is_slow_to_build]
     quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
-    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, _SLOW)
+    entries_each = kept_share * problem.matrix.rows.size * largest / widths.sum()
+    slow = _SLOW * min(max(math.sqrt(_SMALL_BLOCK / entries_each), 0.5), 1.0)
+    worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, slow)
     may_beat, is_quick, entries = bool(strong.any()), bool(quick.all()), problem.matrix.rows.size
     is_cheaper = is_quick and row_share <= _FEW_ROWS and bool(problem.integer.any())
     useful = (may_beat or is_cheaper) and largest <= _LARGEST_BLOCK_SHARE * columns
@@ -132,7 +138,8 @@ def _assess(
         totals = np.bincount(column_labels + 1, problem.costs)[1:]
         are_alike = not np.ptp(widths) and np.allclose(totals, totals[0], rtol=1e-9, atol=0)
         is_large = heights.size >= _MANY_BLOCKS and (entries >= _MANY_ENTRIES or are_alike)
-        pays = kept_share >= _LEAST_KEPT and ease >= 0.5 and (is_quick or is_large)
+        least = _LEAST_KEPT_IF_QUICK if is_quick else _LEAST_KEPT
+        pays = kept_share >= least and ease >= 0.5 and (is_quick or is_large)
     return Split(
         patterns,
         relaxed,

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Problem, Run
 from lagrelax_plugins.ascent.certificates import Certifier
-from lagrelax_plugins.oracles.abilities import are_cheap
+from lagrelax_plugins.oracles.abilities import are_cheap, are_compiled
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 from lagrelax_plugins.solvers.highs import KeptProgram
 from lagrelax_plugins.solvers.linear import typical
@@ -12,7 +12,8 @@ from lagrelax_plugins.solvers.linear import typical
 # The simplex method needs about a pivot for each row, and a pivot may visit every entry.
 _MOST_WORK = 1e9
 _PIVOTS_PER_ROW = 20
-_SHARE_OF_TIME = 0.4
+# Where kernels price the blocks, steps from a rough start soon make up for the LP.
+_SHARE_OF_TIME, _BESIDE_KERNELS = 0.4, 0.12
 # Presolve would take longer than the pivots on a model with few rows.
 _ROWS_FOR_PRESOLVE = 3000
 
@@ -30,8 +31,8 @@ def lp_multipliers(run: Run) -> FloatArray | None:
         return None
     if lp_work(run) > _MOST_WORK:
         return None
-    linear = run.linear()
-    duals = _duals(run, linear.problem, _SHARE_OF_TIME * run.time_left)
+    linear, share = run.linear(), _BESIDE_KERNELS if are_compiled(run.lagrangian) else _SHARE_OF_TIME
+    duals = _duals(run, linear.problem, share * run.time_left)
     if duals is None:
         return None
     Certifier(linear).settle(linear.evaluate(duals))

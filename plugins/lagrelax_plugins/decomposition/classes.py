@@ -6,7 +6,9 @@ from collections import Counter
 import numpy as np
 
 from lagrelax import BoolArray, Problem
+from lagrelax_plugins.decomposition.definitions import defining_rows
 
+DEFINING = "kind:defining"
 _STEM = re.compile(r"[^\d\[({,*?]*")
 _MOST_STEMS = 40
 
@@ -38,6 +40,7 @@ def by_kind(problem: Problem) -> dict[str, BoolArray]:
         "kind:partitioning": sums & (lower == upper),
         "kind:covering": sums & (lower > 0) & (upper == np.inf),
         "kind:packing": sums & (lower <= 0) & (upper < np.inf) & (lower != upper),
+        DEFINING: defining_rows(problem),
         "kind:equality": lower == upper,
         "kind:dense": lengths > _widest_gap(lengths),
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from lagrelax import BoolArray, Problem
 from lagrelax_kernels.row_systems import label_parts
+from lagrelax_plugins.decomposition.classes import DEFINING
 from lagrelax_plugins.solvers.products import columns_of
 
 # Tries times entries, which keeps the search to a fraction of a second.
@@ -28,8 +29,9 @@ def propose(problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[st
     tries = min(max(tries, _FEWEST_TRIES), _MOST_TRIES)
     scored: list[tuple[float, int, tuple[str, ...]]] = []
     seen, too_few = {0, sets.everything}, list[int]()
-    for names in sets.choices():
-        relaxed = sets.union(names)
+    always = (DEFINING,) * bool(sets.defining)
+    for own in sets.choices():
+        relaxed = sets.union(names := own + always * (sets.union(own) & sets.defining != sets.defining))
         if relaxed in seen or any(relaxed | other == other for other in too_few):
             continue
         if not (tries := tries - 1):
@@ -42,12 +44,13 @@ def propose(problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[st
             scored.append((-sets.share_outside(relaxed) * (1 - largest**2), len(scored), names))
         elif widths.sum() == np.count_nonzero(matrix.lengths):
             too_few.append(relaxed)
-    chosen: list[tuple[str, ...]] = []
+    chosen: dict[tuple[str, ...], int] = {}
     for *_, names in sorted(scored):
-        alike = [each for each in chosen if sets.likeness(each, names) > _ALIKE]
-        if len(alike) < _MOST_ALIKE and len(chosen) < _MOST_PROPOSALS:
-            chosen.append(names)
-    return chosen
+        alike = sum(sets.likeness(each, names) > _ALIKE for each in chosen)
+        if alike < _MOST_ALIKE and len(chosen) < _MOST_PROPOSALS:
+            chosen[names] = alike
+    # Detection may run out of time, so each kind of split comes before any further variants.
+    return sorted(chosen, key=lambda names: chosen[names] > 0)
 
 
 class _ClassSets:
@@ -70,6 +73,11 @@ class _ClassSets:
             packed = np.packbits(classes[name][samples], bitorder="little")
             names.setdefault(int.from_bytes(packed.tobytes(), "little"), name)
         self._bits = {name: bits for bits, name in names.items() if 0 < bits < self.everything}
+        self.defining = 0
+        """Rows that every split relaxes, as nothing is lost by it."""
+        if DEFINING in classes and not (is_defining := classes[DEFINING][samples]).all():
+            self.defining = int.from_bytes(np.packbits(is_defining, bitorder="little").tobytes(), "little")
+            self._entries = self._entries * ~is_defining
 
     def choices(self) -> Iterator[tuple[str, ...]]:
         """Each class, also with the rare rows; all but one class; pairs; all but a pair."""
@@ -90,7 +98,7 @@ class _ClassSets:
             yield self._cover(self.everything & ~self.union(pair))
 
     def union(self, names: tuple[str, ...]) -> int:
-        return reduce(or_, (self._bits[name] for name in names), 0)
+        return reduce(or_, (self._bits.get(name, self.defining) for name in names), 0)
 
     def rows_outside(self, bits: int) -> BoolArray:
         rows: BoolArray = ~self._flags(bits)[self._atoms]

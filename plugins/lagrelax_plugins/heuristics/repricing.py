@@ -20,16 +20,16 @@ _WORK_PER_TURN, _WORK_PER_VARIABLE = 8_000_000, 8
 # The first annealing has this many turns, and each later one is longer by the second figure.
 _FIRST_TURNS, _GROWTH = 4, 1.5
 # The temperature falls between these shares of the gap that falls to one block.
-_HOT, _COLD = 1.0, 0.1
+_HOT, _COLD, _BLUR = 0.45, 0.06, 1.0
 # Until there is a solution, the gap is taken to be this share of the bound.
 _USUAL_GAP = 0.05
-_MOST_TAKEN = 6
+_MORE = 0.5
 # A variable with this much in the relaxed point is likely to be wanted.
 _LIKELY = 0.02
 # A row may be missed by this share of its unit, which is a tenth of what a solution may.
 _NOISE = 1e-7
 # A toll starts at this many times the price of its row, and falls to the second figure.
-_FIRST_TOLL, _LEAST_TOLL = 3.0, 1.0
+_FIRST_TOLL, _LEAST_TOLL = 1.0, 0.25
 
 
 class Repricing(Heuristic):
@@ -49,23 +49,23 @@ class Repricing(Heuristic):
         if not np.isfinite((run.problem.upper - run.problem.lower)[slacks.others]).all():
             return
         kernel, order = _kernel(run, slacks)
-        start, own_best = run.best.point.x, math.inf
+        own_best = math.inf
         for cycle in count():
             turns = int(_FIRST_TURNS * _GROWTH**cycle)
-            kernel.begin(start[order])
+            if run.incumbent is not None or not cycle:
+                kernel.begin((run.incumbent or run.best.point).x[order])
             for turn in range(turns):
                 size = abs(run.bound - run.problem.constant)
                 gap = run.upper_bound - run.bound if own_best < math.inf else _USUAL_GAP * size
                 heat = _HOT * (_COLD / _HOT) ** (turn / (turns - 1))
-                before = kernel.best_cost
-                kernel.advance(_WORK_PER_TURN, heat * gap / len(run.problem.blocks), _MOST_TAKEN)
+                before, unit = kernel.best_cost, gap / len(run.problem.blocks)
+                kernel.advance(_WORK_PER_TURN, heat * unit, _BLUR * unit, _MORE)
                 x = slacks.filled(order, kernel.best) if kernel.best_cost < before else None
                 cost = math.inf if x is None else run.problem.costs @ x + run.problem.constant
                 is_best, own_best = cost < own_best, min(own_best, cost)
                 if x is not None and is_best and turn == turns - 1:
                     yield completed(run, x)
                 yield x if cost < run.cutoff else None
-            start = start if run.incumbent is None else run.incumbent.x
 
 
 class _Slacks:
@@ -150,4 +150,4 @@ def _rows(run: Run, slacks: _Slacks, matrix: Matrix) -> FloatArray:
     tolls = np.abs(y) + usual / entries
     sides = np.array([slacks.limits, slacks.reaches, slacks.rates, np.maximum([y, -y], 0.0)])
     noise = _NOISE * run.problem.units.rows[:height]
-    return np.column_stack([*sides[:, 0], *sides[:, 1], _FIRST_TOLL * tolls, _LEAST_TOLL * tolls, noise])
+    return np.column_stack([*sides[:, 0], *sides[:, 1], _FIRST_TOLL * tolls, _LEAST_TOLL * tolls, noise, entries])

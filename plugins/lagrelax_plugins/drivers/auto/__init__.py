@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from lagrelax import Driver, Heuristic, Problem, Run, option
 from lagrelax_plugins.drivers.auto.decomposition import add_decomposition
-from lagrelax_plugins.drivers.auto.other_views import AsGiven, OtherSplit
+from lagrelax_plugins.drivers.auto.other_views import AsGiven, OtherSplit, Simpler, can_simplify
+from lagrelax_plugins.drivers.auto.whole_diagram import WholeDiagram
 from lagrelax_plugins.drivers.auto.whole_solver import WholeSolver
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
@@ -36,9 +37,11 @@ class Auto(Driver, Policy):
         run.note(f"The time limit is {limit:g} s." if has_limit else "There is no time limit.")
         with closing(Schedule(run, self)) as schedule:
             schedule.add(Completion())
-            last = add_decomposition(schedule, self)
+            is_simpler = can_simplify(run)
+            last = schedule.add(Simpler(self)) if is_simpler else add_decomposition(schedule, self)
             schedule.add(AsGiven(self))
             schedule.add(WholeSolver(self))
+            schedule.add(WholeDiagram(self))
             for _ in range(self.other_splits):
                 last = schedule.add(OtherSplit(self), after=last)
             schedule.complete()

@@ -40,8 +40,12 @@ def is_relaxed(run: Run) -> bool:
     return bool(run.shared(_ended))
 
 
-def _ended(run: Run) -> list[Stage]:
-    return []
+def end_relaxation(run: Run) -> None:
+    run.shared(_ended).add(True)
+
+
+def _ended(run: Run) -> set[bool]:
+    return set()
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Relaxation(Stage):
         try:
             yield from run.in_turns(lambda: relax(run), self.policy.turn_seconds)
         finally:
-            run.shared(_ended).append(self)
+            end_relaxation(run)
 
 
 def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:

@@ -5,10 +5,15 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from lagrelax import Run
-from lagrelax_plugins.drivers.auto.decomposition import Relaxation, add_decomposition
+from lagrelax_plugins.drivers.auto.decomposition import Relaxation, add_decomposition, end_relaxation, is_relaxed
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.problem_kinds import is_split_model
 from lagrelax_plugins.search.schedule import Schedule, Stage
+from lagrelax_plugins.search.simplifying import Simplified
+from lagrelax_plugins.search.view import is_stated
 
 # Detection cannot be paused and may take a second, which must leave time for a trial.
 _LEAST_SECONDS = 3.0
@@ -71,19 +76,58 @@ class OtherSplit(Stage):
             yield from _shared(run, inner, schedule, is_users=False)
 
 
-def _shared(run: Run, inner: Run, schedule: Schedule, *, is_users: bool) -> Iterator[None]:
+@dataclass(frozen=True)
+class Simpler(Stage):
+    """The relaxation, the heuristics and the tree, on the model without its needless rows."""
+
+    name = "the simplified model"
+    worth = Relaxation.worth
+    exact = True
+
+    policy: Policy
+
+    def reserved_share(self, run: Run) -> float:
+        return 1 - self.policy.solver_share
+
+    def search(self, run: Run) -> Iterator[None]:
+        built, simplified, priced = list[Run | None](), run.shared(Simplified), None
+        yield from run.in_turns(lambda: built.append(simplified.nested()), self.policy.turn_seconds)
+        with closing(Schedule(inner := built[0] or run, self.policy)) as schedule:
+            add_decomposition(schedule, self.policy)
+            turns = schedule.turns() if inner is run else _shared(run, inner, schedule, True, simplified)
+            for _ in turns:
+                if inner is not run and is_relaxed(inner) and inner.best is not priced:
+                    run.evaluate(simplified.multipliers((priced := inner.best).multipliers))
+                    if inner.point is not None:
+                        run.offer(run.lagrangian.point(simplified.solution(inner.point.x, is_sorted=True)))
+                if is_relaxed(inner):
+                    end_relaxation(run)
+                yield None
+        end_relaxation(run)
+
+
+def can_simplify(run: Run) -> bool:
+    """Not for a heuristic of the user's, which expects a multiplier for each of the rows."""
+    problem, is_users = run.problem, any(e.label or e.priority > 0 for e in run.heuristics)
+    is_plain = is_split_model(problem) and is_stated(problem) and problem.ties is None
+    return is_plain and problem.integer.any() and not is_users and run.shared(Simplified).may_differ
+
+
+def _shared(run: Run, inner: Run, schedule: Schedule, is_users: bool, simplified: Simplified | None = None) -> Iterator[None]:
     """After each turn, each run gets what the other has found, and a user's search its say."""
     size, inner.closing_gap = inner.problem.costs.size, run.closing_gap
-    turns, is_going = schedule.turns(), True
+    turns, is_going, known = schedule.turns(), True, None
+    part_of, filled = (simplified.part_of, simplified.solution) if simplified else (np.asarray,) * 2
     while is_going:
         if run.incumbent is not None and run.upper_bound < inner.upper_bound:
-            inner.submit(run.incumbent.x[:size])
+            inner.submit(part_of(run.incumbent.x[:size]))
         is_going = next(turns, True) is None
-        if inner.incumbent is not None and run.submit(inner.incumbent.x):
+        if inner.incumbent is not known and (known := inner.incumbent) and run.submit(filled(known.x)):
             run.details["found_by"] = inner.details.get("found_by", "another split")
         # The inner run's multipliers belong to other rows, so they prove nothing here.
         is_priced, before = inner.proof in ("multipliers", "rounding"), run.bound
-        run.prove(inner.bound, "search" if is_priced else inner.proof, inner.tolerances)
+        bound = inner.bound - (simplified.doubt if simplified else 0.0)
+        run.prove(bound, "search" if is_priced else inner.proof, inner.tolerances)
         if is_users:
             for note in inner.notes:
                 run.note(note)

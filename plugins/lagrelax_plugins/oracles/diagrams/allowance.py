@@ -15,8 +15,6 @@ from lagrelax_plugins.oracles.shapes.system import System
 
 # In entries visited: about 0.4 s for one block, 3 s for all, and the 2 ms that any attempt takes.
 _FOR_ONE, _FOR_ALL, _OVERHEAD = 80_000_000, 600_000_000, 400_000
-# An order has this much work to itself, or this many times what served an earlier block.
-_PATIENCE, _OF_EARLIER = 6_000_000, 3
 # Once failures lead by so many among blocks of about one size, the others are not tried.
 _ENOUGH_FAILURES = 2
 # What a node takes in its table, and in the two or three kernels that price it.
@@ -46,7 +44,7 @@ class Allowance:
     def __init__(self, effort: float, most_bytes: int) -> None:
         self._for_one, self._left = int(effort * _FOR_ONE), effort * _FOR_ALL
         self._most_bytes, self._nodes_left = most_bytes, most_bytes // _BYTES_PER_NODE
-        self._patience, self._failures = _PATIENCE, Counter[int]()
+        self._failures = Counter[int]()
         self._found: dict[Block, Layout | UnfitError] = {}
         self._causes: dict[int, UnfitError] = {}
         self._paid = set[_Request]()
@@ -82,14 +80,13 @@ class Allowance:
             limit = f"in {self._most_bytes // 10**6:,} MB" if is_named else "with the usual effort"
             raise UnfitError(f"its diagram is too wide to compile {limit}")
         self._paid.add(request)
-        self._patience = max(self._patience, _OF_EARLIER * work)
         self._nodes_left -= 0 if is_paid else len(diagram.table)
         return diagram.layout(form)
 
     def _outcome(self, request: _Request, rows: Rows, most_work: int) -> _Outcome:
         known = _remembered.pop(request, None)
         if known is None or (known.diagram is None and known.most_work < most_work):
-            diagram, work = compiled(rows, most_work, self._most_bytes, self._patience)
+            diagram, work = compiled(rows, most_work, self._most_bytes)
             size = sum(map(len, request.data)) + (diagram.table.nbytes if diagram else 0)
             known = _Outcome(diagram, work, most_work, size)
         _remembered[request] = known

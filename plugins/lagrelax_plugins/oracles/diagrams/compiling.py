@@ -1,5 +1,7 @@
 """Orders the variables of some whole rows, and compiles them within limits of work and memory."""
 
+import math
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -19,8 +21,12 @@ from lagrelax_plugins.oracles.shapes.layout import Layout
 _MOST_ORDERING_WORK = 30_000_000
 # Work is counted in entries visited, at about 5 ns each. The first forecast follows this much.
 _FIRST_WORK = 2_000_000
+# The first order has this much work to itself.
+_PATIENCE = 5_000_000
 # A forecast may be too high where the last variables are the hardest, so it has this much leeway.
 _LEEWAY = 1.5
+# A choice among fewer is made as quickly one variable at a time.
+_LEAST_OPTIONS = 4
 
 
 class Compiled(NamedTuple):
@@ -79,6 +85,20 @@ def _starts(owners: IndexArray, count: int) -> IndexArray:
     return np.append(0, np.cumsum(np.bincount(owners, minlength=count)))
 
 
+def _choice_ends(rows: Rows, places: IndexArray) -> IndexArray:
+    """For each place, the end of a run of 0/1 variables of which one row allows at most one."""
+    ends, height = np.arange(1, rows.lower.size + 1), rows.sides.size
+    is_option = (rows.lower == 0) & (rows.upper == 1) & ~rows.is_activity
+    others = np.bincount(rows.rows, (rows.values != 1) | ~is_option[rows.columns], height)
+    own = np.flatnonzero(((others == 0) & (rows.sides == 1))[rows.rows])
+    keys = np.sort(rows.rows[own] * (ends.size + 1) + places[own])
+    firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
+    lengths, firsts = np.diff(firsts, append=keys.size), keys[firsts] % (ends.size + 1)
+    for at in np.argsort(lengths)[np.count_nonzero(lengths < _LEAST_OPTIONS) :].tolist():
+        ends[firsts[at] : firsts[at] + lengths[at]] = firsts[at] + lengths[at]
+    return ends
+
+
 class Attempt:
     """A compilation in one order, which can be carried on."""
 
@@ -96,15 +116,30 @@ class Attempt:
         by_rows: Any = _starts(at, firsts.size), columns[across], rows.values[across], spans[across]
         flags = rows.is_activity[order].view(np.uint8)
         sides = rows.sides[row_order]
+        self._marks, self._most_bytes = list[tuple[int, int]](), most_bytes
         self.forecast = 0.0
         """Of the work that is left. The later steps are mostly dearer, so it tends to be low."""
-        self.kernel = Compiler(by_columns, by_rows, sides, *self._bounds, flags, most_bytes)
+        self.kernel = Compiler(by_columns, by_rows, sides, *self._bounds, flags, _choice_ends(rows, columns), most_bytes)
 
-    def advance(self, work: int) -> None:
-        kernel, before = self.kernel, (self.kernel.work, self.kernel.settled)
+    def advance(self, work: int) -> int:
+        """Returns the work that it did.
+
+        The forecast lies between the pace of all work so far, which flatters a block whose width
+        explodes, and that of its latter half, which a hard stretch spoils.
+        """
+        kernel, before = self.kernel, self.kernel.work
+        self._marks.append((before, kernel.settled))
         kernel.advance(work)
-        rate = (kernel.work - before[0]) / max(kernel.settled - before[1], 1)
-        self.forecast = rate * (self._order.size - kernel.settled + 1)
+        spent, settled = self._marks[max(bisect(self._marks, (kernel.work / 2, 0)) - 1, 0)]
+        lately = (kernel.work - spent) / max(kernel.settled - settled, 1)
+        pace = math.sqrt(lately * kernel.work / max(kernel.settled, 1))
+        self.forecast = pace * (self._order.size - kernel.settled + 1)
+        return kernel.work - before
+
+    def is_hopeful(self, work_left: float) -> bool:
+        kernel = self.kernel
+        needed = kernel.held_bytes * self.forecast / max(kernel.work, _FIRST_WORK)
+        return not kernel.is_full and max(self.forecast / work_left, needed / self._most_bytes) < _LEEWAY
 
     def result(self) -> Compiled:
         (table, root), (lower, upper) = self.kernel.diagram(), self._bounds
@@ -114,27 +149,24 @@ class Attempt:
         return Compiled(table, root, self._order[places], labels - ends[places] + 1 + upper[places])
 
 
-def compiled(rows: Rows, most_work: int, most_bytes: int, patience: int) -> tuple[Compiled | None, int]:
+def compiled(rows: Rows, most_work: int, most_bytes: int) -> tuple[Compiled | None, int]:
     """The diagram, if one is found within the limits, and the work that was spent.
 
-    :param patience: The first order has this much work to itself. Then the one with the best
-        forecast goes on.
+    If the first order does not soon succeed, the others have a try. The best forecast goes on.
     """
     orders, attempts, spent = orders_of(rows), list[Attempt](), 0
     while spent < most_work:
-        attempts = [each for each in attempts if each.forecast < _LEEWAY * (most_work - spent)]
-        if (spent >= patience or not attempts) and (order := next(orders, None)) is not None:
+        attempts = [each for each in attempts if each.is_hopeful(most_work - spent)]
+        if (spent >= _PATIENCE or not attempts) and (order := next(orders, None)) is not None:
             attempts.append(Attempt(rows, order, most_bytes))
         if not attempts:
             break
         best = min(attempts, key=lambda each: each.forecast)
-        before = best.kernel.work
-        best.advance(max(_FIRST_WORK, before // 2))
-        spent += best.kernel.work - before
+        spent += best.advance(max(_FIRST_WORK, best.kernel.work // 2))
         if best.kernel.is_done:
             return best.result(), spent
-        if best.kernel.is_full or sum(each.kernel.held_bytes for each in attempts) > most_bytes:
-            attempts.remove(best if best.kernel.is_full else max(attempts, key=lambda e: e.forecast))
+        if len(attempts) > 1 and sum(each.kernel.held_bytes for each in attempts) > most_bytes / 2:
+            attempts.remove(max(attempts, key=lambda each: each.forecast))
     return None, spent
 
 
