@@ -21,7 +21,8 @@ cdef enum:
     DRAWS = 6
 
 # A broken row's toll grows by this factor after each round of moves. When none is, all shrink.
-cdef double GROWTH = 1.08, SHRINKAGE = 0.97
+# Until a point has met all rows, they grow by the last.
+cdef double GROWTH = 1.08, SHRINKAGE = 0.97, HASTE = 1.5
 # The prices of variables are blurred by this share of the temperature, which breaks their ties.
 cdef double BLUR = 0.3
 
@@ -62,6 +63,7 @@ cdef class Repricing:
     cdef Py_ssize_t taken_count, changed_count, broken, work
     cdef int64_t clock, moves
     cdef uint64_t seed
+    cdef bint has_held
     cdef double cost, temperature, blur  # the cost is without the tolls
     cdef readonly double best_cost
 
@@ -181,7 +183,7 @@ cdef class Repricing:
             change += slack_cost(row, row.activity) - slack_cost(row, row.earlier)
             tolls, broken = tolls + row.toll * (after - before), broken + (after > 0) - (before > 0)
         if not broken and self.cost + change < self.best_cost:
-            self.best_cost = self.cost + change
+            self.best_cost, self.has_held = self.cost + change, True
             memcpy(&self.record[0], &self.x[0], 8 * self.shape.size)
         if change + tolls <= -self.temperature * log(uniform(&self.seed)):
             self.cost, self.broken = self.cost + change, broken
@@ -270,7 +272,7 @@ cdef class Repricing:
             if not self.broken:
                 row.toll = max(row.toll * SHRINKAGE, row.least_toll)
             elif excess(row, row.activity) > 0:
-                row.toll = min(row.toll * GROWTH, 1e9 * row.least_toll)
+                row.toll = min(row.toll * (GROWTH if self.has_held else HASTE), 1e9 * row.least_toll)
         self.work += 2 * self.columns.row_count
 
 

@@ -46,8 +46,8 @@ cdef class Knapsack(Shape):
     cdef int64_t *movable
     cdef int64_t *spans
     cdef Item *items
-    cdef int64_t capacity, room
-    cdef Py_ssize_t movable_count
+    cdef int64_t capacity, room, sure
+    cdef Py_ssize_t movable_count, filler  # the widest variable of weight 1, such as a slack
     cdef double most_cells
 
     def __init__(self, weights, int64_t capacity, lower, upper, double most_cells):
@@ -83,7 +83,7 @@ cdef class Knapsack(Shape):
             self.room -= self.weights[at] * <int64_t> self.lightest[at]
         if self.room < 0:
             return
-        self.is_empty = False
+        self.is_empty, self.filler = False, -1
         for at in range(self.size):
             weight = max(self.weights[at], -self.weights[at])
             self.spans[at] = <int64_t> (self.upper[at] - self.lower[at])
@@ -91,6 +91,27 @@ cdef class Knapsack(Shape):
                 self.spans[at] = self.room // weight
             self.movable[self.movable_count] = at
             self.movable_count += self.spans[at] > 0
+            if weight == 1 and self.spans[at] > (self.spans[self.filler] if self.filler >= 0 else 8):
+                self.filler = at
+
+    cdef int64_t sure_steps(self, const double *prices) noexcept nogil:
+        """Those of the filler that some best packing has, even if one other variable must move.
+
+        While it lacks as many as a worse item weighs, they can replace that item.
+        """
+        cdef Py_ssize_t at, variable
+        cdef int64_t weight, heaviest = 0, left = self.room
+        cdef double ratio = self.gain_of(prices, self.filler) if self.filler >= 0 else 0
+        if not ratio > 0:
+            return 0
+        for at in range(self.movable_count):
+            variable = self.movable[at]
+            if variable != self.filler:
+                weight = max(self.weights[variable], -self.weights[variable])
+                heaviest = max(heaviest, weight)
+                if self.gain_of(prices, variable) > (1 - 1e-12) * ratio * weight:
+                    left -= weight * self.spans[variable]
+        return max(min(self.spans[self.filler], left) - heaviest, 0)
 
     cdef inline double gain_of(self, const double *prices, Py_ssize_t variable) noexcept nogil:
         """Of one step away from the lightest point."""
@@ -101,12 +122,16 @@ cdef class Knapsack(Shape):
         cdef Py_ssize_t at, variable, count = 0
         cdef int64_t left, lot, weight
         cdef double gain
+        self.sure = self.sure_steps(prices)
         for at in range(self.movable_count):
             variable = self.movable[at]
             gain = self.gain_of(prices, variable)
             if gain > 0:
                 weight = max(self.weights[variable], -self.weights[variable])
                 left, lot = self.spans[variable], 1
+                if self.sure:
+                    left -= self.sure * (variable == self.filler)
+                    left = min(left, (self.room - self.sure) // weight)
                 while left > 0:
                     lot = min(lot, left)
                     self.items[count].variable, self.items[count].packed = variable, False
@@ -124,6 +149,8 @@ cdef class Knapsack(Shape):
         cdef bint is_solved = count == 0 or self.pack(count, &slack)
         for at in range(self.size):
             x[at] = self.lightest[at]
+        if self.sure:
+            x[self.filler] += self.sure * self.weights[self.filler]
         for at in range(count):
             if self.items[at].packed:
                 variable = self.items[at].variable
@@ -135,21 +162,23 @@ cdef class Knapsack(Shape):
 
     cdef bint pack(self, Py_ssize_t count, double *slack) noexcept nogil:
         cdef double few_cells = min(self.most_cells, MANY_CELLS), most = self.most_cells
-        if search(self.items, count, self.room, few_cells, slack) == 0:
+        cdef int64_t room = self.room - self.sure
+        if search(self.items, count, room, few_cells, slack) == 0:
             return True
         if not isfinite(slack[0]) or slack[0] == 0:
             return False
-        if branch(self.items, count, self.room, few_cells / CELLS_PER_NODE):
+        if branch(self.items, count, room, few_cells / CELLS_PER_NODE):
             return True
-        if most > few_cells and search(self.items, count, self.room, most, slack) == 0:
+        if most > few_cells and search(self.items, count, room, most, slack) == 0:
             return True
-        return most > few_cells and branch(self.items, count, self.room, most / CELLS_PER_NODE)
+        return most > few_cells and branch(self.items, count, room, most / CELLS_PER_NODE)
 
     cdef void rises(
         self, const double *prices, const double *x, double *up, double *down
     ) noexcept nogil:
         """From two tables of the best gain within each room: before an item, and after it."""
-        cdef Py_ssize_t at, variable, count = self.collect(prices), width = self.room + 1, room
+        cdef Py_ssize_t at, variable, count = self.collect(prices), room
+        cdef Py_ssize_t width = self.room - self.sure + 1
         cdef double *after = NULL
         cdef double *before
         cdef double *rest

@@ -82,6 +82,31 @@ cdef class Shape:
             self.rises(&prices[0], &x[0], &out[0, 0], &out[1, 0])
         return result
 
+    def near_best(self, const double[::1] prices, Py_ssize_t count):
+        """Up to `count` more points: the best with each variable that is cheapest to raise."""
+        cdef double[:, ::1] points = np.zeros((count + 1, self.size))
+        cdef double[::1] tilted = np.array(prices), seen = np.empty(self.size)
+        cdef Py_ssize_t at, other, variable, found = 0
+        if not -INFINITY < self.solve(prices, seen) < INFINITY:
+            return np.zeros((0, self.size))
+        cdef double[::1] up = self.measure_rises(prices, seen)[0]
+        cdef int64_t[::1] order = np.argsort(up, kind="stable").astype(np.int64)
+        cdef double nudge = 1e-6 * np.abs(prices).max()
+        with nogil:
+            for at in range(self.size):
+                variable = order[at]
+                if found == count or up[variable] == INFINITY:
+                    break
+                if seen[variable]:
+                    continue
+                tilted[variable] -= 2 * up[variable] + nudge
+                if self.minimise(&tilted[0], &points[found, 0]) > -INFINITY:
+                    for other in range(self.size):
+                        seen[other] += points[found, other] != 0
+                    found += 1
+                tilted[variable] = prices[variable]
+        return np.asarray(points)[:found]
+
 
 cdef class Product(Shape):
     """Independent shapes side by side, perhaps within bounds that no caller can widen."""
@@ -230,19 +255,19 @@ cdef class Stepped(Shape):
     :param grains: 0 for the variables that the inner shape takes as they are.
     :param least: The inner shape's bounds. A variable may exceed `most`, but gains nothing by it.
     :param drifts: By how much each variable of a minimiser may miss its multiple.
+    :param ties: 1 for the slacks whose bounds the steps rest on. Those may move only to zero.
     """
 
     cdef Shape inner
-    cdef const double[::1] grains, least, most, drifts
+    cdef const double[::1] grains, least, most, drifts, ties
     cdef double *prices
     cdef double *counts
     cdef bint is_undecided
 
-    def __init__(self, Shape inner not None, grains, least, most, drifts):
+    def __init__(self, Shape inner not None, grains, least, most, drifts, ties):
         Shape.__init__(self, inner.size)
-        self.inner, (self.grains, self.least, self.most, self.drifts) = inner, np.reshape(
-            np.array([grains, least, most, drifts], float), (4, inner.size)
-        )
+        table = np.array([grains, least, most, drifts, ties], float).reshape(5, inner.size)
+        self.inner, (self.grains, self.least, self.most, self.drifts, self.ties) = inner, table
         self.prices = <double *> self.reserve(8 * self.size)
         self.counts = <double *> self.reserve(8 * self.size)
 
@@ -258,6 +283,9 @@ cdef class Stepped(Shape):
                 least[at] = self.counted(max(lower[at] / self.grains[at], self.least[at]), at)
                 most[at] = self.counted(min(upper[at] / self.grains[at], self.most[at]), at)
                 self.is_undecided |= least[at] > self.most[at]
+            elif self.ties[at]:
+                self.is_undecided |= lower[at] != 0 and lower[at] != self.least[at]
+                self.is_undecided |= upper[at] != 0 and upper[at] != self.most[at]
         self.inner.restrict(least, most)
         self.is_empty |= self.inner.is_empty and not self.is_undecided
 

@@ -1,7 +1,7 @@
 """Show a problem's sizes, its blocks, and which rows are worth relaxing."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
 from lagrelax.lagrangian.assembly import assemble
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.subproblem import Subproblem
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import components, flatten
 from lagrelax.reading.detection import Split, candidate_splits, may_beat_lp
@@ -95,21 +96,36 @@ def _why(split: Split) -> str:
 
 
 def _blocks(lagrangian: Lagrangian) -> Iterator[str]:
-    kinds: dict[tuple[str, str], list[tuple[int, int]]] = {}
+    kinds: dict[tuple[str, str], list[Subproblem]] = {}
     for each in lagrangian.subproblems:
-        shape = str(getattr(each.oracle, "shape", ""))
-        kinds.setdefault((each.oracle_name, shape), []).append(each.block.matrix.shape)
-    for (oracle, shape), sizes in sorted(kinds.items(), key=lambda item: -len(item[1])):
-        rows, variables = (
-            " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
-            for counts in zip(*sizes, strict=True)
+        kinds.setdefault((each.oracle_name, str(getattr(each.oracle, "shape", ""))), []).append(
+            each
         )
+    for (oracle, shape), own in sorted(kinds.items(), key=lambda item: -len(item[1])):
+        rows, variables = map(_span, zip(*(each.block.matrix.shape for each in own), strict=True))
         size = f"{rows} row{'s' * (rows != '1')}, {variables} variables"
         size = "implicit variables" if variables == "0" else size
+        nodes = _span([getattr(each.oracle, "nodes", 0) for each in own])
         yield line(
             "no block" if rows == "0" and oracle == "box" else "blocks",
-            f"{len(sizes):,} × ({size}): oracle {oracle}{shape and ', for '}{shape}",
+            f"{len(own):,} × ({size}): oracle {oracle}{shape and ', for '}{shape}"
+            + f" of {nodes} nodes" * (nodes != "0"),
         )
+        for obstacle in _obstacles(lagrangian.problem, own[0]):
+            yield line("slower", obstacle)
+
+
+def _span(counts: Sequence[int]) -> str:
+    return " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))
+
+
+def _obstacles(problem: Problem, given: Subproblem) -> Iterator[str]:
+    """What the oracles that would have been chosen first say about a block."""
+    for factory in installed().oracle_factories(OptionValues({})):
+        if factory.name == given.oracle_name or given.block.oracle is not None:
+            return
+        if obstacle := factory.obstacle(problem, given.block):
+            yield obstacle
 
 
 def _copies(lagrangian: Lagrangian) -> Iterator[str]:

@@ -134,11 +134,11 @@ class Registry:
             raise PluginError(f"lagrelax_pricer gave {pricer!r}, but must give a Pricer or None")
         return pricer
 
-    def row_classes(self, problem: Problem) -> dict[str, BoolArray]:
+    def row_classes(self, problem: Problem, *, thorough: bool = False) -> dict[str, BoolArray]:
         """Where two plugins use one name, the one that pluggy calls first has it."""
         hook = "lagrelax_row_classes"
         classes: dict[str, BoolArray] = {}
-        for answer in answers_in(hook, self._call(hook, problem=problem)):
+        for answer in answers_in(hook, self._call(hook, problem=problem, thorough=thorough)):
             if not isinstance(answer, Mapping):
                 raise PluginError(f"{hook} gave a {type(answer).__name__}, but must give a mapping")
             for name, rows in answer.items():

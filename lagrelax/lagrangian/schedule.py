@@ -12,7 +12,7 @@ from lagrelax.problem.point import Point
 from lagrelax.problem.problem import Block, Problem
 from lagrelax.support.arrays import IndexArray, frozen
 
-# A batch of more variables is cut into a few, which threads can share.
+# A batch of more effort, in variables visited, is cut into a few, which threads can share.
 _BATCH_SIZE = 50_000
 _MOST_PIECES = 8
 # With more sets of identical blocks, one call for each costs more than a batch of all.
@@ -54,7 +54,8 @@ class Batches:
 
 
 def _pieces(members: list[int], subproblems: Sequence[Subproblem]) -> list[list[int]]:
-    size = sum(subproblems[position].block.variables.size for position in members)
+    own = [subproblems[position] for position in members]
+    size = sum(getattr(each.oracle, "effort", each.block.variables.size) for each in own)
     count = min(1 + size // _BATCH_SIZE, _MOST_PIECES, len(members))
     return [each.tolist() for each in np.array_split(np.array(members), count)]
 

@@ -66,12 +66,13 @@ class Split:
 
 
 def candidate_splits(
-    problem: Problem, registry: Registry, *, every: bool = True, seconds: float = math.inf
+    problem: Problem, registry: Registry, *, every: bool = True, seconds: float = math.inf, thorough: bool = True
 ) -> list[Split]:
     """The distinct splits into two blocks or more, best first.
 
     :param every: False to leave out those that cannot be the best.
     :param seconds: After this long, no further split is judged.
+    :param thorough: Whether the classes that are slow to find are tried if no other pays.
     """
     ends = time.perf_counter() + seconds
     classes = {name: rows for name, rows in registry.row_classes(problem).items() if rows.any()}
@@ -93,6 +94,11 @@ def candidate_splits(
         if split := _assess(problem, factories, patterns, relaxed, kept_share, best * (not every)):
             splits.append(split)
             best = max(best, split.score * split.useful)
+    if thorough and problem.integer.any() and not any(each.pays for each in splits):
+        for name, rows in registry.row_classes(problem, thorough=True).items():
+            if name not in classes and rows.any() and not rows.all() and rows.tobytes() not in seen:
+                kept_share = float(lengths[~rows].sum() / max(1, lengths.sum()))
+                splits += filter(None, [_assess(problem, factories, (name,), rows, kept_share, 0.0)])
     return sorted(splits, key=lambda each: (not each.useful, -each.score))
 
 
@@ -119,7 +125,10 @@ def _assess(
     largest, row_share = int(widths.max()), float(relaxed.mean())
     # With a multiplier for each variable, the blocks have little left to decide.
     ease = max(1 - int(relaxed.sum()) / columns, _LEAST_EASE)
-    covered, most = float(widths.sum() / columns), math.sqrt(kept_share) * ease * (1 - (largest / columns) ** 2)
+    covered, most = (
+        float(widths.sum() / columns),
+        math.sqrt(kept_share) * ease * (1 - (largest / columns) ** 2),
+    )
     if most * max(covered, _WEAK) < to_beat:
         return None
     if largest > _LARGEST_BLOCK_SHARE * columns or most < _WORTH_A_LOOK:

@@ -139,7 +139,7 @@ def _detected(
     if labels is not None and (wanted != "paying" or has_many_blocks(problem, labels.max() + 1)):
         return RowChoice(problem, labels < 0, "by detection", labels)
     splits = (
-        candidate_splits(problem, registry, every=False, seconds=seconds)
+        candidate_splits(problem, registry, every=False, seconds=seconds, thorough=wanted != "paying")
         if problem.integer.any()
         else []
     )
@@ -212,8 +212,9 @@ def _matching(problem: Problem, registry: Registry, pattern: str) -> BoolArray:
     if (rows := problem.row_names.matching(pattern)).any():
         return rows
     names = list(problem.row_names)
-    if (known := registry.row_classes(problem).get(pattern)) is not None:
-        return known
+    for thorough in (False, True):
+        if (known := registry.row_classes(problem, thorough=thorough).get(pattern)) is not None:
+            return known
     raise InputError(
         f"--relax {pattern!r} matches no row; rows have names such as {', '.join(names[:3])}, "
         "and 'lagrelax inspect' lists patterns"

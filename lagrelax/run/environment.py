@@ -23,7 +23,7 @@ from lagrelax.support.blas import single_threaded_blas
 from lagrelax.support.signals import catching_signals
 
 # Of the time that is left, oracles that are slow to build may take this share.
-_SHARE_FOR_ORACLES = 0.3
+_SHARE_FOR_ORACLES = 0.5
 
 
 class Whole(NamedTuple):

@@ -31,7 +31,10 @@ def lp_multipliers(run: Run) -> FloatArray | None:
         return None
     if lp_work(run) > _MOST_WORK:
         return None
-    linear, share = run.linear(), _BESIDE_KERNELS if are_compiled(run.lagrangian) else _SHARE_OF_TIME
+    linear, share = (
+        run.linear(),
+        _BESIDE_KERNELS if are_compiled(run.lagrangian) else _SHARE_OF_TIME,
+    )
     duals = _duals(run, linear.problem, share * run.time_left)
     if duals is None:
         return None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lagrelax import BoolArray, BranchingRule, Domain, IndexArray, Node, Problem
-from lagrelax_plugins.oracles.shapes.recognition import layout_of, switch_of
+from lagrelax_plugins.oracles.shapes.recognition import firm_layout_of, switch_of
 
 # In a row with this many options, excluding one changes too little, so half of them are excluded.
 _MANY_OPTIONS = 24
@@ -27,7 +27,7 @@ def switches_of(problem: Problem) -> IndexArray:
     found = [np.zeros(0, np.int64)]
     for block in problem.blocks:
         if block.matrix.rows.size and not block.opaque:
-            if (layout := layout_of(problem, block)) is not None:
+            if (layout := firm_layout_of(problem, block)) is not None:
                 found.append(block.variables[layout.switches])
             elif (switch := switch_of(problem, block)) is not None:
                 found.append(block.variables[[switch]])

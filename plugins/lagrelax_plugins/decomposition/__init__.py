@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from lagrelax import BoolArray, IndexArray, Problem, Source, hookimpl
 from lagrelax_plugins.decomposition.classes import by_kind, by_name
+from lagrelax_plugins.decomposition.communities import by_communities
 from lagrelax_plugins.decomposition.dec import dec_text, linked_blocks, read_dec
 from lagrelax_plugins.decomposition.linking import scenario_labels
 from lagrelax_plugins.decomposition.proposals import propose
@@ -11,8 +12,9 @@ from lagrelax_plugins.decomposition.shape_classes import by_shape
 
 
 @hookimpl
-def lagrelax_row_classes(problem: Problem) -> dict[str, BoolArray]:
-    return by_name(problem) | by_kind(problem) | by_shape(problem)
+def lagrelax_row_classes(problem: Problem, thorough: bool) -> dict[str, BoolArray]:
+    classes = by_name(problem) | by_kind(problem) | by_shape(problem)
+    return classes | by_communities(problem) if thorough else classes
 
 
 @hookimpl

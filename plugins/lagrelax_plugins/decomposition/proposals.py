@@ -31,7 +31,9 @@ def propose(problem: Problem, classes: Mapping[str, BoolArray]) -> list[tuple[st
     seen, too_few = {0, sets.everything}, list[int]()
     always = (DEFINING,) * bool(sets.defining)
     for own in sets.choices():
-        relaxed = sets.union(names := own + always * (sets.union(own) & sets.defining != sets.defining))
+        relaxed = sets.union(
+            names := own + always * (sets.union(own) & sets.defining != sets.defining)
+        )
         if relaxed in seen or any(relaxed | other == other for other in too_few):
             continue
         if not (tries := tries - 1):
@@ -76,7 +78,9 @@ class _ClassSets:
         self.defining = 0
         """Rows that every split relaxes, as nothing is lost by it."""
         if DEFINING in classes and not (is_defining := classes[DEFINING][samples]).all():
-            self.defining = int.from_bytes(np.packbits(is_defining, bitorder="little").tobytes(), "little")
+            self.defining = int.from_bytes(
+                np.packbits(is_defining, bitorder="little").tobytes(), "little"
+            )
             self._entries = self._entries * ~is_defining
 
     def choices(self) -> Iterator[tuple[str, ...]]:

@@ -36,7 +36,7 @@ class Repricing(Heuristic):
     """Takes out a few blocks and prices them in turn, within what the others have left."""
 
     name = "repricing"
-    worth = 6.0
+    worth = 10.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
@@ -118,7 +118,10 @@ def _kernel(run: Run, slacks: _Slacks) -> tuple[repricing.Repricing, IndexArray]
         orders.append(block.variables[own])
     nodes = [each.effort for each in oracles[: len(shapes)]] + [1] * slacks.others.size
     shape = Product(shapes + [Shape(1) for _ in slacks.others])
-    order, sizes = np.concatenate([*orders, slacks.others]), [*map(len, orders), *[1] * slacks.others.size]
+    order, sizes = (
+        np.concatenate([*orders, slacks.others]),
+        [*map(len, orders), *[1] * slacks.others.size],
+    )
     owners, matrix = np.arange(len(sizes)).repeat(sizes), problem.matrix.take_columns(order)
     integer = problem.integer[order]
     lower = np.where(integer, np.ceil(problem.lower[order]), problem.lower[order])
@@ -150,4 +153,6 @@ def _rows(run: Run, slacks: _Slacks, matrix: Matrix) -> FloatArray:
     tolls = np.abs(y) + usual / entries
     sides = np.array([slacks.limits, slacks.reaches, slacks.rates, np.maximum([y, -y], 0.0)])
     noise = _NOISE * run.problem.units.rows[:height]
-    return np.column_stack([*sides[:, 0], *sides[:, 1], _FIRST_TOLL * tolls, _LEAST_TOLL * tolls, noise, entries])
+    return np.column_stack(
+        [*sides[:, 0], *sides[:, 1], _FIRST_TOLL * tolls, _LEAST_TOLL * tolls, noise, entries]
+    )

@@ -29,6 +29,8 @@ _WIDTH_OF_TOTALS = 3.0
 _DIVERGED = 1e12
 # With more blocks that have copies, a round gives enough columns without further calls.
 _MOST_REPEATED_BLOCKS = 4
+# The further columns of a round, for each row and at most for a block. More only slow the master.
+_NEAR_PER_ROW, _MOST_NEAR = 0.3, 20
 
 
 def has_diverged(multipliers: FloatArray, master: Master) -> bool:
@@ -131,7 +133,7 @@ class Generator:
         if evaluation.bound == math.inf:
             return groups.columns()
         more = [(at, own) for at in self._repeated if (own := [*self._disjoint(at, evaluation)])]
-        columns = groups.of_evaluations([evaluation], more)
+        columns = groups.of_evaluations([evaluation], [*more, *self._near_best(evaluation)])
         value = self._value_of(evaluation, columns)
         if value > self.value:
             self.centre, self.value = multipliers, value
@@ -169,6 +171,18 @@ class Generator:
 
     def _residual(self) -> FloatArray:
         return self.within.residual(self.latest.multipliers, self.latest.point.activity)
+
+    def _near_best(self, evaluation: Evaluation) -> Iterator[tuple[int, Any]]:
+        """Further columns from the oracles that give many in one call."""
+        problem, groups = self.within.problem, self.master.groups
+        count = min(int(_NEAR_PER_ROW * self._height / max(len(groups.of_block), 1)), _MOST_NEAR)
+        for at in groups.of_block if count else ():
+            near_best = getattr(self.within.oracles[at], "near_best", None)
+            if near_best is not None and not problem.blocks[at].opaque:
+                own = problem.blocks[at].variables
+                ends = problem.lower[own], problem.upper[own]
+                points = near_best(evaluation.reduced_costs[own], *ends, count)
+                yield from [(at, points)] * bool(len(points))
 
     def _disjoint(self, block: int, evaluation: Evaluation) -> Iterator[Any]:
         """Copies of a block need columns that go together: each ignores the rows of the last."""

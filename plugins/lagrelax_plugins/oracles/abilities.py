@@ -26,7 +26,9 @@ def have_kernels(lagrangian: Lagrangian) -> bool:
 def are_compiled(lagrangian: Lagrangian) -> bool:
     """Whether every block has a kernel, so that whole iterations can run without Python."""
     problem, box = lagrangian.problem, lagrangian.problem.box_variables
-    return have_kernels(lagrangian) and bool(np.isfinite((problem.upper - problem.lower)[box]).all())
+    return have_kernels(lagrangian) and bool(
+        np.isfinite((problem.upper - problem.lower)[box]).all()
+    )
 
 
 def use_solvers(lagrangian: Lagrangian) -> bool:

@@ -1,7 +1,7 @@
 """A model in which each of some rows picks one block, as tables of jobs and agents.
 
 Each variable of a block, its switch apart, stands in one such row. The block is a box or a
-knapsack, and any other relaxed row holds only switches.
+knapsack, and any other relaxed row holds only switches. An overflow stays at zero.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from lagrelax import BoolArray, FloatArray, IndexArray, Problem
 from lagrelax_kernels.row_shapes import Greedy, Knapsack
 from lagrelax_kernels.shapes import Product, Shape
 from lagrelax_plugins.oracles.shapes.layout import Layout
-from lagrelax_plugins.oracles.shapes.recognition import layout_of
+from lagrelax_plugins.oracles.shapes.recognition import firm_layout_of, overflows_of
 from lagrelax_plugins.oracles.shapes.single_row import as_single_row
 
 # Of the pairs, at least this share must be variables.
@@ -48,9 +48,11 @@ def tables_of(problem: Problem) -> Tables | None:
     size, count = problem.costs.size, len(problem.blocks)
     agents, weights = np.full(size, count), np.zeros(size)
     capacities, switches = np.full(count + 1, np.inf), np.full(count + 1, -1)
-    is_allowed = problem.upper >= 1
+    is_allowed, is_unused = problem.upper >= 1, (problem.lower == 0) & (problem.upper == 0)
     for agent, block in enumerate(problem.blocks):
-        layout = layout_of(problem, block)
+        layout = firm_layout_of(problem, block)
+        if (overflows := overflows_of(problem, block)).sum() == 1:
+            is_unused[block.variables[overflows]] = True
         layout = layout and _plain(layout)
         if layout is None or (limit := _limit_of(layout)) is None:
             return None
@@ -59,7 +61,7 @@ def tables_of(problem: Problem) -> Tables | None:
         weights[block.variables[limit[0]]], capacities[agent] = limit[1:]
         if layout.switches.size:
             switches[agent] = block.variables[layout.switches[0]]
-    is_pair = np.ones(size, dtype=bool)
+    is_pair = ~is_unused
     is_pair[switches[switches >= 0]] = False
     pairs, matrix = np.flatnonzero(is_pair), problem.matrix
     if not pairs.size or (matrix.lengths[pairs] != 1).any() or problem.lower[pairs].any():

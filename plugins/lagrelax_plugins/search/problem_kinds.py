@@ -30,5 +30,6 @@ def has_whole_columns(problem: Problem) -> bool:
     """Whether a solution is made of the oracles' points, and not better of their mixtures."""
     if not problem.is_explicit:
         return True
-    is_whole = all(problem.integer[block.variables].all() for block in problem.blocks)
+    is_settled = problem.integer | (problem.matrix.lengths == 0)
+    is_whole = all(is_settled[block.variables].all() for block in problem.blocks)
     return is_whole and is_split_model(problem)

@@ -78,7 +78,9 @@ class Simplified:
             is_kept[each.rows], prices[each.rows] = False, each.prices
             constant += float(each.prices @ each.sides)
         if count := sum(each.rows.size for each in self._definitions):
-            self._run.note(f"{count:,} row{'s only define' if count > 1 else ' only defines'} a variable, which was substituted.")
+            self._run.note(
+                f"{count:,} row{'s only define' if count > 1 else ' only defines'} a variable, which was substituted."
+            )
             lower, upper = self.part_of(whole.lower), self.part_of(whole.upper)
             reach = np.nan_to_num(np.maximum(upper, -lower), posinf=0.0) + problem.units.reach
             terms = whole.matrix.column_terms(prices) + np.abs(whole.costs)
@@ -104,7 +106,9 @@ def _with_rows(block: Block, is_kept: BoolArray) -> Block:
         return block
     rows = np.flatnonzero(is_kept)
     sides = block.row_lower[rows], block.row_upper[rows]
-    return Block(block.variables, matrix=block.matrix.take_rows(rows), row_lower=sides[0], row_upper=sides[1])
+    return Block(
+        block.variables, matrix=block.matrix.take_rows(rows), row_lower=sides[0], row_upper=sides[1]
+    )
 
 
 def _owners(problem: Problem) -> IndexArray:
@@ -116,7 +120,12 @@ def _owners(problem: Problem) -> IndexArray:
 
 def _likely_ordering_rows(problem: Problem) -> BoolArray:
     """Those that compare the same sum in two blocks of the same size and costs."""
-    matrix, owners, lower, upper = problem.matrix, _owners(problem), problem.row_lower, problem.row_upper
+    matrix, owners, lower, upper = (
+        problem.matrix,
+        _owners(problem),
+        problem.row_lower,
+        problem.row_upper,
+    )
     is_likely = ((lower == 0) & (upper == np.inf)) | ((upper == 0) & (lower == -np.inf))
     if not is_likely.any():
         return np.asarray(is_likely)
@@ -129,7 +138,9 @@ def _likely_ordering_rows(problem: Problem) -> BoolArray:
     sums, sizes = (np.bincount(rows, each, lower.size) for each in (values, np.abs(values)))
     is_likely &= np.abs(sums) <= _SAME * sizes
     for each in (np.bincount(owners + 1), np.bincount(owners + 1, problem.costs)):
-        is_likely[is_likely] = np.isclose(each[first[is_likely] + 1], each[last[is_likely] + 1], _SAME, 0)
+        is_likely[is_likely] = np.isclose(
+            each[first[is_likely] + 1], each[last[is_likely] + 1], _SAME, 0
+        )
     return np.asarray(is_likely)
 
 
@@ -141,7 +152,10 @@ def _rankings(problem: Problem, ordering: BoolArray, simpler: Lagrangian) -> lis
     for copies in simpler.copies:
         places, width = np.full(problem.costs.size, -1), copies.variables.shape[1]
         places[copies.variables.ravel()] = np.arange(copies.variables.size)
-        graph, weights = TopologicalSorter(dict.fromkeys(range(copies.blocks.size), ())), np.zeros(width)
+        graph, weights = (
+            TopologicalSorter(dict.fromkeys(range(copies.blocks.size), ())),
+            np.zeros(width),
+        )
         for row in np.flatnonzero(places[across.rows[across.starts[:-1]]] >= 0).tolist():
             entries = slice(*across.starts[row : row + 2])
             blocks, variables = np.divmod(places[across.rows[entries]], width)
@@ -154,7 +168,9 @@ def _rankings(problem: Problem, ordering: BoolArray, simpler: Lagrangian) -> lis
             graph.add(int(pair[1 - higher]), int(pair[higher]))
             weights, count = weights + table[higher] / np.abs(table).max(), count + 1
         try:
-            found += [_Ranking(copies.variables[[*graph.static_order()]], weights)] * bool(weights.any())
+            found += [_Ranking(copies.variables[[*graph.static_order()]], weights)] * bool(
+                weights.any()
+            )
         except CycleError:
             return []
     return found if count == rows.size else []

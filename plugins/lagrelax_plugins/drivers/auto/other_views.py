@@ -8,7 +8,12 @@ from itertools import islice
 import numpy as np
 
 from lagrelax import Run
-from lagrelax_plugins.drivers.auto.decomposition import Relaxation, add_decomposition, end_relaxation, is_relaxed
+from lagrelax_plugins.drivers.auto.decomposition import (
+    Relaxation,
+    add_decomposition,
+    end_relaxation,
+    is_relaxed,
+)
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.problem_kinds import is_split_model
 from lagrelax_plugins.search.schedule import Schedule, Stage
@@ -94,12 +99,18 @@ class Simpler(Stage):
         yield from run.in_turns(lambda: built.append(simplified.nested()), self.policy.turn_seconds)
         with closing(Schedule(inner := built[0] or run, self.policy)) as schedule:
             add_decomposition(schedule, self.policy)
-            turns = schedule.turns() if inner is run else _shared(run, inner, schedule, True, simplified)
+            turns = (
+                schedule.turns()
+                if inner is run
+                else _shared(run, inner, schedule, True, simplified)
+            )
             for _ in turns:
                 if inner is not run and is_relaxed(inner) and inner.best is not priced:
                     run.evaluate(simplified.multipliers((priced := inner.best).multipliers))
                     if inner.point is not None:
-                        run.offer(run.lagrangian.point(simplified.solution(inner.point.x, is_sorted=True)))
+                        run.offer(
+                            run.lagrangian.point(simplified.solution(inner.point.x, is_sorted=True))
+                        )
                 if is_relaxed(inner):
                     end_relaxation(run)
                 yield None
@@ -113,7 +124,9 @@ def can_simplify(run: Run) -> bool:
     return is_plain and problem.integer.any() and not is_users and run.shared(Simplified).may_differ
 
 
-def _shared(run: Run, inner: Run, schedule: Schedule, is_users: bool, simplified: Simplified | None = None) -> Iterator[None]:
+def _shared(
+    run: Run, inner: Run, schedule: Schedule, is_users: bool, simplified: Simplified | None = None
+) -> Iterator[None]:
     """After each turn, each run gets what the other has found, and a user's search its say."""
     size, inner.closing_gap = inner.problem.costs.size, run.closing_gap
     turns, is_going, known = schedule.turns(), True, None
@@ -122,7 +135,11 @@ def _shared(run: Run, inner: Run, schedule: Schedule, is_users: bool, simplified
         if run.incumbent is not None and run.upper_bound < inner.upper_bound:
             inner.submit(part_of(run.incumbent.x[:size]))
         is_going = next(turns, True) is None
-        if inner.incumbent is not known and (known := inner.incumbent) and run.submit(filled(known.x)):
+        if (
+            inner.incumbent is not known
+            and (known := inner.incumbent)
+            and run.submit(filled(known.x))
+        ):
             run.details["found_by"] = inner.details.get("found_by", "another split")
         # The inner run's multipliers belong to other rows, so they prove nothing here.
         is_priced, before = inner.proof in ("multipliers", "rounding"), run.bound

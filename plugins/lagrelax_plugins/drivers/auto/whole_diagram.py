@@ -72,10 +72,15 @@ class WholeDiagram(Stage):
         if (order := next(orders_of(form.rows), None)) is None:
             raise UnfitError("it is too wide")
         attempt, size = Attempt(form.rows, order, _MOST_BYTES), order.size
-        self._is_narrow, kernel = _frontier(form.rows, order) <= min(_WIDEST, size / _LONG), attempt.kernel
+        self._is_narrow, kernel = (
+            _frontier(form.rows, order) <= min(_WIDEST, size / _LONG),
+            attempt.kernel,
+        )
         while not kernel.is_done:
             done = (kernel.settled + _WIDEST) / size
-            work_left = _SHARE * _PER_SECOND * run.time_left if self._is_narrow else _TRIAL - kernel.work
+            work_left = (
+                _SHARE * _PER_SECOND * run.time_left if self._is_narrow else _TRIAL - kernel.work
+            )
             is_hopeless = work_left <= 0 or kernel.work * (1 / done - 1) > 2 * work_left
             if is_hopeless or kernel.is_full or kernel.held_bytes > 2 * done * _MOST_BYTES:
                 raise UnfitError("it is too wide")

@@ -49,7 +49,9 @@ class Allowance:
         self._causes: dict[int, UnfitError] = {}
         self._paid = set[_Request]()
 
-    def layout(self, problem: Problem, block: Block, *, is_named: bool = False) -> Layout | UnfitError:
+    def layout(
+        self, problem: Problem, block: Block, *, is_named: bool = False
+    ) -> Layout | UnfitError:
         """A block that names this oracle is limited by the memory alone."""
         found, size = self._found.get(block), (block.matrix.rows.size**2).bit_length()
         if isinstance(found, Layout) or (found is not None and not is_named):
@@ -59,7 +61,9 @@ class Allowance:
         if not is_named and self._left < _OVERHEAD * (len(problem.blocks) - len(self._found)):
             return UnfitError("there are too many blocks to compile each")
         try:
-            part = partial(with_steps, inner_of=partial(self._part, _ranks(problem, block), is_named))
+            part = partial(
+                with_steps, inner_of=partial(self._part, _ranks(problem, block), is_named)
+            )
             found = layout_with(System.of(problem, block), part, alone=is_named)
         except UnfitError as error:
             found = UnfitError(error.cause, error.variable)
@@ -78,7 +82,7 @@ class Allowance:
         self._left -= 0 if is_paid else work
         if diagram is None or (not is_paid and len(diagram.table) > self._nodes_left):
             limit = f"in {self._most_bytes // 10**6:,} MB" if is_named else "with the usual effort"
-            raise UnfitError(f"its diagram is too wide to compile {limit}")
+            raise UnfitError(f"the diagram is too wide to compile {limit}")
         self._paid.add(request)
         self._nodes_left -= 0 if is_paid else len(diagram.table)
         return diagram.layout(form)
@@ -90,7 +94,9 @@ class Allowance:
             size = sum(map(len, request.data)) + (diagram.table.nbytes if diagram else 0)
             known = _Outcome(diagram, work, most_work, size)
         _remembered[request] = known
-        while len(_remembered) > 1 and sum(e.size for e in _remembered.values()) > _REMEMBERED_BYTES:
+        while (
+            len(_remembered) > 1 and sum(e.size for e in _remembered.values()) > _REMEMBERED_BYTES
+        ):
             del _remembered[next(iter(_remembered))]
         return known if known.work <= 2 * most_work else known._replace(diagram=None)
 
@@ -99,5 +105,9 @@ def _ranks(problem: Problem, block: Block) -> IndexArray:
     """By the relaxed rows that they stand in, so that alike blocks list their variables alike."""
     starts, rows = problem.matrix.starts, problem.matrix.rows
     first, end = starts[block.variables], starts[block.variables + 1]
-    ends = rows[np.minimum([first, end - 1], rows.size - 1)] * (first < end) if rows.size else [first] * 2
+    ends = (
+        rows[np.minimum([first, end - 1], rows.size - 1)] * (first < end)
+        if rows.size
+        else [first] * 2
+    )
     return np.argsort(np.lexsort((problem.costs[block.variables], ends[1], ends[0], first < end)))

@@ -14,8 +14,8 @@ from lagrelax_kernels.diagram_order import closing_order
 from lagrelax_kernels.diagrams import Diagram
 from lagrelax_plugins.oracles.diagrams.whole_form import Rows, UnfitError, WholeForm
 from lagrelax_plugins.oracles.shapes.grains import stepped
-from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.shapes.layout import Layout
+from lagrelax_plugins.oracles.shapes.system import System
 
 # An order that takes longer to find has so many rows open that no diagram would follow.
 _MOST_ORDERING_WORK = 30_000_000
@@ -41,7 +41,9 @@ class Compiled(NamedTuple):
         amounts = (self.values + form.shifts[columns]) * form.steps[columns]
         labels = np.where(columns < count, columns, count - 1 - columns), amounts
         arguments = self.table, self.root, labels, form.variables, form.soft_rows
-        return Layout("diagram", "a diagram", form.order, False, Diagram, arguments, nodes=len(self.table))
+        return Layout(
+            "diagram", "a diagram", form.order, False, Diagram, arguments, nodes=len(self.table)
+        )
 
 
 def orders_of(rows: Rows) -> Iterator[IndexArray]:
@@ -119,7 +121,15 @@ class Attempt:
         self._marks, self._most_bytes = list[tuple[int, int]](), most_bytes
         self.forecast = 0.0
         """Of the work that is left. The later steps are mostly dearer, so it tends to be low."""
-        self.kernel = Compiler(by_columns, by_rows, sides, *self._bounds, flags, _choice_ends(rows, columns), most_bytes)
+        self.kernel = Compiler(
+            by_columns,
+            by_rows,
+            sides,
+            *self._bounds,
+            flags,
+            _choice_ends(rows, columns),
+            most_bytes,
+        )
 
     def advance(self, work: int) -> int:
         """Returns the work that it did.
@@ -139,7 +149,10 @@ class Attempt:
     def is_hopeful(self, work_left: float) -> bool:
         kernel = self.kernel
         needed = kernel.held_bytes * self.forecast / max(kernel.work, _FIRST_WORK)
-        return not kernel.is_full and max(self.forecast / work_left, needed / self._most_bytes) < _LEEWAY
+        return (
+            not kernel.is_full
+            and max(self.forecast / work_left, needed / self._most_bytes) < _LEEWAY
+        )
 
     def result(self) -> Compiled:
         (table, root), (lower, upper) = self.kernel.diagram(), self._bounds

@@ -3,8 +3,12 @@
 from typing import ClassVar
 
 from lagrelax import Block, InputError, OracleFactory, Problem
+from lagrelax_plugins.oracles.shapes.hindrance import hindrance
 from lagrelax_plugins.oracles.shapes.pricing import ShapeOracle
 from lagrelax_plugins.oracles.shapes.recognition import layout_of
+
+# So many rows are left out in turn, to tell which one hinders a shape.
+_TRIES = 20
 
 
 class _OfShape(OracleFactory):
@@ -29,6 +33,11 @@ class Switch(_OfShape):
 
     name = "switch"
     needs = "a 0/1 variable that can force the others to zero, around a shape that a kernel solves"
+
+    def obstacle(self, problem: Problem, block: Block) -> str | None:
+        """This one speaks for all the shapes."""
+        is_near = block.matrix.rows.size and layout_of(problem, block) is None
+        return hindrance(problem, block, layout_of, _TRIES) if is_near else None
 
 
 class Cardinality(_OfShape):

@@ -40,8 +40,9 @@ def stepped(
     row_units[system.rows[wanted[system.columns]]] = sizes[wanted[system.columns]]
     is_slack = ~integer[system.columns]
     drifts[system.columns[is_slack]] = (miss * row_units[system.rows] / sizes)[is_slack]
+    ties = np.bincount(system.columns, is_slack & (row_units > 0)[system.rows], units.size)
     own = np.searchsorted(system.variables, inner.order)
-    arguments = (units * wanted)[own], lower[own], upper[own], drifts[own]
+    arguments = (units * wanted)[own], lower[own], upper[own], drifts[own], ties[own]
     return inner._replace(kernel=Stepped, arguments=arguments, parts=(inner,), switched=None)
 
 

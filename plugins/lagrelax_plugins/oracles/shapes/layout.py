@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagrelax import FloatArray, IndexArray
+from lagrelax_kernels.packings import Packing
 from lagrelax_kernels.row_shapes import Knapsack
 from lagrelax_kernels.shapes import Product, Shape, Stepped, Switch
 from lagrelax_kernels.stable_sets import StableSet
@@ -41,7 +42,9 @@ class Layout(NamedTuple):
             return Product(parts, *self.arguments)
         if self.kernel in (Switch, Stepped):
             return self.kernel(*parts, *self.arguments)
-        return self.kernel(*self.arguments, *[most_cells] * (self.kernel in (Knapsack, StableSet)))
+        return self.kernel(
+            *self.arguments, *[most_cells] * (self.kernel in (Knapsack, Packing, StableSet))
+        )
 
 
 def box(variables: IndexArray) -> Layout:

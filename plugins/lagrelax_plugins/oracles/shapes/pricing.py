@@ -38,6 +38,7 @@ class ShapeOracle:
         self.layout, self.most_cells = layout, most_cells
         self.shape, self.effort = layout.description, layout.order.size + layout.nodes
         self.integer = problem.integer[block.variables]
+        self.nodes = layout.nodes
         self._bounds = problem.lower[block.variables], problem.upper[block.variables]
         self._block, self._otherwise = block, otherwise
 
@@ -46,7 +47,10 @@ class ShapeOracle:
         """Where the kind of shape does not tell, it is compared with the LP at random prices."""
         if not self.layout.nodes and self.layout.kind != "stable-set":
             return gives_lp_bound(self.layout)
-        linear, (lower, upper) = SolverOracle(self._block, self.integer & False, "glop"), self._bounds
+        linear, (lower, upper) = (
+            SolverOracle(self._block, self.integer & False, "glop"),
+            self._bounds,
+        )
         random = np.random.default_rng(0)
         sizes = 1 / np.where(np.isfinite(upper - lower), np.maximum(upper - lower, 1.0), 1.0)
         for lean in _LEANINGS:
@@ -85,6 +89,11 @@ class ShapeOracle:
 
     def marginals(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._alone.rises(prices, lower, upper)
+
+    @property
+    def near_best(self) -> Callable[[FloatArray, FloatArray, FloatArray, int], FloatArray] | None:
+        """Further good points. A shape is so quick that more rounds pay better."""
+        return self._alone.near_best if self.layout.nodes else None
 
     def settle(
         self,
@@ -172,6 +181,13 @@ class Batch:
             if math.isfinite(self.kernel.solve(prices, x)):
                 rises[:, self.order] = self.kernel.measure_rises(prices, x)
         return rises
+
+    def near_best(
+        self, prices: FloatArray, lower: FloatArray, upper: FloatArray, count: int
+    ) -> FloatArray:
+        with self._lock:
+            self.restrict(lower, upper)
+            return self.kernel.near_best(prices[self.order], count)[:, np.argsort(self.order)]
 
     def restrict(self, lower: FloatArray, upper: FloatArray) -> None:
         is_known = lower is self._bounds[0] and upper is self._bounds[1]

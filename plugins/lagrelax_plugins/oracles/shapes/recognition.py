@@ -32,6 +32,7 @@ class _Means(NamedTuple):
 
 # Every factory asks about each block, some of them twice.
 _known: WeakKeyDictionary[Block, tuple[tuple[Any, ...], Layout | None]] = WeakKeyDictionary()
+_firm: WeakKeyDictionary[Block, tuple[FloatArray, Layout | None]] = WeakKeyDictionary()
 # Thousands of scenarios may share a matrix. Once this many in a row have had no shape, the others
 # are not examined, and get the general oracle too.
 _ENOUGH_MISSES = 20
@@ -66,6 +67,25 @@ def layout_with(system: System, other: _Other = None, *, alone: bool = False) ->
     with np.errstate(over="ignore", invalid="ignore"):
         simpler = system.simplified()
         return None if simpler is None else _whole(simpler, _Means(0, other, alone))
+
+
+def overflows_of(problem: Problem, block: Block) -> BoolArray:
+    """The slacks that a block pays for."""
+    own, starts = block.variables, problem.matrix.starts
+    is_slack = (block.matrix.lengths == 1) & (starts[own] == starts[own + 1])
+    is_amount = ~problem.integer[own] | (problem.upper[own] > 1)
+    return np.asarray(is_slack & is_amount & (problem.lower[own] == 0) & (problem.costs[own] > 0))
+
+
+def firm_layout_of(problem: Problem, block: Block) -> Layout | None:
+    """With no overflow. It guides a search, and says nothing of the block's minimum."""
+    if block.implicit or np.count_nonzero(overflows := overflows_of(problem, block)) != 1:
+        return layout_of(problem, block)
+    if (known := _firm.get(block)) is None or known[0] is not problem.upper:
+        system = System.of(problem, block)
+        layout = layout_with(system._replace(upper=np.where(overflows, 0.0, system.upper)))
+        _firm[block] = known = problem.upper, layout
+    return known[1]
 
 
 def switch_of(problem: Problem, block: Block) -> int | None:
@@ -110,7 +130,8 @@ def _rows_of(system: System, column: int) -> BoolArray:
 def _whole(system: System, means: _Means) -> Layout | None:
     system, parts = system.bounded(), []
     free = (lengths := system.lengths) == 0
-    if not np.isfinite((system.upper - system.lower)[free]).all():
+    # At a price that makes a variable unbounded, a kernel leaves the call to a solver.
+    if not np.isfinite((system.lower if means.alone else system.upper - system.lower)[free]).all():
         return None
     for part in system.parts(lengths):
         if (layout := _connected(part, means)) is None:
