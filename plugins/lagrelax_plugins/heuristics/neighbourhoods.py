@@ -34,7 +34,7 @@ class Neighbourhoods(Heuristic):
     """Solves anew a few blocks, a window of linked rows, or what the relaxation doubts."""
 
     name = "neighbourhoods"
-    worth = 5.0
+    worth = 8.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:

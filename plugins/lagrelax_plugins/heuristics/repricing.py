@@ -11,7 +11,7 @@ from lagrelax import FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
 from lagrelax_kernels import repricing
 from lagrelax_kernels.shapes import Product, Shape
 from lagrelax_plugins.oracles.abilities import have_kernels
-from lagrelax_plugins.search.problem_kinds import is_split_model
+from lagrelax_plugins.search.problem_kinds import has_whole_columns, is_split_model
 from lagrelax_plugins.search.submodel import completed
 from lagrelax_plugins.solvers.products import columns_of
 
@@ -36,7 +36,7 @@ class Repricing(Heuristic):
     """Takes out a few blocks and prices them in turn, within what the others have left."""
 
     name = "repricing"
-    worth = 10.0
+    worth = 4.0
     tentative = True
 
     def fits(self, problem: Problem) -> bool:
@@ -51,7 +51,7 @@ class Repricing(Heuristic):
         kernel, order = _kernel(run, slacks)
         own_best = math.inf
         for cycle in count():
-            turns = int(_FIRST_TURNS * _GROWTH**cycle)
+            turns, has_gained = int(_FIRST_TURNS * _GROWTH**cycle), run.incumbent is None
             if run.incumbent is not None or not cycle:
                 kernel.begin((run.incumbent or run.best.point).x[order])
             for turn in range(turns):
@@ -65,7 +65,11 @@ class Repricing(Heuristic):
                 is_best, own_best = cost < own_best, min(own_best, cost)
                 if x is not None and is_best and turn == turns - 1:
                     yield completed(run, x)
+                has_gained |= cost < run.cutoff
                 yield x if cost < run.cutoff else None
+            if not (has_gained or has_whole_columns(run.problem)):
+                # Amounts that several blocks share are better left to an LP.
+                return
 
 
 class _Slacks:

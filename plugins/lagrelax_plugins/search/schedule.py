@@ -45,7 +45,7 @@ class Stage(Heuristic):
     needs_prices = False
     is_owed = False
     """Whether it is finished before the run's first iteration would be. Its turns do not count."""
-    is_on_trial: ClassVar[bool] = False
+    is_on_trial = False
     """Whether it is dropped once it gains nothing while another search raises the bound."""
 
     def fits(self, problem: Problem) -> bool:
@@ -100,7 +100,7 @@ class Schedule:
         self._set_up = entries_of(run.problem) / _ENTRIES_PER_TURN
         trial = min(policy.trial_share * run.time_left, _LONGEST_TRIAL_SECONDS)
         self._trial = trial / policy.turn_seconds
-        self.seconds: dict[str, float] = {}
+        self.problem, self.seconds = run.problem, dict[str, float]()
 
     def add(self, search: Heuristic, after: Seat | None = None) -> Seat | None:
         """Let it take turns, once `after` has ended. If it does not fit, `after` is returned."""

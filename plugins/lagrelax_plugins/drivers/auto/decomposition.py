@@ -32,7 +32,8 @@ def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
     """Add the relaxation, the heuristics and the tree. Returns the seat that ends last."""
     root = schedule.add(Relaxation(policy))
     schedule.add_heuristics(root)
-    return schedule.add(Search(policy), after=root)
+    # No other split would follow that of a two-stage program.
+    return schedule.add(Search(policy, not is_two_stage(schedule.problem)), after=root)
 
 
 def is_relaxed(run: Run) -> bool:
@@ -118,9 +119,10 @@ class Search(Stage):
 
     name = "branch-and-price"
     worth = Branching.worth
-    exact = needs_prices = is_on_trial = True
+    exact = needs_prices = True
 
     policy: Policy
+    is_on_trial: bool = True
 
     def search(self, run: Run) -> Iterator[None]:
         problem = run.problem

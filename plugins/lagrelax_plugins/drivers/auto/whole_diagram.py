@@ -51,6 +51,9 @@ class WholeDiagram(Stage):
 
     def _solve(self, run: Run) -> None:
         system, compile_part = whole_system(run), partial(self._compiled, run)
+        is_long = system.lower.size > _WIDEST * _LONG
+        if is_long and np.bincount(system.rows).max(initial=0) > _WIDEST:
+            return
         try:
             layout = layout_with(system, partial(with_steps, inner_of=compile_part), alone=True)
         except UnfitError:

@@ -27,6 +27,9 @@ from lagrelax_plugins.solvers.highs_search import HighsSearch
 _SMALL = 1000
 # Of its first share, what it keeps while it only lacks the best solution, and at the least.
 _WITHOUT_SOLUTION, _LEAST = 0.8, 0.12
+# Beside the tree of a split, its guessed worth counts for this share. After so many turns in which
+# it has not closed this share of the gap, it keeps the last share until its own path ends.
+_BESIDE_TREE, _IDLE_TURNS, _GAIN, _WHILE_IDLE = 0.15, 12, 0.02, 0.7
 # Until it has a bound, that is taken to lie this share below the solution.
 _USUAL_GAP = 0.1
 # It starts anew on this share of its variables; after this many turns, on half as many.
@@ -57,6 +60,7 @@ class WholeSolver(Stage):
         self._policy, self._share, self._turns = policy, policy.solver_share, 0.0
         self._bound = self._others_bound = -math.inf
         self._own_best = self._reviewed_gap = math.inf
+        self._has_rival, self._idle_turns = False, 0
         self._tolerances, self._patience, self._is_beside = {"solver"}, 0.0, False
 
     def fits(self, problem: Problem) -> bool:
@@ -64,7 +68,7 @@ class WholeSolver(Stage):
 
     def present_worth(self) -> float:
         lead = self._share / self._policy.solver_share
-        return 0.0 if self._is_beside else self.worth * lead**2
+        return 0.0 if self._is_beside else self.worth * lead**2 * (_BESIDE_TREE if self._has_rival else 1.0)
 
     def reserved_share(self, run: Run) -> float:
         return self._share
@@ -146,6 +150,8 @@ class WholeSolver(Stage):
         """It shrinks by the part of the solver's own gap that the others' bound closes."""
         if run.bound > max(self._bound, self._others_bound):
             self._others_bound = run.bound
+        self._has_rival = bool(run.problem.blocks) and is_relaxed(run) and run.incumbent is not None
+        self._idle_turns = 0 if bound > self._bound + _GAIN * (run.upper_bound - bound) else self._idle_turns + 1
         self._bound, best, share = max(self._bound, bound), run.upper_bound, 1.0
         if best < self._own_best:
             share = _WITHOUT_SOLUTION
@@ -154,6 +160,8 @@ class WholeSolver(Stage):
             if self._bound == -math.inf:
                 own_gap = _USUAL_GAP * abs(best - run.problem.constant)
             share *= min(1.0, (best - self._others_bound) / own_gap) if own_gap > 0 else 1.0
+        if self._has_rival and self._idle_turns > _IDLE_TURNS:
+            share = min(share, _LEAST if self._turns > self._patience else _WHILE_IDLE)
         self._share = (
             _POLLING_SHARE if self._is_beside else self._policy.solver_share * max(share, _LEAST)
         )
@@ -161,11 +169,12 @@ class WholeSolver(Stage):
     def _take(self, run: Run, x: FloatArray) -> None:
         """Rounding the integer variables can push a row past its tolerance; the others make up."""
         x = x if run.problem.ties is None else run.problem.ties.filled(x)
-        is_taken = run.submit(x)
+        before, is_taken = run.upper_bound, run.submit(x)
         if not is_taken and run.lagrangian.point(x).objective < run.cutoff:
             is_taken = (mended := completed(run, x)) is not None and run.submit(mended)
         if is_taken:
             self._own_best = run.upper_bound
+            self._idle_turns *= before - run.upper_bound < _GAIN * (run.upper_bound - run.bound)
 
     def _may_fix_more(self, run: Run) -> bool:
         if run.best is None or not is_relaxed(run):
