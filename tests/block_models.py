@@ -168,7 +168,7 @@ def colouring(nodes=7, colours=5):
 
 
 def commitment(seed=0, units=4, periods=4):
-    """Its blocks have no shape that a kernel knows."""
+    """Its blocks have no shape that a kernel knows, and no diagram."""
     model, random = Model(), np.random.default_rng(seed)
     supply = [{} for _ in range(periods)]
     for _ in range(units):
@@ -180,7 +180,7 @@ def commitment(seed=0, units=4, periods=4):
             model.row({power: 1, on: -least}, lower=0)
             model.row({start: 1, on: -1} | ({before[0]: 1} if before else {}), lower=0)
             if before:
-                model.row({power: 1, before[1]: -1}, upper=ramp)
+                model.row({power: 1, before[1]: -1.25}, upper=ramp)
             before, own[power] = (on, power), 1
     for own in supply:
         demand = random.integers(4 * units, 7 * units)

@@ -51,10 +51,10 @@ cdef struct Slot:
 
 
 cdef class Compiler:
-    """The rows are `matrix · x ≤ sides`, given by columns, and again by rows with the entries that
-    span most first. The variables are decided in their order. One that is `least_only` takes only
-    the least value that is left to it. At most one variable is 1 from each up to its `ends`, and
-    such a choice is made in one step.
+    """The rows are `matrix · x ≤ sides`, given by columns, and again by rows with the entries
+    that span most first. The variables are decided in their order. One that is `least_only` takes
+    only the least value that is left to it. At most one variable is 1 from each up to its `ends`,
+    and such a choice is made in one step.
     """
 
     cdef const int64_t[::1] starts, rows, values, row_starts, columns, entries, spans
@@ -153,7 +153,8 @@ cdef class Compiler:
         """The nodes and the root. Nodes of one height stand together, which speeds up a pass."""
         if not self.is_done:
             raise ValueError("it is not done")
-        table, levels = np.zeros((self.node_count, 3), np.int32), np.zeros(self.node_count, np.int32)
+        table = np.zeros((self.node_count, 3), np.int32)
+        levels = np.zeros(self.node_count, np.int32)
         cdef int32_t[:, ::1] out = table
         cdef int32_t[::1] heights = levels, places = np.zeros(self.node_count, np.int32), firsts
         cdef Py_ssize_t at
@@ -202,7 +203,7 @@ cdef class Compiler:
     cdef void open_choice(self, Frame *frame) noexcept nogil:
         """Sets the options that are left to zero. The changes list them, and then their rows."""
         cdef Py_ssize_t variable, at, option, index, end = self.ends[frame.variable]
-        if not self.make_room(self.starts[end] - self.starts[frame.variable] + end - frame.variable):
+        if not self.make_room(self.starts[end] - self.starts[frame.variable] + end):
             return
         frame.base = self.change_count
         for variable in range(frame.variable, end):
@@ -290,7 +291,8 @@ cdef class Compiler:
         self.work += self.starts[at + 1] - self.starts[at] + 2
 
     cdef inline void save_row(self, Py_ssize_t at) noexcept nogil:
-        self.changes[self.change_count] = Change(-1 - at, self.state[at].room, self.state[at].spread)
+        cdef Row row = self.state[at]
+        self.changes[self.change_count] = Change(-1 - at, row.room, row.spread)
         self.change_count += 1
 
     cdef inline void enqueue(self, Py_ssize_t at) noexcept nogil:
@@ -381,7 +383,7 @@ cdef class Compiler:
         return PENDING
 
     cdef Py_ssize_t write_key(self, Py_ssize_t first) noexcept nogil:
-        """What is fixed from `first` on, the narrowed bounds, and the rows' rooms. Returns words."""
+        """What is fixed from `first` on, the narrowed bounds, and the rows' rooms, in words."""
         cdef uint8_t *out = &self.key[0]
         cdef Py_ssize_t word, at, end = (self.reach >> 3) + 1, previous = -1, run = 0
         cdef uint64_t bits

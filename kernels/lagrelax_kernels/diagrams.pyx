@@ -4,8 +4,6 @@ The nodes are those of `diagram_compiler`. A label is a value of a variable, or 
 soft row: one whose slacks are continuous and stand in no other row.
 """
 
-import numpy as np
-
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t, int64_t, uint8_t
@@ -110,7 +108,8 @@ cdef class Diagram(Shape):
                 taken = met[node.taken] + self.is_needed[node.label]
             met[at], places[at] = met[node.passed], places[node.passed]
             if taken >= 0 and taken >= met[at]:
-                self.kept[count] = Node(node.label, places[node.taken], places[at] * (taken == met[at]))
+                places[at] *= taken == met[at]
+                self.kept[count] = Node(node.label, places[node.taken], places[at])
                 met[at], places[at], count = taken, count, count + 1
         self.root = places[self.root] if met[self.root] == needed else 0
         memset(met, 0, 4 * count)
@@ -170,7 +169,8 @@ cdef class Diagram(Shape):
         cdef double taken, passed
         values[0], values[1] = INFINITY, 0
         for at in range(2, self.count):
-            taken, passed = costs[nodes[at].label] + values[nodes[at].taken], values[nodes[at].passed]
+            taken = costs[nodes[at].label] + values[nodes[at].taken]
+            passed = values[nodes[at].passed]
             values[at] = taken if taken < passed else passed
         return values[self.root]
 
@@ -190,7 +190,8 @@ cdef class Diagram(Shape):
         cdef double cost = 0, size = 0, terms = fabs(activity), miss, noise, way, rate, step, end_at
         for at in range(first, end):
             values[at] = self.resting(at, prices[at])
-            activity, terms = activity + entries[at] * values[at], terms + fabs(entries[at] * values[at])
+            activity += entries[at] * values[at]
+            terms += fabs(entries[at] * values[at])
             cost, size = cost + prices[at] * values[at], size + fabs(prices[at] * values[at])
         way = 1 if activity < self.sides[row, 0] else -1
         miss = way * (self.sides[row, way < 0] - activity)

@@ -139,7 +139,8 @@ cdef class Packing(Shape):
                 split += 1
             most = profit + items[split].profits_before - items[at].profits_before
             if split < self.count:
-                most += (reach - items[split].weights_before) * items[split].profit / items[split].weight
+                reach -= items[split].weights_before
+                most += reach * items[split].profit / items[split].weight
             if most <= self.best + self.doubt or self.steps <= 0:
                 return
             if items[at].weight <= room and self.fits(items[at].variable):

@@ -23,6 +23,8 @@ cdef enum:
 # A broken row's toll grows by this factor after each round of moves. When none is, all shrink.
 # Until a point has met all rows, they grow by the last.
 cdef double GROWTH = 1.08, SHRINKAGE = 0.97, HASTE = 1.5
+# Beyond this many times its least, a toll would drown the costs in rounding.
+cdef double MOST_GROWTH = 1e9
 # The prices of variables are blurred by this share of the temperature, which breaks their ties.
 cdef double BLUR = 0.3
 
@@ -147,8 +149,8 @@ cdef class Repricing:
                 block = -1 if self.taken[other] == block else block
             if block >= 0:
                 at = random_below(&self.seed, self.taken_count + 1)
-                self.taken[self.taken_count], self.taken_count = self.taken[at], self.taken_count + 1
-                self.taken[at] = block
+                self.taken[self.taken_count] = self.taken[at]
+                self.taken[at], self.taken_count = block, self.taken_count + 1
 
     cdef inline Py_ssize_t drawn(self, const int64_t *ends) noexcept nogil:
         return ends[0] + random_below(&self.seed, ends[1] - ends[0]) if ends[0] < ends[1] else -1
@@ -174,7 +176,7 @@ cdef class Repricing:
         for at in range(self.taken_count):
             block = self.taken[at]
             self.count_menders(block, -1)
-            if not (self.priced(block, self.is_wide[block]) or (self.is_wide[block] and self.priced(block, False))):
+            if not (self.is_wide[block] and self.priced(block, True) or self.priced(block, False)):
                 self.copy(block, &self.earlier[0], &self.x[0])
             change += self.shift(block, 1)
         for at in range(self.changed_count):
@@ -234,8 +236,8 @@ cdef class Repricing:
         for variable in range(first, self.shape.starts[block + 1]):
             price, step = 0, 1
             if self.is_wide[block]:
-                self.limits[variable] = self.room_for(variable) if is_limited else self.upper[variable]
-                step = self.limits[variable] if 0 < self.limits[variable] < INFINITY else 1
+                step = self.room_for(variable) if is_limited else self.upper[variable]
+                self.limits[variable], step = step, step if 0 < step < INFINITY else 1
             for at in range(self.columns.starts[variable], self.columns.starts[variable + 1]):
                 row, entry = &self.rows[self.columns.rows[at]], step * self.entry(at)
                 if row.priced_at != self.clock or row.entry != entry:
@@ -250,7 +252,8 @@ cdef class Repricing:
         self.work += self.efforts[block]
         if self.is_wide[block]:
             (<Shape> self.shape.parts[block]).restrict(&self.lower[first], &self.limits[first])
-        return isfinite((<Shape> self.shape.parts[block]).minimise(&self.prices[first], &self.x[first]))
+        price = (<Shape> self.shape.parts[block]).minimise(&self.prices[first], &self.x[first])
+        return isfinite(price)
 
     cdef double room_for(self, Py_ssize_t variable) noexcept nogil:
         cdef Py_ssize_t at, way
@@ -272,7 +275,8 @@ cdef class Repricing:
             if not self.broken:
                 row.toll = max(row.toll * SHRINKAGE, row.least_toll)
             elif excess(row, row.activity) > 0:
-                row.toll = min(row.toll * (GROWTH if self.has_held else HASTE), 1e9 * row.least_toll)
+                row.toll *= GROWTH if self.has_held else HASTE
+                row.toll = min(row.toll, MOST_GROWTH * row.least_toll)
         self.work += 2 * self.columns.row_count
 
 
@@ -311,7 +315,8 @@ cdef inline double added_cost(const Row *row, double entry) noexcept nogil:
                 max(activity + change - side.limit, 0.0) - max(activity - side.limit, 0.0)
             )
         else:
-            cost += side_cost(side, activity + change, row.toll) - side_cost(side, activity, row.toll)
+            cost += side_cost(side, activity + change, row.toll)
+            cost -= side_cost(side, activity, row.toll)
             if row.menders[1 - way] and side.price:
                 cost += max(side.price + row.blur, 0.0) * change
     return cost

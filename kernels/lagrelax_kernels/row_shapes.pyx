@@ -72,7 +72,7 @@ cdef class Knapsack(Shape):
 
     cdef void restrict(self, const double *lower, const double *upper) noexcept nogil:
         cdef Py_ssize_t at
-        cdef int64_t weight
+        cdef int64_t weight, widest = 1
         self.room, self.is_empty, self.movable_count = self.capacity, True, 0
         for at in range(self.size):
             self.lower[at] = max(lower[at], self.least[at])
@@ -91,8 +91,8 @@ cdef class Knapsack(Shape):
                 self.spans[at] = self.room // weight
             self.movable[self.movable_count] = at
             self.movable_count += self.spans[at] > 0
-            if weight == 1 and self.spans[at] > (self.spans[self.filler] if self.filler >= 0 else 8):
-                self.filler = at
+            if weight == 1 and self.spans[at] > widest:
+                self.filler, widest = at, self.spans[at]
 
     cdef int64_t sure_steps(self, const double *prices) noexcept nogil:
         """Those of the filler that some best packing has, even if one other variable must move.

@@ -24,5 +24,11 @@ class Switch(Shape):
 
 class Stepped(Shape):
     def __init__(
-        self, inner: Shape, grains: _Floats, least: _Floats, most: _Floats, drifts: _Floats, ties: _Floats
+        self,
+        inner: Shape,
+        grains: _Floats,
+        least: _Floats,
+        most: _Floats,
+        drifts: _Floats,
+        ties: _Floats,
     ) -> None: ...

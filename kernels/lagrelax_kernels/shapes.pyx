@@ -290,7 +290,9 @@ cdef class Stepped(Shape):
         self.is_empty |= self.inner.is_empty and not self.is_undecided
 
     cdef inline double counted(self, double steps, Py_ssize_t at) noexcept nogil:
-        self.is_undecided |= fabs(steps - rint(steps)) * self.grains[at] * 4 * self.size > self.drifts[at]
+        """All the bounds together may miss their multiples by a quarter of the drift."""
+        cdef double miss = fabs(steps - rint(steps)) * self.grains[at]
+        self.is_undecided |= 4 * self.size * miss > self.drifts[at]
         return rint(steps)
 
     cdef double minimise(self, const double *prices, double *x) noexcept nogil:
@@ -301,11 +303,13 @@ cdef class Stepped(Shape):
         for at in range(self.size):
             self.prices[at] = prices[at] * (self.grains[at] or 1.0)
             doubt += fabs(prices[at]) * self.drifts[at]
-            if prices[at] < 0 < self.grains[at] and self.upper[at] > (self.most[at] + 0.5) * self.grains[at]:
-                return -INFINITY
+            if prices[at] < 0 < self.grains[at]:
+                if self.upper[at] > (self.most[at] + 0.5) * self.grains[at]:
+                    return -INFINITY
         bound = self.inner.minimise(self.prices, self.counts)
         for at in range(self.size):
-            x[at] = min(max(self.counts[at] * (self.grains[at] or 1.0), self.lower[at]), self.upper[at])
+            x[at] = self.counts[at] * (self.grains[at] or 1.0)
+            x[at] = min(max(x[at], self.lower[at]), self.upper[at])
         return bound - doubt
 
     cdef void rises(

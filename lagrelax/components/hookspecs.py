@@ -69,7 +69,7 @@ def lagrelax_pricer(matrix: Matrix, threads: int) -> Pricer | None:
 def lagrelax_row_classes(problem: Problem, thorough: bool) -> Mapping[str, BoolArray]:
     """Return classes of rows for detection to try, each under a name that ``--relax`` takes.
 
-    Those that are slow to find wait for a `thorough` call, which follows if the others give no split.
+    Those that are slow to find wait for a `thorough` call, which follows if no split pays.
     """
     raise NotImplementedError
 

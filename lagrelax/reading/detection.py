@@ -22,8 +22,8 @@ _LARGEST_BLOCK_SHARE = 0.6
 # What a block is worth if it gives only the LP's bound, and if it needs a general solver.
 _WEAK = 0.25
 _SLOW = 0.6
-# Beyond this many entries, such a block is worth less still, down to half.
-_SMALL_BLOCK = 500
+# Beyond this many entries, such a block is worth less still, down to this share of that.
+_SMALL_BLOCK, _SLOWEST = 500, 0.45
 _LEAST_EASE = 0.1
 # Such a split is worth having only where few rows are relaxed.
 _FEW_ROWS = 0.25
@@ -31,7 +31,7 @@ _MANY_BLOCKS = 5
 _MANY_ENTRIES = 3000
 _LEAST_KEPT, _LEAST_KEPT_IF_QUICK = 0.3, 0.2
 # A split that cannot score this is not worth an oracle that is slow to build.
-_WORTH_A_LOOK = 0.3
+_WORTH_A_LOOK = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,12 @@ class Split:
 
 
 def candidate_splits(
-    problem: Problem, registry: Registry, *, every: bool = True, seconds: float = math.inf, thorough: bool = True
+    problem: Problem,
+    registry: Registry,
+    *,
+    every: bool = True,
+    seconds: float = math.inf,
+    thorough: bool = True,
 ) -> list[Split]:
     """The distinct splits into two blocks or more, best first.
 
@@ -84,7 +89,7 @@ def candidate_splits(
     for patterns in registry.splits(problem, classes):
         relaxed = np.logical_or.reduce([classes[name] for name in patterns])
         kept_share = float(lengths[~relaxed].sum() / max(1, lengths.sum()))
-        if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best**2):
+        if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best):
             continue
         if len(seen) >= _FEWEST_JUDGED and len(seen) * problem.matrix.rows.size > _MOST_WORK:
             break
@@ -94,11 +99,14 @@ def candidate_splits(
         if split := _assess(problem, factories, patterns, relaxed, kept_share, best * (not every)):
             splits.append(split)
             best = max(best, split.score * split.useful)
-    if thorough and problem.integer.any() and not any(each.pays for each in splits):
+    has_one = any(e.pays or (e.useful and e.kept_share > _LEAST_KEPT) for e in splits)
+    if thorough and problem.integer.any() and not has_one:
         for name, rows in registry.row_classes(problem, thorough=True).items():
             if name not in classes and rows.any() and not rows.all() and rows.tobytes() not in seen:
                 kept_share = float(lengths[~rows].sum() / max(1, lengths.sum()))
-                splits += filter(None, [_assess(problem, factories, (name,), rows, kept_share, 0.0)])
+                splits += filter(
+                    None, [_assess(problem, factories, (name,), rows, kept_share, 0.0)]
+                )
     return sorted(splits, key=lambda each: (not each.useful, -each.score))
 
 
@@ -127,7 +135,7 @@ def _assess(
     ease = max(1 - int(relaxed.sum()) / columns, _LEAST_EASE)
     covered, most = (
         float(widths.sum() / columns),
-        math.sqrt(kept_share) * ease * (1 - (largest / columns) ** 2),
+        kept_share * ease * (1 - (largest / columns) ** 2),
     )
     if most * max(covered, _WEAK) < to_beat:
         return None
@@ -135,7 +143,7 @@ def _assess(
         factories = [each for each in factories if not each.is_slow_to_build]
     quick, strong = _sample(problem, factories, row_labels, column_labels, widths)
     entries_each = kept_share * problem.matrix.rows.size * largest / widths.sum()
-    slow = _SLOW * min(max(math.sqrt(_SMALL_BLOCK / entries_each), 0.5), 1.0)
+    slow = _SLOW * min(max(math.sqrt(_SMALL_BLOCK / entries_each), _SLOWEST), 1.0)
     worth = np.where(strong, max(covered, _WEAK), _WEAK) * np.where(quick, 1.0, slow)
     may_beat, is_quick, entries = bool(strong.any()), bool(quick.all()), problem.matrix.rows.size
     is_cheaper = is_quick and row_share <= _FEW_ROWS and bool(problem.integer.any())

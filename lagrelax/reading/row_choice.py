@@ -139,7 +139,9 @@ def _detected(
     if labels is not None and (wanted != "paying" or has_many_blocks(problem, labels.max() + 1)):
         return RowChoice(problem, labels < 0, "by detection", labels)
     splits = (
-        candidate_splits(problem, registry, every=False, seconds=seconds, thorough=wanted != "paying")
+        candidate_splits(
+            problem, registry, every=False, seconds=seconds, thorough=wanted != "paying"
+        )
         if problem.integer.any()
         else []
     )

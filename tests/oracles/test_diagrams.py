@@ -138,9 +138,7 @@ def test_a_packing_agrees_with_brute_force(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_knapsack_with_a_wide_variable_of_weight_one_agrees_with_brute_force(seed):
     random = np.random.default_rng(seed)
-    matrix = np.array(
-        [[*random.integers(2, 9, 5) * np.array([1, -1, 1, 1, 1]), (1, -1)[seed % 2]]]
-    )
+    matrix = np.array([[*random.integers(2, 9, 5) * np.array([1, -1, 1, 1, 1]), (1, -1)[seed % 2]]])
     sides, lower, upper = (
         np.array([[-INF], [random.integers(3, 12)]]),
         np.zeros(6, int),

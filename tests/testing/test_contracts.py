@@ -38,6 +38,13 @@ ORACLE_CASES = {
     "lot-sizing": (split(block_models.lot_sizing(items=2, periods=3)), {"trials": 8}),
     "stable-set": (SMALL.replace(blocks=[Block(range(5), matrix=CYCLE, row_upper=1)]), {}),
     "ufl": (families.facility_location([4, 5], RANDOM.integers(1, 9, (2, 3))), {}),
+    "diagram": (SMALL.replace(blocks=[TWO_ROWS]), {}),
+    "packing": (
+        SMALL.replace(
+            blocks=[Block(range(5), matrix=[[2, 3, 4, 3, 2], [4, 2, 3, 2, 3]], row_upper=7)]
+        ),
+        {},
+    ),
     "lp": (SMALL.replace(blocks=[TWO_ROWS]), {"integral": False}),
     "mip": (SMALL.replace(blocks=[TWO_ROWS]), {}),
     "one-tree": (TOUR, {}),

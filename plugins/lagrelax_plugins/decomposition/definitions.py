@@ -56,11 +56,13 @@ def definitions(problem: Problem) -> Iterator[Definitions]:
             return
         yield Definitions(rows[own], columns[own], values[own], sides[chosen], prices[chosen])
         is_left[rows[own]] = False
-        costs = costs - matrix.transpose_dot(np.bincount(rows[own], prices[chosen], height))
+        costs = costs - matrix.transpose_dot(
+            np.bincount(rows[own], prices[chosen], height).astype(float)
+        )
 
 
 def _are_implied(problem: Problem, own: IndexArray, sides: FloatArray) -> BoolArray:
-    """Whether the variables of these entries keep their bounds and integrality at any other values."""
+    """Whether these entries' variables keep their bounds and integrality at any other values."""
     matrix, height = problem.matrix, problem.row_lower.size
     if not own.size:
         return np.zeros(0, bool)
@@ -78,4 +80,4 @@ def _are_implied(problem: Problem, own: IndexArray, sides: FloatArray) -> BoolAr
     is_broken = ~problem.integer[columns] | (values % units[rows] != 0)
     is_whole = (np.bincount(rows, is_broken, height)[rows[own]] == 0) & (sides % values[own] == 0)
     is_whole &= np.abs(values[own]) == units[rows[own]]
-    return is_implied & (is_whole | ~problem.integer[columns[own]])
+    return np.asarray(is_implied & (is_whole | ~problem.integer[columns[own]]))

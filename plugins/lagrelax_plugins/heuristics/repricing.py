@@ -52,6 +52,7 @@ class Repricing(Heuristic):
         own_best = math.inf
         for cycle in count():
             turns, has_gained = int(_FIRST_TURNS * _GROWTH**cycle), run.incumbent is None
+            best: FloatArray | None = None
             if run.incumbent is not None or not cycle:
                 kernel.begin((run.incumbent or run.best.point).x[order])
             for turn in range(turns):
@@ -61,19 +62,23 @@ class Repricing(Heuristic):
                 before, unit = kernel.best_cost, gap / len(run.problem.blocks)
                 kernel.advance(_WORK_PER_TURN, heat * unit, _BLUR * unit, _MORE)
                 x = slacks.filled(order, kernel.best) if kernel.best_cost < before else None
-                cost = math.inf if x is None else run.problem.costs @ x + run.problem.constant
-                is_best, own_best = cost < own_best, min(own_best, cost)
-                if x is not None and is_best and turn == turns - 1:
-                    yield completed(run, x)
+                cost = (
+                    math.inf if x is None else float(run.problem.costs @ x) + run.problem.constant
+                )
+                best, own_best = x if cost < own_best else best, min(own_best, cost)
                 has_gained |= cost < run.cutoff
                 yield x if cost < run.cutoff else None
+            if best is not None and not run.problem.integer.all():
+                before = run.upper_bound
+                yield completed(run, best)
+                has_gained |= run.upper_bound < before
             if not (has_gained or has_whole_columns(run.problem)):
                 # Amounts that several blocks share are better left to an LP.
                 return
 
 
 class _Slacks:
-    """The box variables that stand in one row. Each side of a row uses the cheapest that helps it."""
+    """The box variables that stand in one row. Each side of a row uses the cheapest."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, box, matrix = problem, problem.box_variables, problem.matrix

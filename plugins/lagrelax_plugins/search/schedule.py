@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 from lagrelax import Heuristic, Problem, Run
 from lagrelax_plugins.oracles.abilities import use_solvers

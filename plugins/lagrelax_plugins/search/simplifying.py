@@ -39,7 +39,7 @@ class Simplified:
         return bool(self._definitions or self._ordering.any())
 
     def nested(self) -> Run | None:
-        """A run on it, and a note on what it lacks. None if no row can be left out after all."""
+        """A run on it. None if no row can be left out after all."""
         run = self._run
         if self._ordering.any():
             inner = run.nested("auto", problem=self._without(self._ordering))
@@ -78,9 +78,8 @@ class Simplified:
             is_kept[each.rows], prices[each.rows] = False, each.prices
             constant += float(each.prices @ each.sides)
         if count := sum(each.rows.size for each in self._definitions):
-            self._run.note(
-                f"{count:,} row{'s only define' if count > 1 else ' only defines'} a variable, which was substituted."
-            )
+            words = "rows only define" if count > 1 else "row only defines"
+            self._run.note(f"{count:,} {words} a variable, which was substituted.")
             lower, upper = self.part_of(whole.lower), self.part_of(whole.upper)
             reach = np.nan_to_num(np.maximum(upper, -lower), posinf=0.0) + problem.units.reach
             terms = whole.matrix.column_terms(prices) + np.abs(whole.costs)
@@ -145,7 +144,7 @@ def _likely_ordering_rows(problem: Problem) -> BoolArray:
 
 
 def _rankings(problem: Problem, ordering: BoolArray, simpler: Lagrangian) -> list[_Ranking]:
-    """None of them unless every one of these rows orders two blocks that are identical without them."""
+    """None of them unless each of these rows orders two blocks that are otherwise identical."""
     rows, found, count = np.flatnonzero(ordering), [], 0
     across = problem.matrix.take_rows(rows).transpose()
     signs, values = np.where(problem.row_lower[rows] == 0, 1.0, -1.0), across.entry_values()

@@ -81,7 +81,10 @@ class Splitter:
                 self._priorities[fractional] == self._priorities[fractional].max()
             ]
         domain = Domain(_read_only(lower), _read_only(upper), MappingProxyType(found.domain.totals))
-        node, passed = Node(domain, *map(_read_only, (x, fractional)), found.mixtures, depth), None
+        node, passed = (
+            Node(domain, _read_only(x), _read_only(fractional), found.mixtures, depth),
+            None,
+        )
         for rules in self._rules:
             answers, counts = [], self._view.run.details.setdefault("branching", {})
             for rule, ask in rules:

@@ -115,7 +115,7 @@ def _relax_blocks(run: Run) -> None:
 
 @dataclass(frozen=True)
 class Search(Stage):
-    """Branches on the run's own relaxation. Without blocks, only for a user who asks for it."""
+    """Branches on the run's own relaxation. Without blocks, only if the user says how."""
 
     name = "branch-and-price"
     worth = Branching.worth
@@ -136,6 +136,6 @@ class Search(Stage):
             yield from Branching().search(run)
         elif not problem.is_explicit:
             run.note("No exact search fits this problem.")
-        elif (run.is_branching_guided or not self.policy.solver_share) and problem.integer.any():
+        elif run.is_branching_guided and problem.integer.any():
             view = View(run, run.nested(problem=whole_of(run)) if problem.blocks else run)
             yield from run.in_turns(lambda: search_by(view, "simplex"), self.policy.turn_seconds)

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from lagrelax import Run
+from lagrelax import Evaluation, Run
 from lagrelax_plugins.drivers.auto.decomposition import (
     Relaxation,
     add_decomposition,
@@ -95,24 +95,23 @@ class Simpler(Stage):
         return 1 - self.policy.solver_share
 
     def search(self, run: Run) -> Iterator[None]:
-        built, simplified, priced = list[Run | None](), run.shared(Simplified), None
+        built, simplified = list[Run | None](), run.shared(Simplified)
         yield from run.in_turns(lambda: built.append(simplified.nested()), self.policy.turn_seconds)
         with closing(Schedule(inner := built[0] or run, self.policy)) as schedule:
             add_decomposition(schedule, self.policy)
-            turns = (
-                schedule.turns()
-                if inner is run
-                else _shared(run, inner, schedule, True, simplified)
-            )
-            for _ in turns:
-                if inner is not run and is_relaxed(inner) and inner.best is not priced:
-                    run.evaluate(simplified.multipliers((priced := inner.best).multipliers))
-                    if inner.point is not None:
-                        run.offer(
-                            run.lagrangian.point(simplified.solution(inner.point.x, is_sorted=True))
-                        )
+            if inner is run:
+                yield from schedule.turns()
+                return
+            priced: Evaluation | None = None
+            for _ in _shared(run, inner, schedule, True, simplified):
                 if is_relaxed(inner):
                     end_relaxation(run)
+                    if inner.best is not None and inner.best is not priced:
+                        priced = inner.best
+                        # With the rows that were left out, `check` can replay the bound.
+                        run.evaluate(simplified.multipliers(priced.multipliers))
+                        x = simplified.solution((inner.point or priced.point).x, is_sorted=True)
+                        run.offer(run.lagrangian.point(x))
                 yield None
         end_relaxation(run)
 
@@ -121,7 +120,9 @@ def can_simplify(run: Run) -> bool:
     """Not for a heuristic of the user's, which expects a multiplier for each of the rows."""
     problem, is_users = run.problem, any(e.label or e.priority > 0 for e in run.heuristics)
     is_plain = is_split_model(problem) and is_stated(problem) and problem.ties is None
-    return is_plain and problem.integer.any() and not is_users and run.shared(Simplified).may_differ
+    return bool(
+        is_plain and problem.integer.any() and not is_users and run.shared(Simplified).may_differ
+    )
 
 
 def _shared(

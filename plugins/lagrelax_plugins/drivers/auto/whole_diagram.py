@@ -40,7 +40,7 @@ class WholeDiagram(Stage):
 
     def fits(self, problem: Problem) -> bool:
         is_plain = problem.is_explicit and problem.ties is None and bool(problem.integer.any())
-        return is_plain and entries_of(problem) <= _MOST_ENTRIES
+        return is_plain and entries_of(problem) <= _MOST_ENTRIES and self._policy.solver_share > 0
 
     def reserved_share(self, run: Run) -> float:
         return _SHARE / (1 - _SHARE) * self._policy.solver_share * self._is_narrow

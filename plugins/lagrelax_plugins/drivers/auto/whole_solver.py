@@ -68,7 +68,11 @@ class WholeSolver(Stage):
 
     def present_worth(self) -> float:
         lead = self._share / self._policy.solver_share
-        return 0.0 if self._is_beside else self.worth * lead**2 * (_BESIDE_TREE if self._has_rival else 1.0)
+        return (
+            0.0
+            if self._is_beside
+            else self.worth * lead**2 * (_BESIDE_TREE if self._has_rival else 1.0)
+        )
 
     def reserved_share(self, run: Run) -> float:
         return self._share
@@ -151,7 +155,9 @@ class WholeSolver(Stage):
         if run.bound > max(self._bound, self._others_bound):
             self._others_bound = run.bound
         self._has_rival = bool(run.problem.blocks) and is_relaxed(run) and run.incumbent is not None
-        self._idle_turns = 0 if bound > self._bound + _GAIN * (run.upper_bound - bound) else self._idle_turns + 1
+        self._idle_turns = (
+            0 if bound > self._bound + _GAIN * (run.upper_bound - bound) else self._idle_turns + 1
+        )
         self._bound, best, share = max(self._bound, bound), run.upper_bound, 1.0
         if best < self._own_best:
             share = _WITHOUT_SOLUTION

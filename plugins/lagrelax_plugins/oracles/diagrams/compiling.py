@@ -55,7 +55,7 @@ def orders_of(rows: Rows) -> Iterator[IndexArray]:
     at, columns = rows.rows[own], rows.columns[own]
     shares, count = rows.values[own] / largest[at], size - int(rows.is_activity.sum())
     weights, by_column = (
-        np.bincount(columns, np.abs(shares), count),
+        np.bincount(columns, np.abs(shares), count).astype(float),
         np.argsort(columns, kind="stable"),
     )
     by_columns = _starts(columns, count), at[by_column]

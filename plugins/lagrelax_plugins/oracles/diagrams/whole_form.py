@@ -158,7 +158,7 @@ class _Draft:
             if not math.isfinite(room := side - others.sum()):
                 return float(room)
             noise = _NOISE * (abs(side) + np.abs(others).sum() + step) + error
-            return math.floor((room + way * noise) / step)
+            return math.floor(float(room + way * noise) / step)
 
         last = min(terms[1], fitting(most, ends[0], 1))
         # Up to some activity, a row with one side cannot bind, so all those are one.

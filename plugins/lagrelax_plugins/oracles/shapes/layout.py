@@ -41,7 +41,7 @@ class Layout(NamedTuple):
         if self.kernel is Product:
             return Product(parts, *self.arguments)
         if self.kernel in (Switch, Stepped):
-            return self.kernel(*parts, *self.arguments)
+            return self.kernel(*tuple[Any, ...](parts), *self.arguments)
         return self.kernel(
             *self.arguments, *[most_cells] * (self.kernel in (Knapsack, Packing, StableSet))
         )

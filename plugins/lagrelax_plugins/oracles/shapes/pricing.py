@@ -56,8 +56,10 @@ class ShapeOracle:
         for lean in _LEANINGS:
             prices = random.normal(lean, 1.0, sizes.size) * sizes
             prices = np.where(np.isinf(upper), np.abs(prices), prices)
-            whole = self._alone(prices, lower, upper).bound
-            if not whole - linear(prices, lower, upper).bound <= _SAME_VALUE * abs(whole):
+            whole, relaxed = (
+                float(each(prices, lower, upper).bound or 0.0) for each in (self._alone, linear)
+            )
+            if not whole - relaxed <= _SAME_VALUE * abs(whole):
                 return False
         return "likely"
 
