@@ -12,6 +12,7 @@ from lagrelax.components.registry import installed
 from lagrelax.reading.row_choice import choose_rows
 from lagrelax.testing import check_heuristic
 from lagrelax_plugins.decomposition.definitions import defining_rows
+from lagrelax_plugins.oracles.diagrams import Diagram
 
 SIZES = (47, 29, 25, 30, 34, 46, 35, 24, 32)
 QUICK = {"solver_share": 0, "max_iterations": 3000}
@@ -141,7 +142,7 @@ def shop(jobs=4, machines=3, horizon=16):
 
 
 def roster(people=5, days=8):
-    """A shortage costs much and a surplus little. Nobody works three days on end, or a single one."""
+    """A shortage costs much and a surplus little. All work for two days at a time."""
     model, random = Model(), np.random.default_rng(0)
     x = [[model.add(random.integers(0, 5)) for _ in range(days)] for _ in range(people)]
     for own, day in itertools.product(x, range(days - 2)):
@@ -178,11 +179,12 @@ def test_repricing_finds_good_solutions_from_diagrams(build):
     check_heuristic("repricing", problem, optimum=optimum(whole), within=0.05, turns=10)
 
 
-def test_detection_prefers_jobs_with_diagrams_to_machines_that_give_the_lp_bound():
-    problem = (model := shop(6, 4, 30)).problem(1)
-    relaxed = set(lagrelax.solve(problem, "volume", max_iterations=0).setup["relaxed_rows"])
-    assert relaxed <= model.relaxed
-    assert len(relaxed) > 0.8 * len(model.relaxed)
+def test_detection_sees_that_a_machine_gives_only_the_lp_bound_and_a_job_more():
+    problem = (model := shop(6, 4, 30)).problem()
+    others = [name for name in problem.row_names if name not in model.relaxed]
+    for relaxed, expected in ((others, "likely"), (sorted(model.relaxed), False)):
+        split = choose_rows(problem, installed(), relaxed, None)[0]
+        assert Diagram().build(split, split.blocks[0]).gives_lp_bound == expected
 
 
 def test_a_graph_partitioner_finds_blocks_whose_rows_look_like_the_linking_ones():

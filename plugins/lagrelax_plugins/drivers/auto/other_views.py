@@ -1,5 +1,6 @@
 """Searches on the same model with other rows relaxed. Each is a schedule within a turn."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from lagrelax_plugins.drivers.auto.decomposition import (
     end_relaxation,
     is_relaxed,
 )
+from lagrelax_plugins.oracles.abilities import have_kernels
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.problem_kinds import is_split_model
 from lagrelax_plugins.search.schedule import Schedule, Stage
@@ -26,6 +28,8 @@ _LEAST_SECONDS = 3.0
 _WAITING_TURNS = 3
 # A split that has come within this gap makes better use of the time than a trial of another.
 _GOOD_GAP = 0.1
+# A bound that the run has proved itself, but for rounding, keeps its own proof.
+_SAME_BOUND = 1e-10
 _CREDITS = ("found_by", "bound_by", "relaxation_iterations")
 
 
@@ -102,17 +106,7 @@ class Simpler(Stage):
             if inner is run:
                 yield from schedule.turns()
                 return
-            priced: Evaluation | None = None
-            for _ in _shared(run, inner, schedule, True, simplified):
-                if is_relaxed(inner):
-                    end_relaxation(run)
-                    if inner.best is not None and inner.best is not priced:
-                        priced = inner.best
-                        # With the rows that were left out, `check` can replay the bound.
-                        run.evaluate(simplified.multipliers(priced.multipliers))
-                        x = simplified.solution((inner.point or priced.point).x, is_sorted=True)
-                        run.offer(run.lagrangian.point(x))
-                yield None
+            yield from _shared(run, inner, schedule, True, simplified)
         end_relaxation(run)
 
 
@@ -131,6 +125,7 @@ def _shared(
     """After each turn, each run gets what the other has found, and a user's search its say."""
     size, inner.closing_gap = inner.problem.costs.size, run.closing_gap
     turns, is_going, known = schedule.turns(), True, None
+    priced: Evaluation | None = None
     part_of, filled = (simplified.part_of, simplified.solution) if simplified else (np.asarray,) * 2
     while is_going:
         if run.incumbent is not None and run.upper_bound < inner.upper_bound:
@@ -142,10 +137,21 @@ def _shared(
             and run.submit(filled(known.x))
         ):
             run.details["found_by"] = inner.details.get("found_by", "another split")
+        if simplified is not None:
+            # With the rows that were left out, `check` can replay the bound.
+            is_due = is_relaxed(inner) or have_kernels(run.lagrangian)
+            if is_due and inner.best is not None and inner.best is not priced:
+                priced = inner.best
+                run.evaluate(simplified.multipliers(priced.multipliers))
+                x = simplified.solution((inner.point or priced.point).x, is_sorted=True)
+                run.offer(run.lagrangian.point(x))
+            if is_relaxed(inner):
+                end_relaxation(run)
         # The inner run's multipliers belong to other rows, so they prove nothing here.
-        is_priced, before = inner.proof in ("multipliers", "rounding"), run.bound
+        is_priced, before = inner.proof in ("multipliers", "rounding", "LP"), run.bound
         bound = inner.bound - (simplified.doubt if simplified else 0.0)
-        run.prove(bound, "search" if is_priced else inner.proof, inner.tolerances)
+        if not (is_priced and math.isclose(bound, before, rel_tol=_SAME_BOUND)):
+            run.prove(bound, "search" if is_priced else inner.proof, inner.tolerances)
         if is_users:
             for note in inner.notes:
                 run.note(note)

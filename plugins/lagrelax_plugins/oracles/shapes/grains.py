@@ -15,6 +15,7 @@ from lagrelax_plugins.oracles.shapes.whole_weights import common_step
 
 # Entries that differ by a rounding are meant to be the same.
 _SAME = 1e-15
+_FEW_UNITS = 50
 _ROUNDINGS = 32 * float(np.finfo(np.float64).eps)
 
 
@@ -27,6 +28,9 @@ def stepped(
     (grain, miss), upper, integer = found, system.upper, system.integer | wanted
     if system.height == 1 and np.isinf(upper[wanted]).all():
         upper = np.where(wanted, system.lower + _needed(system, wanted) + grain, upper)
+    elif grain % 1 == 0 and (upper - system.lower)[wanted].max() <= _FEW_UNITS:
+        # Only steps of 1 can follow any whole bound, such as the room that other blocks leave.
+        grain = 1.0
     units = np.where(wanted, grain, 1.0)
     lower, upper = (np.where(wanted, np.rint(e / grain), e) for e in (system.lower, upper))
     values = system.values * units[system.columns]
