@@ -65,4 +65,5 @@ class Diagram(OracleFactory):
 
 def _is_plain(problem: Problem, block: Block) -> bool:
     """The methods for scenarios keep each block's LP, and price its copies of shared variables."""
-    return problem.ties is None and not block.implicit and bool(block.matrix.rows.size)
+    has_integers = bool(block.matrix.rows.size and problem.integer[block.variables].any())
+    return problem.ties is None and has_integers

@@ -48,6 +48,9 @@ class Compiled(NamedTuple):
 
 def orders_of(rows: Rows) -> Iterator[IndexArray]:
     """The likeliest first. A sweep that starts anywhere ends at an end of the block."""
+    if rows.is_activity.all():
+        yield np.arange(rows.lower.size)
+        return
     size, sizes = rows.lower.size, np.abs(rows.values) + 0.0
     own = ~rows.is_activity[rows.columns]
     largest = np.zeros(rows.sides.size)

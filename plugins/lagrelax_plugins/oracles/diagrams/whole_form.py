@@ -69,8 +69,6 @@ def whole_form(system: System, ranks: IndexArray) -> WholeForm:
     is_slack, own = _slacks_of(system), np.flatnonzero(system.integer)
     own = own[np.argsort(ranks[system.variables[own]])]
     lower, upper = system.lower[own], system.upper[own]
-    if not own.size:
-        raise UnfitError("no variable is integer")
     if not (is_few := (upper - lower < _MOST_VALUES) & (np.abs(lower) < _EXACT)).all():
         place = system.variables[own[is_few.argmin()]]
         raise UnfitError(f"{{}} has more than {_MOST_VALUES:,} values", place)
