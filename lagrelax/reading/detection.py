@@ -33,6 +33,9 @@ _LEAST_KEPT, _LEAST_KEPT_IF_QUICK = 0.3, 0.2
 # A split that cannot score this is not worth an oracle that is slow to build.
 _WORTH_A_LOOK = 0.12
 
+ONLY_LINKING = "only:linking"
+"""Among patterns, it keeps the rows of the others that lie within one block from being relaxed."""
+
 
 @dataclass(frozen=True, eq=False)
 class Split:
@@ -107,7 +110,32 @@ def candidate_splits(
                 splits += filter(
                     None, [_assess(problem, factories, (name,), rows, kept_share, 0.0)]
                 )
-    return sorted(splits, key=lambda each: (not each.useful, -each.score))
+    splits.sort(key=_rank)
+    # A block's own rows may look just like those that tie the blocks, and so share their class.
+    for first in [each for each in splits[:1] if each.useful]:
+        rows = linking_rows(problem, first.relaxed)
+        if rows.any() and rows.tobytes() not in seen | {first.relaxed.tobytes()}:
+            patterns = *first.patterns, ONLY_LINKING
+            kept_share = float(lengths[~rows].sum() / max(1, lengths.sum()))
+            splits += filter(None, [_assess(problem, factories, patterns, rows, kept_share, 0.0)])
+    return sorted(splits, key=_rank)
+
+
+def linking_rows(problem: Problem, relaxed: BoolArray) -> BoolArray:
+    """These rows, less those whose variables all belong to one block of the other rows."""
+    matrix = problem.matrix
+    is_relaxed = relaxed[matrix.rows]
+    rows = matrix.rows[is_relaxed]
+    blocks = np.repeat(components(matrix, ~relaxed)[1], matrix.lengths)[is_relaxed]
+    one_of_each, is_linking = np.full(relaxed.size, -1), relaxed.copy()
+    one_of_each[rows] = blocks
+    is_linking[one_of_each >= 0] = False
+    is_linking[rows[blocks != one_of_each[rows]]] = True
+    return is_linking
+
+
+def _rank(split: Split) -> tuple[bool, float]:
+    return not split.useful, -split.score
 
 
 def has_many_blocks(problem: Problem, count: int) -> bool:

@@ -12,7 +12,12 @@ from lagrelax.errors import InputError
 from lagrelax.problem.linking import split_by_labels
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import NEEDS_ROWS, block_count, components, flatten, split
-from lagrelax.reading.detection import candidate_splits, has_many_blocks
+from lagrelax.reading.detection import (
+    ONLY_LINKING,
+    candidate_splits,
+    has_many_blocks,
+    linking_rows,
+)
 from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
 
@@ -101,8 +106,12 @@ def pick_rows(
         return RowChoice(whole, relaxed, "as the file says", labels if agrees else None)
     relaxed = np.zeros(len(whole.row_names), bool)
     for pattern in patterns:
-        row = whole.row_names.find(pattern)
-        relaxed[_matching(whole, registry, pattern) if row is None else row] = True
+        if (row := whole.row_names.find(pattern)) is not None or pattern != ONLY_LINKING:
+            relaxed[_matching(whole, registry, pattern) if row is None else row] = True
+    if ONLY_LINKING in patterns and whole.row_names.find(ONLY_LINKING) is None:
+        if not relaxed.any():
+            raise InputError(f"--relax {ONLY_LINKING} narrows other patterns, so give one too")
+        relaxed = linking_rows(whole, relaxed)
     return RowChoice(whole, relaxed, "as requested")
 
 
