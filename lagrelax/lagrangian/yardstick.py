@@ -12,6 +12,7 @@ from lagrelax.problem.gap import (
     cost_unit,
     exact_margin,
     largest_slope,
+    margin_beside_constant,
     usual_difference,
     without_fees,
 )
@@ -52,7 +53,10 @@ class Yardstick:
             slopes = [abs(cost - float(prices.multipliers @ rows)) for cost, rows in self._columns]
             largest = max([largest_slope(self._problem, prices.reduced_costs), *slopes])
             difference = without_fees(self._problem, difference, largest, bound)
-        return exact_margin(self._problem, difference, bound)
+        return min(
+            exact_margin(self._problem, difference, bound),
+            margin_beside_constant(self._problem, self.cost_unit, bound),
+        )
 
     def violation(self, activity: FloatArray) -> float:
         """As `Problem.max_violation`, but a row in small units is not excused by them."""

@@ -16,6 +16,8 @@ _SHARE_OF_DIFFERENCE = 1e-4
 # These shares of the objective less its constant are always enough: the rounding of its sum, and
 # without integers the noise in a computed vertex.
 _SUM_NOISE, _VERTEX_NOISE = 1e-14, 1e-11
+# A bound gives up a few roundings of the constant.
+_CONSTANT_NOISE = 4e-14
 # Costs this near to each other, relatively, differ only by rounding.
 _SAME_COST = 1e-14
 # Where no reduced cost reaches this share of that difference, the costs are mostly fees on rows.
@@ -72,6 +74,13 @@ def exact_margin(problem: Problem, difference: float, bound: float) -> float:
     """How far an optimal solution may be from this bound, given the costs' usual difference."""
     noise = _SUM_NOISE if problem.integer.any() else _VERTEX_NOISE
     return max(_SHARE_OF_DIFFERENCE * difference, noise * abs(bound - problem.constant))
+
+
+def margin_beside_constant(problem: Problem, unit: float, bound: float) -> float:
+    """What the exact gap would allow without the constant, or else what its rounding hides."""
+    if not (constant := problem.constant):
+        return math.inf
+    return max(EXACT_GAP * max(abs(bound - constant), unit), _CONSTANT_NOISE * abs(constant))
 
 
 def relative_gap(objective: float, bound: float, unit: float, tolerance: float) -> float:

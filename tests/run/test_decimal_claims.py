@@ -97,6 +97,12 @@ def test_a_fee_or_a_constant_hides_no_better_solution(seed, fee, constant, metho
     assert check(problem, result).ok
 
 
+def test_a_constant_does_not_widen_the_margin_of_a_fee_on_continuous_copies():
+    case = decimal_models.case_of(1597)
+    result = solve(case.problem, gap=0)
+    assert result.incumbent.objective == pytest.approx(-1e10 - 1199.32, abs=1e-3)
+
+
 def test_a_constant_that_rounding_cannot_see_past_is_not_called_optimal():
     problem = Problem([1, 3.3], [[1, 1]], 1, upper=1, integer=[True, False], constant=1e17)
     assert solve(problem, "simplex").status == "converged"
