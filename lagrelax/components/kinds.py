@@ -16,6 +16,7 @@ from lagrelax.problem.domain import Node, Total
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.point import Point
 from lagrelax.problem.problem import Block, Problem
+from lagrelax.support import checkpoints
 from lagrelax.support.arrays import FloatArray
 from lagrelax.support.source import Source
 
@@ -117,6 +118,11 @@ class OracleFactory(Component):
     def obstacle(self, problem: Problem, block: Block) -> str | None:
         """What keeps it from fitting a block that it nearly fits, for ``inspect`` to show."""
         return None
+
+    @staticmethod
+    def checkpoint() -> None:
+        """For a slow `fits` or `build` to call now and then. It raises once the run must end."""
+        checkpoints.checkpoint()
 
     @abstractmethod
     def build(self, problem: Problem, block: Block) -> Oracle:

@@ -15,6 +15,7 @@ from lagrelax.problem.copies import find_copies
 from lagrelax.problem.linking import with_copies
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.problem import Block, OracleChoice, Problem, amended, as_opaque, box_block
+from lagrelax.support.checkpoints import watched_by
 
 # Answers are tested one by one until they have had this many numbers in all.
 _EAGER_NUMBERS = 20_000
@@ -34,7 +35,7 @@ def assemble(
 ) -> Lagrangian:
     """The Lagrangian of `problem`. `oracle`, where given, replaces the blocks' own.
 
-    :param watch: Is called for each block, and may raise to end the work.
+    :param watch: Is called for each block and at each checkpoint, and may raise to end the work.
     :param is_hurried: Once it is true, no block gets an oracle that is slow to build.
     """
     problem = with_copies(problem)
@@ -58,7 +59,8 @@ def assemble(
             choice = choices[twin]
         elif choice is None:
             asked = [each for each in factories if not (each.is_slow_to_build and is_hurried())]
-            choice = next(those_that(asked, partial(_fits, problem, block)), None)
+            with watched_by(watch):
+                choice = next(those_that(asked, partial(_fits, problem, block)), None)
             if choice is None:
                 raise InputError(f"no installed oracle fits {where}; give it one")
         choices.append(choice)
@@ -68,7 +70,8 @@ def assemble(
             factory: Any = choice
             if not any(choice is each for each in factories):
                 factory = registry.create(OracleFactory, choice, options)
-            function, name = factory.build(problem, block), factory.name
+            with watched_by(watch):
+                function, name = factory.build(problem, block), factory.name
         subproblems.append(
             Subproblem(
                 problem, block, function, name, where, twin if twin < number - 1 else None, trusting

@@ -40,9 +40,9 @@ def reported(model, as_inequality=False):
     return model
 
 
-def softened(model, rate):
+def softened(model, rate, integer=False):
     for terms, _, _ in model.rows[12:17]:
-        terms[model.add(rate, np.inf, False)] = -1
+        terms[model.add(rate, np.inf, integer)] = -1
     return model
 
 
@@ -53,6 +53,28 @@ def test_rows_that_order_identical_blocks_are_seen_through(seed, by_load):
     result = lagrelax.solve(problem, relax=sorted(model.relaxed), **QUICK)
     assert_solved(problem, result, 4)
     assert "5 rows only order identical blocks, and were set aside." in result.notes
+
+
+def test_rows_that_compare_identical_blocks_item_by_item_are_kept():
+    model, random = Model(), np.random.default_rng(0)
+    weights, profits = random.integers(5, 30, (2, 20))
+    x = np.array([[model.add(-each) for each in profits] for _ in range(2)])
+    for own in x:
+        model.row(zip(own, weights, strict=True), upper=weights.sum() // 3)
+    for at, (first, second) in enumerate(x.T):
+        model.row({first: 1, second: -1}, lower=0, linking=True)
+        model.row({first: 1, second: 1}, upper=1 + at % 2, linking=True)
+    result = lagrelax.solve(problem := model.problem(1), relax=sorted(model.relaxed), **QUICK)
+    assert_solved(problem, result, optimum(problem))
+    assert not any("set aside" in each for each in result.notes)
+
+
+def test_a_far_limit_in_a_cost_report_does_not_lower_the_bound():
+    model = softened(location(1), 7.31)
+    model.variables[-5:] = [(7.31, 1e12, False)] * 5
+    result = lagrelax.solve(problem := reported(model).problem(), **QUICK)
+    assert "3 rows only define a variable, which was substituted." in result.notes
+    assert_solved(problem, result, optimum(softened(location(1), 7.31).problem()))
 
 
 def test_rows_that_order_different_blocks_are_kept():
@@ -93,8 +115,9 @@ def test_a_row_defines_a_variable_only_if_it_keeps_its_bounds(upper, integer, we
 
 
 @pytest.mark.parametrize("rate", [0.5, 4, 1000])
-def test_an_overflow_leaves_a_location_model_its_kernel_and_its_moves(rate):
-    problem = softened(location(1), rate).problem(2)
+@pytest.mark.parametrize("integer", [False, True])
+def test_an_overflow_leaves_a_location_model_its_kernel_and_its_moves(rate, integer):
+    problem = softened(location(1), rate, integer).problem(2)
     result = lagrelax.solve(problem, **QUICK)
     assert_solved(problem, result, optimum(problem))
     assert not result.tolerances
@@ -199,3 +222,34 @@ def test_a_graph_partitioner_finds_blocks_whose_rows_look_like_the_linking_ones(
     result = lagrelax.solve(model.problem(1), "volume", max_iterations=0)
     assert set(result.setup["relaxed_rows"]) == model.relaxed
     assert "--relax kind:cut" in result.notes[0]
+
+
+def teams(leaders=5, others=12):
+    """Each team has exactly one leader, in a row that looks like those that place each person."""
+    model, random = Model(), np.random.default_rng(0)
+    x = np.array(
+        [
+            [model.add(random.integers(1, 30)) for _ in range(leaders)]
+            for _ in range(leaders + others)
+        ]
+    )
+    for own in x:
+        model.row(ones(own), 1, 1, linking=True)
+    for own in x.T:
+        model.row(ones(own[:leaders]), 1, 1)
+        model.row(zip(own, random.integers(5, 25, own.size), strict=True), upper=55)
+    return model
+
+
+@pytest.mark.parametrize("relax", [(), ("kind:equality", "only:linking")])
+def test_a_row_within_one_block_stays_there_although_it_looks_like_the_linking_ones(relax):
+    problem = (model := teams()).problem(1)
+    result = lagrelax.solve(problem, "column-generation", relax=relax)
+    assert set(result.setup["relaxed_rows"]) == model.relaxed
+    assert relax or "--relax only:linking" in result.notes[0]
+    assert optimum(problem, linear=True) < result.bound <= optimum(problem)
+
+
+def test_only_linking_needs_another_pattern():
+    with pytest.raises(lagrelax.InputError, match="narrows other patterns"):
+        lagrelax.solve(teams().problem(), relax="only:linking")

@@ -174,6 +174,18 @@ def overflow_block(random):
     )
 
 
+def with_whole_slacks(blocks):
+    """Each slack loosens a row that has one side, and has no limit."""
+
+    def block(random):
+        matrix, sides, lower, upper, integer = blocks(random)
+        matrix[:, ~integer] = -np.abs(matrix[:, ~integer])
+        sides[0, matrix[:, ~integer].any(axis=1)] = -INF
+        return matrix, sides, np.floor(lower), np.where(integer, upper, INF), integer | True
+
+    return block
+
+
 def flow_block(random):
     """Lots with set-ups, limits and backlog, in steps of 1 or of a quarter."""
     periods, step = 3, random.choice([1, 4])
@@ -194,7 +206,13 @@ def flow_block(random):
 
 @pytest.mark.parametrize(
     ("factory", "blocks"),
-    [(Diagram, soft_block), (Diagram, flow_block), (BoundedKnapsack, overflow_block)],
+    [
+        (Diagram, soft_block),
+        (Diagram, flow_block),
+        (BoundedKnapsack, overflow_block),
+        (Diagram, with_whole_slacks(soft_block)),
+        (BoundedKnapsack, with_whole_slacks(overflow_block)),
+    ],
 )
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
 def test_continuous_variables_agree_with_a_solver_on_the_plain_numbers(seed, factory, blocks):
@@ -221,6 +239,22 @@ def test_continuous_variables_agree_with_a_solver_on_the_plain_numbers(seed, fac
             assert ((lower <= x) & (x <= most)).all()
             assert ((sides[0] - 1e-7 <= matrix @ x) & (matrix @ x <= sides[1] + 1e-7)).all()
     assert by_kernel
+
+
+def test_an_integer_slack_that_gains_without_end_gives_no_bound():
+    problem = alone([[3, 4, 5, -2]], [[-INF], [6]], np.zeros(4), [1, 1, 1, INF], True)
+    oracle = BoundedKnapsack().build(problem, problem.blocks[0])
+    assert oracle(np.array([-4.0, -5, -6, 1]), problem.lower, problem.upper).points[0][3] == 3
+    assert oracle(np.array([-4.0, -5, -6, -1]), problem.lower, problem.upper).bound == -INF
+
+
+def test_a_flow_that_its_rows_hold_at_zero_keeps_the_step_of_the_others():
+    matrix, sides = [[1, 1, 0, 0], [1, 0, 1, 0], [0, 0, 1, -5]], [[-INF, 3, -INF], [2, INF, 0]]
+    problem = alone(matrix, sides, [0, 2, 0, 0], [INF, INF, INF, 1], [0, 0, 0, 1])
+    oracle = Diagram().build(problem, problem.blocks[0])
+    answer = oracle(np.array([1.0, -1, -1, 2]), problem.lower, problem.upper)
+    assert answer.bound == pytest.approx(-5)
+    assert not answer.uses_tolerances
 
 
 def test_continuous_variables_on_an_odd_cycle_get_no_diagram():
@@ -262,6 +296,14 @@ def test_the_memory_has_a_cap_and_a_wide_block_gets_another_oracle():
     with pytest.raises(lagrelax.InputError, match="too wide to compile in 2 MB"):
         lagrelax.solve(problem, "volume", oracle="diagram", megabytes=2)
     assert not Diagram().fits(problem, problem.blocks[0])
+
+
+def test_the_time_limit_ends_the_compiling_of_a_block_that_names_it():
+    matrix = np.random.default_rng(0).integers(1, 40, (2, 8))
+    problem = alone(matrix, [[-INF] * 2, matrix.sum(axis=1) * 750], np.zeros(8), [1500] * 8, True)
+    result = lagrelax.solve(problem, "volume", oracle="diagram", time_limit=0.01)
+    assert result.status == "time_limit"
+    assert "being set up" in result.notes[0]
 
 
 def test_a_block_can_name_it():

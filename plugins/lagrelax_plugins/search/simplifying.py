@@ -31,6 +31,7 @@ class Simplified:
         self._definitions, self._rankings = [*definitions(self._whole)], list[_Ranking]()
         self._ordering = _likely_ordering_rows(run.problem)
         self._prices, self._is_kept = np.zeros(self._whole.row_lower.size), ~self._ordering
+        """The prices are for all rows, and the flags for the relaxed ones, which come first."""
         self.doubt = 0.0
         """What a bound on it may be too high by, as its costs are rounded."""
 
@@ -49,11 +50,12 @@ class Simplified:
                 return inner
         if not self._definitions:
             return None
-        return run.nested("auto", problem=self._without(self._ordering & False))
+        return run.nested("auto", problem=self._without(np.zeros_like(self._ordering)))
 
-    def solution(self, x: FloatArray, *, is_sorted: bool = False) -> FloatArray:
+    def solution(self, x: FloatArray, *, sorts: bool = True) -> FloatArray:
+        """With the defined variables filled in, and identical blocks in their order."""
         x = x.copy()
-        for variables, weights in () if is_sorted else self._rankings:
+        for variables, weights in self._rankings if sorts else ():
             x[variables] = x[variables[np.argsort(-(x[variables] @ weights), kind="stable")]]
         for each in reversed(self._definitions):
             x[each.variables] = (each.sides - self._whole.matrix.dot(x)[each.rows]) / each.entries
@@ -83,6 +85,7 @@ class Simplified:
             lower, upper = self.part_of(whole.lower), self.part_of(whole.upper)
             reach = np.nan_to_num(np.maximum(upper, -lower), posinf=0.0) + problem.units.reach
             terms = whole.matrix.column_terms(prices) + np.abs(whole.costs)
+            terms[_are_exact(whole, prices)] = 0.0
             self.doubt = _ROUNDING * (float(terms @ reach) + abs(constant))
         ends = np.cumsum([ordering.size, *(each.row_lower.size for each in problem.blocks)])
         self._is_kept, *own = np.split(is_kept, ends[:-1])
@@ -98,6 +101,13 @@ class Simplified:
             variable_names=problem.variable_names,
             row_names=problem.row_names.take(rows),
         )
+
+
+def _are_exact(whole: Problem, prices: FloatArray) -> BoolArray:
+    """The variables whose new cost is one number times a power of two, as in most reports."""
+    own, columns = prices[whole.matrix.rows], whole.matrix.entry_columns()
+    roundings = (own != 0) * np.where(np.abs(np.frexp(own)[0]) == 0.5, 1, 2)
+    return np.asarray(np.bincount(columns, roundings, whole.costs.size) + (whole.costs != 0) <= 1)
 
 
 def _with_rows(block: Block, is_kept: BoolArray) -> Block:
@@ -165,7 +175,11 @@ def _rankings(problem: Problem, ordering: BoolArray, simpler: Lagrangian) -> lis
                 return []
             higher = int(table[0, np.abs(table[0]).argmax()] < 0)
             graph.add(int(pair[1 - higher]), int(pair[higher]))
-            weights, count = weights + table[higher] / np.abs(table).max(), count + 1
+            own = table[higher] / np.abs(table).max()
+            # One sorting is sure to meet several rows only if they all compare the same sum.
+            if weights.any() and not np.allclose(own, weights, _SAME, 0):
+                return []
+            weights, count = own, count + 1
         try:
             found += [_Ranking(copies.variables[[*graph.static_order()]], weights)] * bool(
                 weights.any()

@@ -143,7 +143,7 @@ def _shared(
             if is_due and inner.best is not None and inner.best is not priced:
                 priced = inner.best
                 run.evaluate(simplified.multipliers(priced.multipliers))
-                x = simplified.solution((inner.point or priced.point).x, is_sorted=True)
+                x = simplified.solution((inner.point or priced.point).x, sorts=False)
                 run.offer(run.lagrangian.point(x))
             if is_relaxed(inner):
                 end_relaxation(run)

@@ -53,6 +53,7 @@ class Allowance:
         self, problem: Problem, block: Block, *, is_named: bool = False
     ) -> Layout | UnfitError:
         """A block that names this oracle is limited by the memory alone."""
+        # Blocks count as of one size where their entries agree within a factor of √2.
         found, size = self._found.get(block), (block.matrix.rows.size**2).bit_length()
         if isinstance(found, Layout) or (found is not None and not is_named):
             return found
@@ -81,7 +82,7 @@ class Allowance:
         diagram, work, *_ = self._outcome(request, form.rows, most_work)
         self._left -= 0 if is_paid else work
         if diagram is None or (not is_paid and len(diagram.table) > self._nodes_left):
-            limit = f"in {self._most_bytes // 10**6:,} MB" if is_named else "with the usual effort"
+            limit = f"in {self._most_bytes // 10**6:,} MB" if is_named else "at this -o effort"
             raise UnfitError(f"the diagram is too wide to compile {limit}")
         self._paid.add(request)
         self._nodes_left -= 0 if is_paid else len(diagram.table)

@@ -3,17 +3,18 @@
 import math
 from bisect import bisect
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrelax import IndexArray
+from lagrelax import IndexArray, OracleFactory
 from lagrelax_kernels.diagram_compiler import Compiler
 from lagrelax_kernels.diagram_order import closing_order
 from lagrelax_kernels.diagrams import Diagram
 from lagrelax_plugins.oracles.diagrams.whole_form import Rows, UnfitError, WholeForm
-from lagrelax_plugins.oracles.shapes.grains import stepped
+from lagrelax_plugins.oracles.shapes.grains import stepped, with_capped_slacks
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.system import System
 
@@ -21,6 +22,8 @@ from lagrelax_plugins.oracles.shapes.system import System
 _MOST_ORDERING_WORK = 30_000_000
 # Work is counted in entries visited, at about 5 ns each. The first forecast follows this much.
 _FIRST_WORK = 2_000_000
+# A tenth of a second, so that a limit or a signal is soon noticed.
+_BETWEEN_CHECKPOINTS = 20_000_000
 # The first order has this much work to itself.
 _PATIENCE = 5_000_000
 # A forecast may be too high where the last variables are the hardest, so it has this much leeway.
@@ -142,7 +145,10 @@ class Attempt:
         """
         kernel, before = self.kernel, self.kernel.work
         self._marks.append((before, kernel.settled))
-        kernel.advance(work)
+        kernel.advance(min(work, _BETWEEN_CHECKPOINTS))
+        while (left := before + work - kernel.work) > 0 and not (kernel.is_done or kernel.is_full):
+            OracleFactory.checkpoint()
+            kernel.advance(min(left, _BETWEEN_CHECKPOINTS))
         spent, settled = self._marks[max(bisect(self._marks, (kernel.work / 2, 0)) - 1, 0)]
         lately = (kernel.work - spent) / max(kernel.settled - settled, 1)
         pace = math.sqrt(lately * kernel.work / max(kernel.settled, 1))
@@ -188,6 +194,8 @@ def compiled(rows: Rows, most_work: int, most_bytes: int) -> tuple[Compiled | No
 
 def with_steps(system: System, inner_of: Callable[[System], Layout | None]) -> Layout | None:
     """The continuous variables that stand in several rows must take whole steps."""
+    if (found := with_capped_slacks(system, partial(with_steps, inner_of=inner_of))) is not None:
+        return found
     if not (wanted := ~system.integer & (system.lengths > 1)).any():
         return inner_of(system)
     if (found := stepped(system, wanted, inner_of)) is None:

@@ -70,8 +70,9 @@ def whole_form(system: System, ranks: IndexArray) -> WholeForm:
     own = own[np.argsort(ranks[system.variables[own]])]
     lower, upper = system.lower[own], system.upper[own]
     if not (is_few := (upper - lower < _MOST_VALUES) & (np.abs(lower) < _EXACT)).all():
-        place = system.variables[own[is_few.argmin()]]
-        raise UnfitError(f"{{}} has more than {_MOST_VALUES:,} values", place)
+        is_bounded = np.isfinite(upper - lower)[at := is_few.argmin()]
+        cause = f"has more than {_MOST_VALUES:,} values" if is_bounded else "has no bound"
+        raise UnfitError(f"{{}} {cause}", system.variables[own[at]])
     draft = _Draft(system, own)
     is_soft = np.bincount(system.rows, is_slack[system.columns], system.height) > 0
     draft.add_hard(~is_soft)

@@ -16,6 +16,8 @@ from lagrelax_plugins.oracles.shapes.whole_weights import common_step
 # Entries that differ by a rounding are meant to be the same.
 _SAME = 1e-15
 _FEW_UNITS = 50
+# A bound of 0 that a row implies is widened by less than this share of the other numbers.
+_RESIDUE = 1e-11
 _ROUNDINGS = 32 * float(np.finfo(np.float64).eps)
 
 
@@ -50,6 +52,36 @@ def stepped(
     return inner._replace(kernel=Stepped, arguments=arguments, parts=(inner,), switched=None)
 
 
+def with_capped_slacks(
+    system: System, inner_of: Callable[[System], Layout | None]
+) -> Layout | None:
+    """A shape in which integer slacks without a limit end where their rows need no more.
+
+    None if there is no such slack, or no such shape.
+    """
+    rows, columns, values = system.rows, system.columns, system.values
+    if not (is_endless := system.integer & np.isinf(system.upper) & (system.lengths == 1)).any():
+        return None
+    signs = np.where(system.row_upper < np.inf, 1.0, -1.0)
+    sides = np.where(signs > 0, system.row_upper, -system.row_lower)
+    values = values * signs[rows]
+    terms = values * np.where(values > 0, system.upper[columns], system.lower[columns])
+    # A step to spare covers the rounding.
+    needs = np.floor((np.bincount(rows, terms, system.height) - sides)[rows] / -values) + 2
+    is_one_sided = np.isinf(system.row_upper - system.row_lower)[rows]
+    own = is_endless[columns] & is_one_sided & (values < 0) & np.isfinite(needs)
+    if not own.any():
+        return None
+    upper, grains = system.upper.copy(), np.zeros(system.upper.size)
+    upper[columns[own]] = system.lower[columns[own]] + np.maximum(needs[own], 1)
+    grains[columns[own]] = 1.0
+    if (inner := inner_of(system._replace(upper=upper))) is None:
+        return None
+    at = np.searchsorted(system.variables, inner.order)
+    arguments = grains[at], system.lower[at], upper[at], np.zeros(at.size), np.zeros(at.size)
+    return inner._replace(kernel=Stepped, arguments=arguments, parts=(inner,), switched=None)
+
+
 def _needed(system: System, slack: BoolArray) -> Any:
     """The most by which the one row can need its slack to rise."""
     ends = system.values * [system.lower, np.where(slack, system.lower, system.upper)]
@@ -81,7 +113,8 @@ def _grain_of(system: System, wanted: BoolArray) -> tuple[float, float] | None:
     numbers = np.concatenate([ratios[is_integer], *map(np.ravel, others)])
     weights = np.append(reach[columns[is_integer]], np.ones(numbers.size - is_integer.sum()))
     is_real = np.isfinite(numbers) & (numbers != 0)
-    if not is_real.any() or (grain := common_step(numbers[is_real])) is None:
+    sizes = np.abs(numbers[is_real])
+    if not sizes.size or (grain := common_step(sizes[sizes > _RESIDUE * sizes.max()])) is None:
         return None
     return grain, _misses(numbers[is_real], grain) @ weights[is_real]
 

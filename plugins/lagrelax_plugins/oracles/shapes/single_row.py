@@ -7,7 +7,7 @@ import numpy as np
 from lagrelax import FloatArray
 from lagrelax_kernels.row_shapes import Greedy, Knapsack
 from lagrelax_kernels.row_systems import whole_part
-from lagrelax_plugins.oracles.shapes.grains import stepped
+from lagrelax_plugins.oracles.shapes.grains import stepped, with_capped_slacks
 from lagrelax_plugins.oracles.shapes.layout import Layout
 from lagrelax_plugins.oracles.shapes.system import System
 from lagrelax_plugins.oracles.shapes.whole_weights import whole_row
@@ -23,7 +23,7 @@ def as_single_row(system: System) -> Layout | None:
         words = found and f"{found.description.replace('a bounded', 'a')} with a slack"
         return found and found._replace(kind=_KNAPSACK, description=str(words), is_integral=False)
     if not np.isfinite(system.upper - system.lower).all():
-        return None
+        return with_capped_slacks(system, as_single_row)
     weights, sides = system.values, (float(system.row_lower[0]), float(system.row_upper[0]))
     unit, own = abs(float(weights[0])), system.variables
     is_count = bool((np.abs(weights) == unit).all())
