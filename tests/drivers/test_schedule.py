@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from lagrelax import InputError, Problem
+from lagrelax import Block, InputError, Problem
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.schedule import Schedule, Stage, gain_of
 
@@ -113,6 +113,24 @@ def test_a_split_that_gains_nothing_gives_way_to_the_next():
     assert schedule.seconds["first"] == pytest.approx(0.1 * board.limit, rel=0.1)
     assert schedule.seconds["second"] > 10
     assert board.notes == ["As first gained no more, its time went to the others."]
+
+
+@pytest.mark.parametrize(("rise", "trials"), [(0.0, 2.5), (1e-4, 1.0)])
+def test_a_split_may_start_slowly_while_no_other_bound_is_better(rise, trials):
+    board = Board()
+    board.problem = Problem([1], [[1]], 1, blocks=[Block([0], matrix=[[1]], row_upper=2)])
+    root = scripted("root", exact=True, is_on_trial=True, is_owed=True)
+    _, shares = played(root, scripted("solver", exact=True, rise=rise), board=board)
+    assert shares["root"] == pytest.approx(0.1 * trials, rel=0.1)
+
+
+def test_a_search_gives_way_to_one_outside_its_schedule():
+    board = Board()
+    schedule = Schedule(board, Policy(), lambda: board.now)
+    schedule.add(scripted("tree", exact=True, is_on_trial=True))
+    schedule.is_outdone = lambda: board.now > 7
+    schedule.complete()
+    assert board.now == pytest.approx(7, abs=2 * TURN)
 
 
 def test_the_only_exact_search_is_never_dropped():

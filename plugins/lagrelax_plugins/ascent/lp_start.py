@@ -1,8 +1,10 @@
 """Starts a split model from its LP duals, where L is already at least the LP bound."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from lagrelax import FloatArray, Problem, Run
+from lagrelax import FloatArray, Lagrangian, Problem, Run
 from lagrelax_plugins.ascent.certificates import Certifier
 from lagrelax_plugins.oracles.abilities import are_cheap, are_compiled
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
@@ -16,6 +18,19 @@ _PIVOTS_PER_ROW = 20
 _SHARE_OF_TIME, _BESIDE_KERNELS = 0.4, 0.12
 # Presolve would take longer than the pivots on a model with few rows.
 _ROWS_FOR_PRESOLVE = 3000
+# A relaxed point that misses a row by more than this comes from a method that was cut short.
+_FAR_FROM_FEASIBLE = 0.05
+
+_optima: WeakKeyDictionary[Lagrangian, FloatArray] = WeakKeyDictionary()
+
+
+def guide_of(run: Run) -> FloatArray | None:
+    """The fractional values for a heuristic to round: the run's, or the LP's if those are poor."""
+    point, linear = run.point, _optima.get(run.lagrangian)
+    if point is None:
+        return linear
+    is_poor = run.problem.max_violation(point.activity) > _FAR_FROM_FEASIBLE
+    return linear if is_poor and linear is not None else point.x
 
 
 def lp_multipliers(run: Run) -> FloatArray | None:
@@ -83,9 +98,12 @@ def _duals(run: Run, whole: Problem, seconds: float) -> FloatArray | None:
     )
     if ending not in ("optimal", "limit") or (answer := program.answer()) is None:
         return None
-    duals = np.zeros(firsts[-1])
-    duals[rows] = answer.duals
+    duals, x = np.zeros(firsts[-1]), np.zeros(weights.size)
+    duals[rows], x[columns] = answer.duals, answer.x / weights[columns]
+    if ending == "optimal":
+        _optima[run.lagrangian] = x
     for copies in run.lagrangian.copies:
+        x[copies.variables] = x[copies.variables[0]]
         places = firsts[copies.blocks, None] + copies.rows
         duals[places] = duals[places[0]] * (copies.scales[0] / copies.scales)
     return duals

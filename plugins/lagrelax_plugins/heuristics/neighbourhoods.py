@@ -6,7 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from lagrelax import Evaluation, FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
+from lagrelax import FloatArray, Heuristic, IndexArray, Matrix, Problem, Run
+from lagrelax_plugins.ascent.lp_start import guide_of
 from lagrelax_plugins.search.fixing import root_rises, whole_of
 from lagrelax_plugins.search.walk import Walk
 from lagrelax_plugins.search.without_lp import is_whole_mip
@@ -41,16 +42,17 @@ class Neighbourhoods(Heuristic):
         return is_whole_mip(problem) and problem.ties is None
 
     def search(self, run: Run) -> Iterator[FloatArray | None]:
-        while (known := run.point or run.incumbent) is None:
+        while (guide := guide_of(run)) is None and run.incumbent is None:
             yield None
-        if run.best is None:
-            return
-        walk, choices = Walk(run, known.x, run.best), _Choices(run, known.x, run.best)
+        if guide is None:
+            assert run.incumbent is not None
+            guide = run.incumbent.x
+        walk, choices = Walk(run, guide), _Choices(run, guide)
         if walk.is_repairing:
             yield from walk.step(np.zeros(0, np.int64))
         if walk.misses.any() and not walk.is_small:
             # Each step is slow here, so a dearer rounding is likelier to pay than a repair.
-            walk = Walk(run, known.x, run.best, _GENEROUS)
+            walk = Walk(run, guide, _GENEROUS)
             yield from walk.step(np.zeros(0, np.int64))
         kinds = [choices.doubted, choices.window, choices.blocks][: 2 + bool(run.problem.blocks)]
         sizes, successes = dict.fromkeys(kinds, _FIRST_SIZE), dict.fromkeys(kinds, 1.0)
@@ -58,11 +60,12 @@ class Neighbourhoods(Heuristic):
         for turn in count(1):
             choose = min(kinds, key=due.__getitem__)
             x, size = walk.position(), int(sizes[choose])
-            is_near = walk.is_small and np.count_nonzero(walk.misses) <= _FEW_MISSES
+            is_near = np.count_nonzero(walk.misses) <= _FEW_MISSES
             if walk.is_repairing and run.problem.blocks and is_near and turn % 2:
                 # The last rows need the very blocks that stand in them.
                 leaps += 1
-                yield from walk.step(choices.helpful_blocks(x, walk.misses, 2 + leaps), leaps=True)
+                free = choices.helpful_blocks(x, walk.misses, 2 + leaps)
+                yield from walk.step(free if walk.is_small else walk.remedies(), leaps=True)
                 continue
             if choose == choices.doubted and not walk.is_small:
                 # A library's presolve makes short work of many more.
@@ -86,8 +89,8 @@ class Neighbourhoods(Heuristic):
 class _Choices:
     """Each gives `size` integer variables to free, the most fitting first."""
 
-    def __init__(self, run: Run, guide: FloatArray, prices: Evaluation) -> None:
-        self._run, self._guide, self._bound = run, guide, prices.bound
+    def __init__(self, run: Run, guide: FloatArray) -> None:
+        self._run, self._guide, self._bound = run, guide, (run.best or run).bound
         problem, matrix = run.problem, whole_of(run).matrix
         self._integers = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
         self._rises = root_rises(run)[:, self._integers]

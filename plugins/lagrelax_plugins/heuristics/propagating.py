@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 
 from lagrelax import FloatArray, Heuristic, IndexArray, Problem, Run
+from lagrelax_plugins.ascent.lp_start import guide_of
 from lagrelax_plugins.search.fixing import whole_of
 from lagrelax_plugins.search.submodel import completed
 from lagrelax_plugins.search.without_lp import PlainModel, is_needed, is_whole_mip
@@ -36,7 +37,8 @@ class Propagating(Heuristic):
         model, orders, idle = run.shared(PlainModel), _Orders(run), 0
         for attempt in count():
             before, is_guided = run.upper_bound, run.point is not None
-            order, wanted = orders.by_point() if is_guided else orders.by_signs(attempt)
+            guide = guide_of(run)
+            order, wanted = orders.by_signs(attempt) if guide is None else orders.by_point(guide)
             x, may_hold = yield from model.fixed(order, wanted)
             yield completed(run, x) if may_hold else None
             if run.upper_bound == before and (run.incumbent is None or not may_hold):
@@ -61,16 +63,15 @@ class _Orders:
         is_equation = (whole.row_lower == whole.row_upper) & (whole.row_lower != 0)
         self._is_choice = matrix.column_terms(is_equation.astype(float)) > 0
 
-    def by_point(self) -> tuple[IndexArray, FloatArray]:
+    def by_point(self, guide: FloatArray) -> tuple[IndexArray, FloatArray]:
         """What the relaxation uses most comes first, and among equals what it prices best."""
         run, own = self._run, self._integers
-        assert run.point is not None
-        x = run.point.x - self._model.lower.clip(min=-1e9)
+        x = guide - self._model.lower.clip(min=-1e9)
         appeal = np.minimum(x[own], 1) * (1 - _NOISE * run.random.random(own.size))
-        wanted = run.point.x.copy()
+        wanted = guide.copy()
         wanted[own] = np.floor(wanted[own] + 1 - run.random.uniform(*_THRESHOLDS))
         # A row that picks one of many takes the best that is left, however little it was used.
-        wanted[own] = np.where(self._is_choice[own], np.ceil(run.point.x[own] - 1e-3), wanted[own])
+        wanted[own] = np.where(self._is_choice[own], np.ceil(guide[own] - 1e-3), wanted[own])
         return own[np.lexsort((-self._ranks(), -appeal))], wanted
 
     def by_signs(self, attempt: int) -> tuple[IndexArray, FloatArray]:

@@ -34,6 +34,9 @@ _QUICK_FIRST = 0.1, 10.0
 _HEAD_START = 10.0
 # No trial is longer, whatever the time limit.
 _LONGEST_TRIAL_SECONDS = 15.0
+# The first rounds of a master seldom raise the bound. So a split has this many trials' time, while
+# no other bound is better.
+_SLOW_START = 2.5
 # In seconds. A search that had less had nothing to do.
 _UNSEEN = 5e-4
 _ENDED = object()
@@ -101,6 +104,8 @@ class Schedule:
         trial = min(policy.trial_share * run.time_left, _LONGEST_TRIAL_SECONDS)
         self._trial = trial / policy.turn_seconds
         self.problem, self.seconds = run.problem, dict[str, float]()
+        self.is_outdone: Callable[[], bool] = bool
+        """Whether a search outside this schedule has the better bound."""
 
     def add(self, search: Heuristic, after: Seat | None = None) -> Seat | None:
         """Let it take turns, once `after` has ended. If it does not fit, `after` is returned."""
@@ -275,8 +280,11 @@ class Schedule:
         """A search gives way to one that has the better bound, and a preparation to any."""
         for seat in [each for each in self._active if each.is_on_trial]:
             rivals = [each for each in self._active if each.search.exact and each is not seat]
-            is_beaten = bool(rivals) if seat.is_owed else self._bound_by in rivals
-            if is_beaten and seat.idle_time > self._trial:
+            is_beaten = self._bound_by in rivals or self.is_outdone()
+            patience = 1.0 if is_beaten else math.inf
+            if seat.is_owed and rivals and not is_beaten:
+                patience = _SLOW_START if self.problem.blocks else 1.0
+            if seat.idle_time > patience * self._trial:
                 self._run.note(f"As {seat.name} gained no more, its time went to the others.")
                 self._attend(seat, getattr(seat.turns, "close", bool))
                 self._end(seat)

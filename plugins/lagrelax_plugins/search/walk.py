@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagrelax import Domain, Evaluation, FloatArray, IndexArray, Matrix, Problem, Run
+from lagrelax import Domain, FloatArray, IndexArray, Matrix, Problem, Run
 from lagrelax_plugins.search.fixing import fix_at_root, system_of
 from lagrelax_plugins.search.strengthening import strengthened
 from lagrelax_plugins.search.submodel import Submodel
@@ -35,9 +35,7 @@ _THRESHOLD = 0.3
 class Walk:
     """Each relaxed row has two more variables here: its shortfall and its excess."""
 
-    def __init__(
-        self, run: Run, guide: FloatArray, prices: Evaluation, threshold: float = _THRESHOLD
-    ) -> None:
+    def __init__(self, run: Run, guide: FloatArray, threshold: float = _THRESHOLD) -> None:
         whole, height = run.shared(strengthened), run.problem.matrix.shape[0]
         self._run, self._size = run, whole.costs.size
         rows, signs = np.tile(np.arange(height), 2), np.repeat([1.0, -1.0], height)
@@ -48,15 +46,16 @@ class Walk:
             Problem(0.0, whole.matrix.beside(elastic), *sides, integer=integer)
         )
         self._units = np.append(run.problem.units.variables, run.problem.units.rows[rows])
-        self._costs = np.append(whole.costs, _PENALTY * _row_prices(run, prices.multipliers)[rows])
+        self._costs = np.append(whole.costs, _PENALTY * _row_prices(run, run.multipliers)[rows])
         self._most = _MOST_GROWTH * self._costs
         self._x, self._cost = np.zeros(self._costs.size), math.inf
+        self._slopes = run.lagrangian.pricer.reduced_costs(run.problem.costs, run.multipliers)
         self._repairs = 0
         self.is_repairing = run.incumbent is None or (
             run.gap > _CRUDE and guide is not run.incumbent.x
         )
         if self.is_repairing:
-            self._x[: self._size] = _rounded(run, guide, prices.reduced_costs, threshold)
+            self._x[: self._size] = _rounded(run, guide, self._slopes, threshold)
         self._best, self._bounds = math.inf, Domain.of(run.problem)
         self._held, self._steps_held = rows[:0], 0
         self.effort = 1.0
@@ -67,6 +66,14 @@ class Walk:
         """Each relaxed row's shortfall, or its excess with a minus sign."""
         shortfalls, excesses = self._x[self._size :].reshape(2, -1)
         return np.asarray(shortfalls - excesses)
+
+    def remedies(self) -> IndexArray:
+        """The integer variables that the oracles change once the missed rows are dear."""
+        run, x, missed = self._run, self._x[: self._size], self._x[self._size :] > 0
+        shortfalls, excesses = (self._costs[self._size :] * missed).reshape(2, -1)
+        pull = run.problem.matrix.transpose_dot(shortfalls - excesses)
+        answers = _answers(run, self._slopes - pull, x)
+        return np.flatnonzero((answers != x) & run.problem.integer)
 
     def position(self, *, kicks: bool = False) -> FloatArray:
         """It jumps to any new solution, and before a kick also if it has strayed."""
@@ -146,14 +153,19 @@ def _rounded(run: Run, x: FloatArray, slopes: FloatArray, threshold: float) -> F
     binary = np.flatnonzero(problem.integer & (problem.upper == problem.lower + 1))
     pull, excess = np.zeros(x.size), (x - thresholds)[binary] - problem.lower[binary]
     pull[binary] = -excess - 0.1 * np.sign(excess)
-    point = np.where(problem.integer, wanted, x)
-    sizes = np.maximum(np.abs(x), problem.units.variables)
-    for position, block in enumerate(problem.blocks):
-        own = block.variables
-        prices = slopes[own] + (10 * float(np.abs(slopes[own]) @ sizes[own]) or 1.0) * pull[own]
+    sizes, prices = np.maximum(np.abs(x), problem.units.variables), slopes.copy()
+    for own in (block.variables for block in problem.blocks):
+        prices[own] += (10 * float(np.abs(slopes[own]) @ sizes[own]) or 1.0) * pull[own]
+    return _answers(run, prices, np.where(problem.integer, wanted, x))
+
+
+def _answers(run: Run, prices: FloatArray, otherwise: FloatArray) -> FloatArray:
+    """Each block's best point, unless the oracles were too slow to finish a single round."""
+    point = otherwise.copy()
+    for position, block in enumerate(run.problem.blocks if run.best else ()):
         # A user's oracle may rely on the signs that multipliers give its prices.
-        if block.oracle is None and (
-            points := run.lagrangian.points_of(position, prices, None, run.time_left)
-        ):
-            point[own] = points[0]
+        if block.oracle is None:
+            own = block.variables
+            points = run.lagrangian.points_of(position, prices[own], None, run.time_left)
+            point[own] = points[0] if points else point[own]
     return point

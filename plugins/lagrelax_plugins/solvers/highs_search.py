@@ -23,7 +23,7 @@ from lagrelax_plugins.solvers.objective import Objective
 # In the solver's units. A bound or a side beyond this voids its proof.
 _FARTHEST = 1e13
 # In units between these, the solver's absolute tolerances are neither too coarse nor too fine.
-_PLAIN_UNITS = 2.0**-7, 2.0**20
+_PLAIN_UNITS = 2.0**-10, 2.0**20
 # A child takes about 0.15 s to start. A short search with fewer entries pauses soon enough.
 _ENTRIES_FOR_CHILD = 30_000
 

@@ -106,6 +106,7 @@ class Simpler(Stage):
             if inner is run:
                 yield from schedule.turns()
                 return
+            schedule.is_outdone = lambda: run.bound > inner.bound + _SAME_BOUND * abs(run.bound)
             yield from _shared(run, inner, schedule, True, simplified)
         end_relaxation(run)
 

@@ -28,7 +28,8 @@ _SMALL = 1000
 # Of its first share, what it keeps while it only lacks the best solution, and at the least.
 _WITHOUT_SOLUTION, _LEAST = 0.8, 0.12
 # Beside the tree of a split, its guessed worth counts for this share. After so many turns in which
-# it has not closed this share of the gap, it keeps the last share until its own path ends.
+# it has not closed this share of the gap, it keeps the last share until its own path ends,
+# unless it has the better bound.
 _BESIDE_TREE, _IDLE_TURNS, _GAIN, _WHILE_IDLE = 0.15, 12, 0.02, 0.7
 # Until it has a bound, that is taken to lie this share below the solution.
 _USUAL_GAP = 0.1
@@ -40,7 +41,7 @@ _REVIEW = 0.8
 _POLLING_SHARE, _POLLING_SECONDS = 0.05, 0.002
 # It is told of solutions within this gap, and of any once it has had this share of so many seconds.
 # Where it can give solutions but no bound, it has no more than that.
-_GOOD_GAP, _OWN_PATH_SHARE, _LONGEST_OWN_PATH = 0.02, 0.35, 30.0
+_GOOD_GAP, _OWN_PATH_SHARE, _LONGEST_OWN_PATH = 0.02, 0.4, 30.0
 # If it ends with such a gap, costs in a finer unit can close that.
 _WITHIN_TOLERANCES = 1e-4
 
@@ -166,7 +167,8 @@ class WholeSolver(Stage):
             if self._bound == -math.inf:
                 own_gap = _USUAL_GAP * abs(best - run.problem.constant)
             share *= min(1.0, (best - self._others_bound) / own_gap) if own_gap > 0 else 1.0
-        if self._has_rival and self._idle_turns > _IDLE_TURNS:
+        is_idle = self._idle_turns > _IDLE_TURNS and self._bound <= self._others_bound
+        if self._has_rival and is_idle:
             share = min(share, _LEAST if self._turns > self._patience else _WHILE_IDLE)
         self._share = (
             _POLLING_SHARE if self._is_beside else self._policy.solver_share * max(share, _LEAST)
