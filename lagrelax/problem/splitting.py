@@ -17,6 +17,8 @@ NEEDS_ROWS = (
     "try --method bundle"
 )
 
+# Fewer blocks of one variable take no time to set up.
+_MANY_LIMITS = 100
 _TINY_WIDTH = 8
 _MANY = 10
 
@@ -67,8 +69,9 @@ def split(problem: Problem, relaxed: BoolArray) -> Problem:
     row_labels, column_labels = components(problem.matrix, ~relaxed)
     parts = column_labels
     row_labels, column_labels = _with_tiny_joined(problem, row_labels, column_labels)
+    row_labels, column_labels = _with_limits_joined(problem, relaxed, row_labels, column_labels)
     blocks, names = list(blocks_of(problem, row_labels, column_labels, parts)), problem.row_names
-    # An empty row belongs to no block, and may still be the one that cannot hold.
+    # An empty row may belong to no block, and still be the one that cannot hold.
     rows = np.flatnonzero(row_labels < 0)
     return problem.replace(
         matrix=problem.matrix.take_rows(rows),
@@ -124,6 +127,21 @@ def _with_tiny_joined(
         return row_labels, column_labels
     renumbered = np.append(np.where(tiny, 0, np.cumsum(~tiny)), -1)
     return renumbered[row_labels], renumbered[column_labels]
+
+
+def _with_limits_joined(
+    problem: Problem, relaxed: BoolArray, row_labels: IndexArray, column_labels: IndexArray
+) -> tuple[IndexArray, IndexArray]:
+    """Modelling libraries may write thousands of rows with one variable, or with none.
+
+    These share one block, which spares their set-up and keeps the empty ones out of a master.
+    """
+    is_single = np.bincount(column_labels[column_labels >= 0]) == 1
+    if is_single.sum() < _MANY_LIMITS:
+        return row_labels, column_labels
+    renumbered = np.append(np.where(is_single, 0, np.cumsum(~is_single)), -1)
+    holds = (row_labels < 0) & ~relaxed & (problem.row_lower <= 0) & (problem.row_upper >= 0)
+    return np.where(holds, 0, renumbered[row_labels]), renumbered[column_labels]
 
 
 def flatten(problem: Problem) -> Problem:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lagrelax
-from block_models import Model, location, ones, optimum, packing
+from block_models import Model, commitment, location, ones, optimum, packing
 from drivers.test_branch_and_price import assert_solved
 from lagrelax.components.registry import installed
 from lagrelax.reading.row_choice import choose_rows
@@ -253,3 +253,19 @@ def test_a_row_within_one_block_stays_there_although_it_looks_like_the_linking_o
 def test_only_linking_needs_another_pattern():
     with pytest.raises(lagrelax.InputError, match="narrows other patterns"):
         lagrelax.solve(teams().problem(), relax="only:linking")
+
+
+@pytest.mark.parametrize(("side", "status"), [(0, "optimal"), (-1, "infeasible")])
+def test_rows_with_one_variable_or_none_share_a_block(side, status):
+    model = commitment(0)
+    for _ in range(120):
+        model.row({model.add(-1, 5): 2}, upper=5)
+        model.row({}, upper=0)
+    model.row({}, upper=side)
+    problem = model.problem()
+    split = choose_rows(problem, installed(), ["link*"], None)[0]
+    assert (len(split.blocks), split.row_lower.size) == (5, 4 - side)
+    result = lagrelax.solve(problem, relax="link*", **QUICK)
+    assert result.status == status
+    assert side or result.bound == pytest.approx(optimum(commitment(0).problem()) - 240)
+    assert lagrelax.check(problem, result).ok

@@ -15,7 +15,7 @@ from lagrelax_plugins.solvers.products import columns_of
 # Tries times entries, which keeps the search to a fraction of a second.
 _MOST_WORK = 6_000_000
 _FEWEST_TRIES, _MOST_TRIES = 16, 250
-_MOST_PAIRED = 14
+_MOST_PAIRED, _EARLY_PREFIXES = 14, 3
 _RARE = 3
 _MOST_PROPOSALS = 12
 # Splits that keep this share of the same entries are variants, which must not crowd out others.
@@ -89,12 +89,14 @@ class _ClassSets:
         by_length = sorted(self._bits, key=self._mean_length, reverse=True)
         small = [name for name in by_length if self._row_count(name) <= _RARE]
         longest = by_length[:_MOST_PAIRED]
-        for name in by_length:
+        prefixes = [self._cover(self.union(tuple(longest[:end]))) for end in range(2, len(longest))]
+        for at, name in enumerate(by_length):
             yield (name,)
+            # A large model gets few tries, and its longest rows are likeliest to tie it together.
+            yield from prefixes[:_EARLY_PREFIXES] if at == _EARLY_PREFIXES else ()
             if name in longest and name not in small:
                 yield name, *self._cover(self.union(tuple(small)) & ~self._bits[name])
-        for count in range(2, len(longest)):
-            yield self._cover(self.union(tuple(longest[:count])))
+        yield from prefixes
         for name in by_entries[:_MOST_PAIRED]:
             yield self._cover(self.everything & ~self._bits[name])
         yield from combinations(longest, 2)
