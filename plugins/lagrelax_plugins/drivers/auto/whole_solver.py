@@ -6,7 +6,7 @@ keep it from finding better cuts. The run keeps the better of the two bounds ins
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,9 @@ _POLLING_SHARE, _POLLING_SECONDS = 0.05, 0.002
 # It is told of solutions within this gap, and of any once it has had this share of so many seconds.
 # Where it can give solutions but no bound, it has no more than that.
 _GOOD_GAP, _OWN_PATH_SHARE, _LONGEST_OWN_PATH = 0.02, 0.4, 30.0
+# Its own time limit comes this much before the run's, as its clock starts late; but it keeps this
+# share of the time. After the run's limit, it has the last seconds to notice its own.
+_EARLY_SECONDS, _EARLY_SHARE, _LAST_SECONDS = 0.3, 0.95, 0.15
 # If it ends with such a gap, costs in a finer unit can close that.
 _WITHIN_TOLERANCES = 1e-4
 
@@ -61,7 +64,7 @@ class WholeSolver(Stage):
         self._policy, self._share, self._turns = policy, policy.solver_share, 0.0
         self._bound = self._others_bound = -math.inf
         self._own_best = self._reviewed_gap = math.inf
-        self._has_rival, self._idle_turns = False, 0
+        self._has_rival, self._idle_turns, self._is_out_of_time = False, 0, False
         self._tolerances, self._patience, self._is_beside = {"solver"}, 0.0, False
 
     def fits(self, problem: Problem) -> bool:
@@ -93,6 +96,8 @@ class WholeSolver(Stage):
             as_given = entries_of(run.problem) >= _SMALL
             while reduction is not None:
                 reduction = yield from self._attend(run, reduction, as_given=as_given)
+                if self._is_out_of_time:
+                    return
                 if reduction is None and as_given and run.gap < _WITHIN_TOLERANCES:
                     reduction, as_given = self._reduction(run), False
         self._share = self._policy.solver_share
@@ -110,7 +115,7 @@ class WholeSolver(Stage):
         options: dict[str, Any] = dict.fromkeys(_HEURISTICS, not is_cut)
         search = HighsSearch(
             reduction.problem,
-            run.time_left,
+            max(run.time_left - _EARLY_SECONDS, _EARLY_SHARE * run.time_left),
             start=None if known is None else known.x[reduction.kept],
             cutoff=math.inf if known is None else run.cutoff,
             entries_for_child=_SMALL,
@@ -121,7 +126,7 @@ class WholeSolver(Stage):
         most_turns = math.inf if search.is_believed else self._patience
         if not search.is_believed:
             run.note("HiGHS gives no bound, as the numbers are beyond the MIP solver's tolerances.")
-        with closing(search):
+        with closing(search), self._last_word(run, search, reduction):
             while search.ending is None and self._turns <= most_turns:
                 is_new = run.incumbent is not known and run.upper_bound < self._own_best
                 if is_new and self._may_share(run) and (known := run.incumbent) is not None:
@@ -137,6 +142,20 @@ class WholeSolver(Stage):
                     if smaller.kept.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
                         return smaller
         return None
+
+    @contextmanager
+    def _last_word(self, run: Run, search: HighsSearch, reduction: Reduction) -> Iterator[None]:
+        """It tells of what a heuristic has found only when that ends, as at its own time limit."""
+        try:
+            yield
+        except GeneratorExit:
+            is_at_work = search.ending is None and self._turns > _IDLE_TURNS
+            if is_at_work and run.status == "time_limit":
+                search.advance(_LAST_SECONDS, bool)
+                for x in search.solutions()[:1]:
+                    self._take(run, reduction.expand(x))
+            raise
+        self._is_out_of_time = search.ending == "limit"
 
     def _may_share(self, run: Run) -> bool:
         """A poor solution tends to lead its heuristics astray, so that waits."""
