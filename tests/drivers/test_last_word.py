@@ -10,7 +10,7 @@ from lagrelax_plugins.search.schedule import Schedule
 
 
 class OnlyHighs(lagrelax.Driver):
-    name, integer = "only-highs", True
+    name, integer, patience = "only-highs", True, None
 
     def solve(self, run):
         with closing(Schedule(run, policy := Policy(turn_seconds=0.001))) as schedule:
