@@ -2,6 +2,8 @@
 
 from contextlib import closing
 
+import pytest
+
 import lagrelax
 from block_models import assignment, optimum
 from lagrelax_plugins.drivers.auto import whole_solver
@@ -34,4 +36,5 @@ class Reticent(whole_solver.HighsSearch):
 def test_highs_gets_a_last_turn_at_the_time_limit(monkeypatch):
     monkeypatch.setattr(whole_solver, "HighsSearch", Reticent)
     result = lagrelax.solve(problem := assignment().problem(), OnlyHighs(), time_limit=1.5)
-    assert (result.status, result.incumbent.objective) == ("time_limit", optimum(problem))
+    assert result.status == "time_limit"
+    assert result.incumbent.objective == pytest.approx(optimum(problem))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagrelax import FloatArray, Lagrangian, Problem, Run
 from lagrelax_plugins.ascent.certificates import Certifier
-from lagrelax_plugins.oracles.abilities import are_cheap, are_compiled
+from lagrelax_plugins.oracles.abilities import are_cheap, are_compiled, use_solvers
 from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
 from lagrelax_plugins.solvers.highs import KeptProgram
 from lagrelax_plugins.solvers.linear import typical
@@ -100,7 +100,8 @@ def _duals(run: Run, whole: Problem, seconds: float) -> FloatArray | None:
         return None
     duals, x = np.zeros(firsts[-1]), np.zeros(weights.size)
     duals[rows], x[columns] = answer.duals, answer.x / weights[columns]
-    if ending == "optimal":
+    # Beside quick oracles, even a rough mean of their points is the better guide.
+    if ending == "optimal" and use_solvers(run.lagrangian):
         _optima[run.lagrangian] = x
     for copies in run.lagrangian.copies:
         x[copies.variables] = x[copies.variables[0]]

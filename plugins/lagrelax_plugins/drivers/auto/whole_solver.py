@@ -29,7 +29,7 @@ _SMALL = 1000
 _WITHOUT_SOLUTION, _LEAST = 0.8, 0.12
 # Beside the tree of a split, its guessed worth counts for this share. After so many turns in which
 # it has not closed this share of the gap, it keeps the last share until its own path ends,
-# unless it has the better bound.
+# or more if it has the better bound.
 _BESIDE_TREE, _IDLE_TURNS, _GAIN, _WHILE_IDLE = 0.15, 12, 0.02, 0.7
 # Until it has a bound, that is taken to lie this share below the solution.
 _USUAL_GAP = 0.1
@@ -186,9 +186,9 @@ class WholeSolver(Stage):
             if self._bound == -math.inf:
                 own_gap = _USUAL_GAP * abs(best - run.problem.constant)
             share *= min(1.0, (best - self._others_bound) / own_gap) if own_gap > 0 else 1.0
-        is_idle = self._idle_turns > _IDLE_TURNS and self._bound <= self._others_bound
-        if self._has_rival and is_idle:
-            share = min(share, _LEAST if self._turns > self._patience else _WHILE_IDLE)
+        if self._has_rival and self._idle_turns > _IDLE_TURNS:
+            while_idle = 1.0 if self._bound > self._others_bound else _WHILE_IDLE
+            share = min(share, _LEAST if self._turns > self._patience else while_idle)
         self._share = (
             _POLLING_SHARE if self._is_beside else self._policy.solver_share * max(share, _LEAST)
         )
