@@ -15,6 +15,9 @@ _PRICING_SPEED = 4
 _FOR_EVER = 2**31 - 1
 _STAY_IF_NEW = 2
 _STAY_IF_USED = 5
+# Long runs of sweeps on a pool that lacks columns only send the multipliers astray, while short
+# ones on a full pool creep. So they grow with the iterations.
+_FIRST_UPDATES, _LATE_UPDATES, _ITERATIONS_PER_UPDATE = 12, 48, 4
 
 
 class WorkingSet(NamedTuple):
@@ -86,14 +89,17 @@ class BoxMaster:
 class PoolMaster:
     """The box variables, and the points that the blocks' oracles have returned."""
 
-    # Longer runs on a pool that lacks columns only send the multipliers astray.
-    ramp, usual_updates, most_updates, least_share = 2, 12, 100, 0.0
+    ramp, most_updates, least_share = 2, 100, 0.0
     pricing_work = 0
 
     def __init__(self, run: Run, scaling: Scaling) -> None:
-        self._pool = ColumnPool(run, scaling)
+        self._run, self._pool = run, ColumnPool(run, scaling)
         self.weights = self._pool.first_weights
         self.lower, self.upper = self._pool.lower, self._pool.upper
+
+    @property
+    def usual_updates(self) -> int:
+        return min(_FIRST_UPDATES + self._run.iterations // _ITERATIONS_PER_UPDATE, _LATE_UPDATES)
 
     @property
     def crowded(self) -> bool:
