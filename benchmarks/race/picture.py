@@ -8,6 +8,10 @@ import numpy as np
 from benchmarks.race.course import SOLVED, Course
 
 
+# Where the axis spans less than this ratio, it has too few powers of ten to be read by.
+_NARROW = 0.03
+
+
 def draw(courses: Mapping[str, Sequence[Course]], seconds: float, path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -20,6 +24,8 @@ def draw(courses: Mapping[str, Sequence[Course]], seconds: float, path: Path) ->
     axes.set(xlabel="seconds", xlim=(0, seconds), yscale="log")
     axes.set_ylabel(f"proven gap, geometric mean of {count} models")
     axes.yaxis.set_major_formatter("{x:g}%")
+    if np.divide(*axes.get_ylim()) > _NARROW:
+        axes.yaxis.set_minor_formatter("{x:g}%")
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(path, dpi=110)
