@@ -16,8 +16,8 @@ _FOR_EVER = 2**31 - 1
 _STAY_IF_NEW = 2
 _STAY_IF_USED = 5
 # Long runs of sweeps on a pool that lacks columns only send the multipliers astray, while short
-# ones on a full pool creep. So they grow with the iterations.
-_FIRST_UPDATES, _LATE_UPDATES, _ITERATIONS_PER_UPDATE = 12, 48, 4
+# ones on a full pool creep. So they grow once a run has taken more iterations than most do.
+_FIRST_UPDATES, _LATE_UPDATES, _USUAL_ITERATIONS, _ITERATIONS_PER_UPDATE = 12, 48, 150, 2
 
 
 class WorkingSet(NamedTuple):
@@ -99,7 +99,8 @@ class PoolMaster:
 
     @property
     def usual_updates(self) -> int:
-        return min(_FIRST_UPDATES + self._run.iterations // _ITERATIONS_PER_UPDATE, _LATE_UPDATES)
+        late = max(self._run.iterations - _USUAL_ITERATIONS, 0)
+        return min(_FIRST_UPDATES + late // _ITERATIONS_PER_UPDATE, _LATE_UPDATES)
 
     @property
     def crowded(self) -> bool:
