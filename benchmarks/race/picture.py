@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.race.course import SOLVED, Course
 
-
 # Where the axis spans less than this ratio, it has too few powers of ten to be read by.
 _NARROW = 0.03
 
