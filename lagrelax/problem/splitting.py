@@ -125,7 +125,7 @@ def _with_tiny_joined(
     tiny = (widths <= _TINY_WIDTH) & (heights > 1)
     if tiny.sum() < _MANY:
         return row_labels, column_labels
-    renumbered = np.append(np.where(tiny, 0, np.cumsum(~tiny)), -1)
+    renumbered = _numbers_after_joining(tiny)
     return renumbered[row_labels], renumbered[column_labels]
 
 
@@ -139,9 +139,14 @@ def _with_limits_joined(
     is_single = np.bincount(column_labels[column_labels >= 0]) == 1
     if is_single.sum() < _MANY_LIMITS:
         return row_labels, column_labels
-    renumbered = np.append(np.where(is_single, 0, np.cumsum(~is_single)), -1)
+    renumbered = _numbers_after_joining(is_single)
     holds = (row_labels < 0) & ~relaxed & (problem.row_lower <= 0) & (problem.row_upper >= 0)
     return np.where(holds, 0, renumbered[row_labels]), renumbered[column_labels]
+
+
+def _numbers_after_joining(is_joined: BoolArray) -> IndexArray:
+    """The new label for each old one: these blocks become the first, and -1 stays."""
+    return np.append(np.where(is_joined, 0, np.cumsum(~is_joined)), -1)
 
 
 def flatten(problem: Problem) -> Problem:

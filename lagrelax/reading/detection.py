@@ -88,10 +88,18 @@ def candidate_splits(
     # Rows that only define a variable are substituted, so they say nothing about a split.
     lengths[classes.get("kind:defining", slice(0))] = 0
     factories = registry.oracle_factories(OptionValues({}))
+
+    def share_outside(relaxed: BoolArray) -> float:
+        return float(lengths[~relaxed].sum() / max(1, lengths.sum()))
+
+    def judged(patterns: tuple[str, ...], relaxed: BoolArray) -> list[Split]:
+        split = _assess(problem, factories, patterns, relaxed, share_outside(relaxed), 0.0)
+        return [split] if split else []
+
     splits, seen, best = [], set[bytes](), 0.0
     for patterns in registry.splits(problem, classes):
         relaxed = np.logical_or.reduce([classes[name] for name in patterns])
-        kept_share = float(lengths[~relaxed].sum() / max(1, lengths.sum()))
+        kept_share = share_outside(relaxed)
         if relaxed.all() or relaxed.tobytes() in seen or not (every or kept_share > best):
             continue
         if len(seen) >= _FEWEST_JUDGED and len(seen) * problem.matrix.rows.size > _MOST_WORK:
@@ -106,18 +114,12 @@ def candidate_splits(
     if thorough and problem.integer.any() and not has_one:
         for name, rows in registry.row_classes(problem, thorough=True).items():
             if name not in classes and rows.any() and not rows.all() and rows.tobytes() not in seen:
-                kept_share = float(lengths[~rows].sum() / max(1, lengths.sum()))
-                splits += filter(
-                    None, [_assess(problem, factories, (name,), rows, kept_share, 0.0)]
-                )
-    splits.sort(key=_rank)
+                splits += judged((name,), rows)
     # A block's own rows may look just like those that tie the blocks, and so share their class.
-    for first in [each for each in splits[:1] if each.useful]:
+    if splits and (first := min(splits, key=_rank)).useful:
         rows = linking_rows(problem, first.relaxed)
         if rows.any() and rows.tobytes() not in seen | {first.relaxed.tobytes()}:
-            patterns = *first.patterns, ONLY_LINKING
-            kept_share = float(lengths[~rows].sum() / max(1, lengths.sum()))
-            splits += filter(None, [_assess(problem, factories, patterns, rows, kept_share, 0.0)])
+            splits += judged((*first.patterns, ONLY_LINKING), rows)
     return sorted(splits, key=_rank)
 
 

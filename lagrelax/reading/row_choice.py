@@ -105,10 +105,11 @@ def pick_rows(
         agrees = labels is not None and np.array_equal(labels < 0, relaxed)
         return RowChoice(whole, relaxed, "as the file says", labels if agrees else None)
     relaxed = np.zeros(len(whole.row_names), bool)
-    for pattern in patterns:
-        if (row := whole.row_names.find(pattern)) is not None or pattern != ONLY_LINKING:
-            relaxed[_matching(whole, registry, pattern) if row is None else row] = True
-    if ONLY_LINKING in patterns and whole.row_names.find(ONLY_LINKING) is None:
+    narrows = ONLY_LINKING in patterns and whole.row_names.find(ONLY_LINKING) is None
+    for pattern in (each for each in patterns if not (narrows and each == ONLY_LINKING)):
+        row = whole.row_names.find(pattern)
+        relaxed[_matching(whole, registry, pattern) if row is None else row] = True
+    if narrows:
         if not relaxed.any():
             raise InputError(f"--relax {ONLY_LINKING} narrows other patterns, so give one too")
         relaxed = linking_rows(whole, relaxed)

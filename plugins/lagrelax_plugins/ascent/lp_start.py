@@ -100,11 +100,11 @@ def _duals(run: Run, whole: Problem, seconds: float) -> FloatArray | None:
         return None
     duals, x = np.zeros(firsts[-1]), np.zeros(weights.size)
     duals[rows], x[columns] = answer.duals, answer.x / weights[columns]
-    # Beside quick oracles, even a rough mean of their points is the better guide.
-    if ending == "optimal" and use_solvers(run.lagrangian):
-        _optima[run.lagrangian] = x
     for copies in run.lagrangian.copies:
         x[copies.variables] = x[copies.variables[0]]
         places = firsts[copies.blocks, None] + copies.rows
         duals[places] = duals[places[0]] * (copies.scales[0] / copies.scales)
+    # Beside quick oracles, even a rough mean of their points is the better guide.
+    if ending == "optimal" and use_solvers(run.lagrangian):
+        _optima[run.lagrangian] = x
     return duals

@@ -64,8 +64,11 @@ class Neighbourhoods(Heuristic):
             if walk.is_repairing and run.problem.blocks and is_near and turn % 2:
                 # The last rows need the very blocks that stand in them.
                 leaps += 1
-                free = choices.helpful_blocks(x, walk.misses, 2 + leaps)
-                yield from walk.step(free if walk.is_small else walk.remedies(), leaps=True)
+                if walk.is_small:
+                    free = choices.helpful_blocks(x, walk.misses, 2 + leaps)
+                else:
+                    free = walk.remedies()
+                yield from walk.step(free, leaps=True)
                 continue
             if choose == choices.doubted and not walk.is_small:
                 # A library's presolve makes short work of many more.

@@ -141,6 +141,7 @@ class WholeSolver(Stage):
                     smaller = self._reduction(run)
                     if smaller.kept.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
                         return smaller
+            self._is_out_of_time = search.ending == "limit"
         return None
 
     @contextmanager
@@ -155,7 +156,6 @@ class WholeSolver(Stage):
                 for x in search.solutions()[:1]:
                     self._take(run, reduction.expand(x))
             raise
-        self._is_out_of_time = search.ending == "limit"
 
     def _may_share(self, run: Run) -> bool:
         """A poor solution tends to lead its heuristics astray, so that waits."""
