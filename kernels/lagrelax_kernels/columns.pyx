@@ -84,6 +84,33 @@ cdef class Columns:
                 out[column] = total
         return result
 
+    def transposed(self):
+        """The rows as columns, each in order and with its entries spelled out."""
+        cdef Py_ssize_t column, size = self.rows.shape[0]
+        cdef int64_t at, place
+        starts = np.zeros(self.row_count + 2, np.int64)
+        rows, values = np.empty(size, np.int32), np.empty(size)
+        cdef int64_t[::1] ends = starts
+        cdef int32_t[::1] columns = rows
+        cdef double[::1] entries = values
+        with nogil:
+            for at in range(size):
+                ends[self.rows[at] + 2] += 1
+            for at in range(self.row_count):
+                ends[at + 2] += ends[at + 1]
+            for column in range(self.count):
+                for at in range(self.starts[column], self.starts[column + 1]):
+                    place = ends[self.rows[at] + 1]
+                    ends[self.rows[at] + 1] += 1
+                    columns[place] = column
+                    entries[place] = self.values[at] if self.has_values else 1.0
+        return Columns(self.count, starts[:self.row_count + 1], rows, values)
+
+    def arrays(self):
+        """The starts, the rows and the values, without a copy."""
+        values = np.asarray(self.values) if self.has_values else None
+        return np.asarray(self.starts), np.asarray(self.rows), values
+
     def inverse_norms(self):
         """One over each column's sum of magnitudes, in single precision and never zero."""
         cdef Py_ssize_t column

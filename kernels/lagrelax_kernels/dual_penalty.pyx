@@ -1,158 +1,147 @@
-"""The exponential penalty on the dual constraints of min cx, Ax = b, lower ≤ x ≤ upper.
+"""The hyperbolic penalty on the dual constraints of min cx, Ax = b, lower ≤ x ≤ upper.
 
-At the reduced cost d, a variable leaves its anchor towards the bound that d favours. Its distance v
-from that bound shrinks to v·exp(−α|d| / max(v, ν)). Without such a bound it moves by −αd.
+At the reduced cost d, a variable whose anchor lies v above its bound goes to the distance t for
+which t (t − v + αd) = α·width. So it moves by about −αd while that leaves room, and never crosses.
 """
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.stdint cimport int32_t, int64_t
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t
 
-from lagrelax_kernels.columns cimport Columns
+from lagrelax_kernels.lines import aligned_zeros
 
 
-cdef extern from "exponential.h" nogil:
-    double inline_exp(double x)
+cdef extern from "dual_penalty.h" nogil:
+    ctypedef struct Variables:
+        double *x
+        double *rooms[2]
+        double *reduced
+        double *alphas
+        double *prices[2]
+        double *weights
+        double *pulls
+    ctypedef struct Pointers "Direction":
+        double *targets[2]
+        double *moves
+        double *slopes
+    ctypedef struct Pass:
+        Variables all
+        Pointers last, next
+        double width, primal, dual, stiffness, least_reach, largest_alpha
+    ctypedef struct Totals:
+        double largest[2]
+        double sums[3]
+    enum: RESPOND, PREDICT, CORRECT, CENTRE, FOLLOW, TRY, MOVE
+    Totals penalty_pass(const Pass *, int task, int limits, Py_ssize_t first, Py_ssize_t end)
 
-# The search along a direction ends when the slope has fallen to this share.
-cdef double FLAT = 0.2
-cdef Py_ssize_t MOST_TRIALS = 40
-cdef double LAST_EXPONENT = 60, LONGEST = 1e6
-cdef double ANTICIPATION = 0.39
+# Threads share whole runs, and their totals are added in order, so threads change no digit here.
+cdef Py_ssize_t RUN = 2048, PARALLEL_RUNS = 8
+
+
+cdef class Direction:
+    """`moves` are those of the variables, and the reduced costs fall by `slopes`.
+
+    `primal` and `dual` are the lengths at which a room or a price would be used up, and `sums` are
+    what each length, and their product, adds to the sum of rooms times prices.
+    """
+
+    cdef Pointers pointers
+    cdef Py_ssize_t count
+    cdef readonly object moves, slopes, padded_slopes, sums
+    cdef readonly double primal, dual
+    cdef public object multipliers
+
+    def __init__(self, Py_ssize_t count):
+        table = aligned_zeros(4, count)
+        cdef double[:, ::1] own = table
+        self.pointers = Pointers([&own[0, 0], &own[1, 0]], &own[2, 0], &own[3, 0])
+        self.moves, self.slopes, self.padded_slopes = table[2, :count], table[3, :count], table[3]
+        self.count = count
 
 
 cdef class DualPenalty:
-    """`x`, `curvatures` (−∂x/∂d, over α) and `residual` (b − Ax) belong to `multipliers`."""
+    """The first `boxed` variables have both bounds, and those up to `bounded` a lower one.
 
-    cdef Columns matrix
-    cdef const double[::1] sides, lower, upper
-    cdef double[::1] c, z, h, r, y, d, anchors, slopes
-    cdef readonly object costs, x, curvatures, residual, multipliers, reduced_costs, anchor
-    cdef public double alpha, width
-    cdef readonly double residual_norm, movement
+    A variable's α is `stiffness` · (`least_reach`² + its own reach²) / width, up to a limit.
+    """
 
-    def __init__(self, Columns matrix not None, sides, costs, lower, upper):
-        if not (len(costs) == len(lower) == len(upper) == matrix.count and matrix.has_values):
-            raise ValueError("needs spelled-out entries, and a cost and two bounds for each column")
-        if len(sides) != matrix.row_count:
-            raise ValueError("needs a side for each row")
-        self.matrix, self.sides, self.lower, self.upper = matrix, sides, lower, upper
-        self.c = self.costs = np.array(costs)
-        self.x, self.curvatures, self.reduced_costs, self.anchor, self.slopes = np.zeros(
-            (5, matrix.count)
+    cdef Pass state
+    cdef Py_ssize_t count, threads
+    cdef int64_t[:, ::1] runs
+    cdef double[:, ::1] totals
+    cdef readonly object x, rooms, reduced_costs, weights, pulls
+
+    def __init__(self, Py_ssize_t count, Py_ssize_t boxed, Py_ssize_t bounded, Py_ssize_t threads):
+        if not 0 <= boxed <= bounded <= count > 0:
+            raise ValueError("needs variables, with those that have more bounds first")
+        table = aligned_zeros(9, count)
+        cdef double[:, ::1] own = table
+        self.state.all = Variables(
+            &own[0, 0], [&own[1, 0], &own[2, 0]], &own[3, 0], &own[4, 0],
+            [&own[5, 0], &own[6, 0]], &own[7, 0], &own[8, 0],
         )
-        self.z, self.h, self.d = self.x, self.curvatures, self.reduced_costs
-        self.residual, self.multipliers = np.zeros((2, matrix.row_count))
-        self.r, self.y, self.anchors = self.residual, self.multipliers, self.anchor
-        self.alpha = self.width = 1
+        self.x, _, _, self.reduced_costs, _, _, _, self.weights, self.pulls = table[:, :count]
+        self.rooms, self.count = (table[1, :bounded], table[2, :boxed]), count
+        edges = np.unique(np.append(np.arange(0, count, RUN), [boxed, bounded, count]))
+        firsts = edges[:len(edges) - 1]
+        self.runs = np.column_stack([1 * (firsts < boxed) + (firsts < bounded), firsts, edges[1:]])
+        self.totals = np.zeros((len(firsts), sizeof(Totals) // sizeof(double)))
+        self.threads = threads if len(firsts) >= PARALLEL_RUNS else 1
 
-    def refresh(self):
-        """Call it after changing the costs, the multipliers, the anchor, `alpha` or `width`."""
-        cdef Py_ssize_t column
-        with nogil:
-            for column in range(self.matrix.count):
-                self.d[column] = self.c[column] - self.product(column, &self.y[0])
-                self.respond(column, self.d[column])
-            self.measure()
+    def set_alphas(self, double stiffness, double least_reach, double largest):
+        self.state.stiffness, self.state.least_reach = stiffness, least_reach
+        self.state.largest_alpha = largest
 
-    def reanchor(self, double margin):
-        """The anchor becomes `x`, but stays this far inside the bounds where it can."""
-        cdef Py_ssize_t at
-        cdef double own
-        for at in range(self.matrix.count):
-            own = min(margin, (self.upper[at] - self.lower[at]) / 4)
-            self.anchors[at] = min(max(self.z[at], self.lower[at] + own), self.upper[at] - own)
+    cdef Totals _pass(self, int task, Direction last, Direction next) except *:
+        cdef Py_ssize_t run, at
+        cdef Totals *each = <Totals *> &self.totals[0, 0]
+        if not last.count == next.count == self.count:
+            raise ValueError("the directions do not match the variables")
+        self.state.last, self.state.next = last.pointers, next.pointers
+        for run in prange(
+            self.runs.shape[0], nogil=True, num_threads=self.threads, schedule="static", chunksize=1
+        ):
+            each[run] = penalty_pass(
+                &self.state, task, self.runs[run, 0], self.runs[run, 1], self.runs[run, 2]
+            )
+        for run in range(1, self.runs.shape[0]):
+            for at in range(2):
+                each[0].largest[at] = max(each[0].largest[at], each[run].largest[at])
+            for at in range(3):
+                each[0].sums[at] += each[run].sums[at]
+        return each[0]
 
-    def weights(self):
-        """The curvatures, raised for a variable that the next step may well bring into play."""
-        cdef Py_ssize_t at
-        cdef double reach = self.residual_norm / sqrt(self.r.shape[0]), distance
-        result = np.empty(self.matrix.count)
-        cdef double[::1] own = result
-        for at in range(self.matrix.count):
-            distance = min(reach, self.upper[at] - self.lower[at]) + 1e-300
-            distance = 1 + min(self.alpha * fabs(self.d[at]) / distance, 1e100)
-            own[at] = max(self.h[at], ANTICIPATION * sqrt(sqrt(distance)) / (distance * distance))
-        return result
+    def respond(self, Direction spare not None, double width):
+        """Sets the `weights` for the `reduced_costs`. Returns the sum of rooms times prices."""
+        self.state.width, self.state.dual = width, 0
+        return self._pass(RESPOND, spare, spare).sums[0]
 
-    def advance(self, const double[::1] direction):
-        """Moves the multipliers to near the best point along `direction`. Returns the length."""
-        cdef Py_ssize_t at, trial
-        cdef double first = 0, level = 0, slope, bend, low = 0, high = INFINITY, length = 1
-        cdef double newton
-        if direction.shape[0] != self.matrix.row_count:
-            raise ValueError("needs an entry for each row")
-        with nogil:
-            for at in range(direction.shape[0]):
-                first += direction[at] * self.r[at]
-            for at in range(self.matrix.count):
-                self.slopes[at] = self.product(at, &direction[0])
-                level += self.slopes[at] * self.z[at]
-            for trial in range(MOST_TRIALS if 0 < first < INFINITY else 0):
-                slope, bend = first + level, 0
-                for at in range(self.matrix.count):
-                    self.respond(at, self.d[at] - length * self.slopes[at])
-                    slope -= self.slopes[at] * self.z[at]
-                    bend += self.slopes[at] * self.slopes[at] * self.h[at]
-                if fabs(slope) <= FLAT * first or (slope > 0 and length >= LONGEST):
-                    break
-                if slope > 0:
-                    low = length
-                else:
-                    high = length
-                if trial == MOST_TRIALS - 1:
-                    break
-                newton = length + slope / (self.alpha * bend + 1e-300)
-                if not isfinite(high):
-                    length = min(newton, 8 * length, LONGEST)
-                elif low < newton < high and trial % 4 != 3:
-                    length = newton
-                else:
-                    length = sqrt(low * high) if low else high / 10
-            else:
-                length = 0
-            for at in range(direction.shape[0] if length else 0):
-                self.y[at] += length * direction[at]
-            for at in range(self.matrix.count if length else 0):
-                self.d[at] -= length * self.slopes[at]
-            self.measure()
-        return length
+    def predict(self, Direction next not None):
+        """Sets the `pulls` towards a width of 0."""
+        self._pass(PREDICT, next, next)
 
-    cdef inline double product(self, Py_ssize_t column, const double *vector) noexcept nogil:
-        cdef int64_t at
-        cdef const int32_t *rows = &self.matrix.rows[0]
-        cdef const double *values = &self.matrix.values[0]
-        cdef double total = 0
-        for at in range(self.matrix.starts[column], self.matrix.starts[column + 1]):
-            total += values[at] * vector[rows[at]]
-        return total
+    def correct(self, Direction last not None, Direction next not None, double width):
+        """Sets the `pulls` towards this width, with the curvature that the prediction showed."""
+        self.state.width = width
+        self._pass(CORRECT, last, next)
 
-    cdef inline void respond(self, Py_ssize_t at, double slope) noexcept nogil:
-        cdef double end = self.lower[at] if slope > 0 else self.upper[at]
-        cdef double distance = self.anchors[at] - end, scale, exponent, share
-        if not isfinite(end):
-            self.z[at], self.h[at] = self.anchors[at] - self.alpha * slope, 1
-            return
-        scale = max(fabs(distance), min(self.width, (self.upper[at] - self.lower[at]) / 2), 1e-300)
-        exponent = self.alpha * fabs(slope) / scale
-        if exponent < 1e-3:
-            # The distance may be far larger than the move.
-            share = exponent * (1 - exponent * (0.5 - exponent * (1.0 / 6 - exponent / 24)))
-            self.z[at], share = self.anchors[at] - distance * share, 1 - share
-        else:
-            share = inline_exp(-exponent) if exponent < LAST_EXPONENT else 0
-            self.z[at] = end + distance * share
-        self.h[at] = fabs(distance) * share / scale
+    def centre(self, Direction last not None, Direction next not None, double primal, double dual):
+        """Sets `pulls` that spare the variables which would block steps of these lengths."""
+        self.state.primal, self.state.dual = primal, dual
+        self._pass(CENTRE, last, next)
 
-    cdef void measure(self) noexcept nogil:
-        cdef Py_ssize_t at
-        self.r[:] = self.sides
-        self.residual_norm = self.movement = 0
-        for at in range(self.matrix.count):
-            self.movement += (self.z[at] - self.anchors[at]) * (self.z[at] - self.anchors[at])
-            if self.z[at] != 0:
-                self.matrix.add_column(at, -self.z[at], &self.r[0])
-        for at in range(self.r.shape[0]):
-            self.residual_norm += self.r[at] * self.r[at]
-        self.residual_norm, self.movement = sqrt(self.residual_norm), sqrt(self.movement)
+    def follow(self, Direction next not None):
+        """Completes a direction from its `slopes`: each move is weight · slope − pull."""
+        cdef Totals totals = self._pass(FOLLOW, next, next)
+        next.primal, next.dual = 1 / (totals.largest[0] + 1e-30), 1 / (totals.largest[1] + 1e-30)
+        next.sums = totals.sums[0], totals.sums[1], totals.sums[2]
+
+    def resistance(self, Direction last not None, double length):
+        """What the variables' response takes from the penalty's slope at this length."""
+        self.state.dual = length
+        return self._pass(TRY, last, last).sums[0]
+
+    def move(self, Direction last not None, double length):
+        self.state.primal = length
+        self._pass(MOVE, last, last)

@@ -7,8 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from lagrelax import BoolArray, Domain, Evaluation, FloatArray, IndexArray, Matrix, Run
-from lagrelax_plugins.solvers.equilibration import balanced, natural_scales
+from lagrelax_kernels.implied_bounds import Implications
+from lagrelax_plugins.solvers.frame import natural_factors
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
+from lagrelax_plugins.solvers.program import Program, spelled_out
 from lagrelax_plugins.solvers.waiting import wait_for
 
 _CORRECTIONS = 12
@@ -25,6 +27,8 @@ _NOISE = 2e-13
 _DUST = 1e-12
 _DUST_GROWTH = 4.0
 _LEVEL = 1e-10
+# On a large LP, a ray is repaired only if it holds for variables this many times the point's.
+_FARTHER = 10.0
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -33,7 +37,8 @@ class Certifier:
 
     A variable without a finite bound makes L(y) infinite unless its reduced cost has the right
     sign, which a first-order method reaches only in the limit. So the multipliers are moved to
-    nearby ones where it does. The Lagrangian evaluates those like any others.
+    nearby ones where it does: into the rows that imply a bound, or else by least squares. The
+    Lagrangian evaluates those like any others.
     """
 
     def __init__(self, run: Run, first_attempt: int = 0, domain: Domain | None = None) -> None:
@@ -41,6 +46,8 @@ class Certifier:
         problem, box = run.problem, run.problem.box_variables
         lower, upper = (problem.lower, problem.upper) if domain is None else domain[:2]
         self._open: IndexArray = box[:0]
+        self._bounds = lower, upper
+        self._implications: Implications | None = None
         if np.isinf(lower).any() or np.isinf(upper).any():
             self._open = box[np.isinf(lower[box]) | np.isinf(upper[box])]
         self._rises, self._falls = np.isinf(upper[self._open]), np.isinf(lower[self._open])
@@ -70,10 +77,48 @@ class Certifier:
         run, y = self._run, evaluation.multipliers
         if not (evaluation.unbounded and self._open.size):
             return
+        if not (run.problem.blocks or self._is_small):
+            self.prove(y, polishes=True)
+            return
         # Which multipliers count as near depends on the rows' units, and neither choice wins.
         run.evaluate(self._repaired(y, run.problem.costs, np.ones_like(y), briefly))
         if not briefly and run.time_left > 0 and np.ptp(self._weights):
             run.evaluate(self._repaired(y, run.problem.costs, self._weights))
+        if not run.problem.blocks and run.gap > run.settings.gap:
+            self.prove(y, polishes=not briefly)
+
+    def prove(self, multipliers: FloatArray, *, polishes: bool) -> Evaluation:
+        """Evaluate them with the bounds that the rows imply. There must be no blocks.
+
+        :param polishes: Whether least squares may settle the variables that have no such bound.
+        """
+        run, y = self._run, self._run.lagrangian.project(multipliers)
+        evaluation = run.evaluate(self._with_implied_bounds(y))
+        if evaluation.unbounded and polishes and self._implications is not None:
+            ends = self._implications.lower, self._implications.upper
+            rest = self._on(np.isinf(ends[0]), np.isinf(ends[1]))
+            y = rest._repaired(y, run.problem.costs, self._weights)
+            evaluation = run.evaluate(self._with_implied_bounds(y))
+        return evaluation
+
+    def _with_implied_bounds(self, multipliers: FloatArray) -> FloatArray:
+        problem, y = self._run.problem, multipliers.copy()
+        if self._implications is None:
+            program, point = Program.of(problem), self._run.point
+            sizes = problem.units.reach if point is None else np.abs(point.x)
+            span = float(np.abs(problem.costs) @ sizes)
+            self._implications = Implications(
+                program.matrix, problem.costs, self._bounds, program.sides, span
+            )
+        y /= self._implications.undo_prices(problem.costs, y, 1.0)
+        return y if np.isfinite(y).all() else multipliers
+
+    def _on(self, below: BoolArray, above: BoolArray) -> "Certifier":
+        """One that takes just these lower and upper bounds as missing."""
+        other = Certifier(self._run)
+        other._open = np.flatnonzero(below | above)
+        other._falls, other._rises = below[other._open], above[other._open]
+        return other
 
     def repaired(self, multipliers: FloatArray, cost_weight: float) -> FloatArray:
         """Nearby multipliers that leave no variable unbounded. A weight of 0 gives a ray."""
@@ -83,9 +128,7 @@ class Certifier:
 
     def avoid(self, multipliers: FloatArray, below: BoolArray, above: BoolArray) -> None:
         """Evaluate nearby multipliers that favour none of these lower and upper bounds."""
-        run, wider = self._run, Certifier(self._run)
-        wider._open = np.flatnonzero(below | above)
-        wider._falls, wider._rises = below[wider._open], above[wider._open]
+        run, wider = self._run, self._on(below, above)
         for weights in (np.ones_like(multipliers), self._weights):
             if run.gap > run.settings.gap and run.time_left > 0:
                 run.evaluate(wider._repaired(multipliers, run.problem.costs, weights))
@@ -116,6 +159,8 @@ class Certifier:
         if any(ray @ run.lagrangian.residual(ray, each) <= 0 for each in known):
             return False
         if self._open.size:
+            if not (self._is_small or self._nearly_refutes(ray)):
+                return False
             ray = self._repaired(ray, np.zeros_like(run.problem.costs), self._weights)
         elif not run.problem.blocks and ray.any():
             # The minimiser along one ray mostly spares the next ones their round.
@@ -124,6 +169,18 @@ class Certifier:
                 self._activities.append(evaluation.point.activity)
                 return False
         return run.refute(ray)
+
+    def _nearly_refutes(self, ray: FloatArray) -> bool:
+        """Whether it would, if no variable could go far beyond the run's point."""
+        run = self._run
+        if run.problem.blocks or run.point is None or not ray.any():
+            return True
+        evaluation = run.lagrangian.evaluate_ray(ray / np.abs(ray).max())
+        slopes, sizes = evaluation.reduced_costs[self._open], np.abs(run.point.x[self._open])
+        endless = self._wrong(slopes, 0.0)
+        return evaluation.value > _FARTHER * float(
+            np.abs(slopes[endless]) @ (sizes + sizes.mean())[endless]
+        )
 
     def _repaired(
         self, multipliers: FloatArray, costs: FloatArray, weights: FloatArray, briefly: bool = False
@@ -179,10 +236,7 @@ class Certifier:
     @cached_property
     def _weights(self) -> FloatArray:
         """The size of each row, which makes their multipliers comparable."""
-        problem = self._run.problem
-        bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
-        scales = natural_scales(problem.matrix, problem.costs, bounds, sides)
-        return 1 / balanced(problem.matrix, scales).rows
+        return 1 / natural_factors(Program.of(self._run.problem))[0]
 
     def _wrong(self, reduced: FloatArray, noise: FloatArray | float) -> BoolArray:
         return (self._rises & (reduced < -noise)) | (self._falls & (reduced > noise))
@@ -211,13 +265,14 @@ class Certifier:
 def _sparse_least_squares(system: Matrix, target: FloatArray, seconds_left: float) -> FloatArray:
     """The shortest vector whose products with the columns come nearest to `target`."""
     most_work = min(affordable_work(seconds_left), _MOST_WORK)
-    equations = normal_equations(system, _MOST_ENTRIES, most_work) if system.rows.size else None
-    damping = _DAMPING * np.bincount(system.rows, system.entry_values() ** 2).max(initial=1.0)
-    if equations is None or not equations.factorise(np.ones(target.size), damping):
+    equations = normal_equations(spelled_out(system), _MOST_ENTRIES, most_work)
+    if equations is None:
         from scipy.sparse.linalg import lsmr
 
         solution = lsmr(system.to_scipy().T, target, atol=1e-10, btol=1e-10, maxiter=300)[0]
         return np.asarray(solution, dtype=np.float64)
+    damping = _DAMPING * np.bincount(system.rows, system.entry_values() ** 2).max()
+    equations.factor.factorise(np.ones(target.size), damping, _DAMPING)
     change = np.zeros(system.shape[0])
     for _ in range(3):
         change += equations.solve(system.dot(target - system.transpose_dot(change)))

@@ -11,9 +11,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, IndexArray, Matrix, Problem
+from lagrelax_kernels.columns import Columns
 from lagrelax_plugins.solvers.equilibration import Scales, natural_scales
 from lagrelax_plugins.solvers.linear import typical
 from lagrelax_plugins.solvers.loading import load
+from lagrelax_plugins.solvers.program import spelled_out
 from lagrelax_plugins.solvers.waiting import wait_for
 
 Pair: TypeAlias = tuple[FloatArray, FloatArray]
@@ -46,14 +48,15 @@ class Basic(NamedTuple):
 
 
 def model_arguments(
-    matrix: Matrix, costs: FloatArray, bounds: Pair, sides: Pair, integer: BoolArray | None = None
+    matrix: Columns, costs: FloatArray, bounds: Pair, sides: Pair, integer: BoolArray | None = None
 ) -> tuple[Any, ...]:
     """What ``passModel`` takes for this minimisation."""
     kinds = np.zeros(costs.size, np.int32) if integer is None else integer.astype(np.int32)
+    starts, rows, values = matrix.arrays()
     return (
-        *(costs.size, matrix.shape[0], matrix.rows.size, 1, 1, 0.0),
+        *(costs.size, matrix.row_count, rows.size, 1, 1, 0.0),
         *map(_within_reach, (costs, *bounds, *sides)),
-        *(matrix.starts[:-1].astype(np.int32), matrix.rows, matrix.entry_values(), kinds),
+        *(starts[:-1].astype(np.int32), rows, values, kinds),
     )
 
 
@@ -62,7 +65,7 @@ def new_highs(matrix: Matrix, costs: FloatArray, bounds: Pair, sides: Pair) -> A
     highs = load("highspy._core")._Highs()
     for option, value in SILENT.items():
         highs.setOptionValue(option, value)
-    status = highs.passModel(*model_arguments(matrix, costs, bounds, sides))
+    status = highs.passModel(*model_arguments(spelled_out(matrix), costs, bounds, sides))
     return None if status.name == "kError" else highs
 
 

@@ -3,7 +3,6 @@
 import math
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from lagrelax_plugins.solvers.equilibration import (
 from lagrelax_plugins.solvers.far_limits import without_far_limits
 from lagrelax_plugins.solvers.highs import ENDINGS, SILENT, Ending, model_arguments
 from lagrelax_plugins.solvers.highs_session import Job
-from lagrelax_plugins.solvers.highs_workers import InChild, InThread, Worker
+from lagrelax_plugins.solvers.highs_workers import worker_for
 from lagrelax_plugins.solvers.objective import Objective
+from lagrelax_plugins.solvers.program import spelled_out
 
 # In the solver's units. A bound or a side beyond this voids its proof.
 _FARTHEST = 1e13
@@ -75,9 +75,11 @@ class HighsSearch:
         settings = SILENT | {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": float(seconds)}
         if start is None and cutoff < math.inf:
             settings["objective_bound"] = objective.cutoff(cutoff - problem.constant)
-        model = model_arguments(matrix, objective.costs, bounds, sides, problem.integer)
+        model = model_arguments(
+            spelled_out(matrix), objective.costs, bounds, sides, problem.integer
+        )
         job = Job(model, settings | options, None if start is None else start / self._units)
-        self._worker = _worker_for(job, in_child=matrix.rows.size >= entries_for_child)
+        self._worker = worker_for(job, in_child=matrix.rows.size >= entries_for_child)
         if not problem.costs.size:
             self._worker.take("end", "kModelEmpty")
         self.close = weakref.finalize(self, self._worker.close)
@@ -119,10 +121,3 @@ class HighsSearch:
         """Those since the last call, best first."""
         found = self._worker.found
         return [found.popleft() * self._units for _ in range(len(found))][::-1]
-
-
-def _worker_for(job: Job, *, in_child: bool) -> Worker:
-    with suppress(OSError):
-        if in_child:
-            return InChild(job)
-    return InThread(job)

@@ -1,4 +1,4 @@
-"""One search of HiGHS, in this process or as a child's whole work.
+"""One search or LP solve of HiGHS, in this process or as a child's whole work.
 
 The child runs this file by its path, so the file imports nothing of lagrelax.
 """
@@ -25,10 +25,15 @@ class Job(NamedTuple):
     """The arguments of ``passModel``."""
     options: Mapping[str, object]
     start: Any
+    """A solution of an integer program. For an LP, its values, reduced costs and duals."""
+    is_linear: bool = False
 
 
 class Session:
-    """`tell` gets "point" with a vector, "bound" with a number, and "end" with HiGHS' status."""
+    """`tell` gets "point" with a vector, "bound" with a number, and "end" with HiGHS' status.
+
+    An LP gives "pivots" in place of bounds, and "duals", which may be a ray, before its end.
+    """
 
     def __init__(self, core: Any, job: Job, tell: Callable[[str, Any], object]) -> None:
         self._core, self._job, self._tell, self._bound = core, job, tell, -math.inf
@@ -36,12 +41,52 @@ class Session:
 
     def work(self, run: Callable[[Any], object], must_end: Callable[[], bool] = bool) -> None:
         """`must_end` is asked whenever HiGHS can be interrupted, and may block to pause it."""
-        highs, kinds = self._core._Highs(), self._core.cb.HighsCallbackType
+        highs = self._core._Highs()
         for option, value in self._job.options.items():
             highs.setOptionValue(option, value)
         if highs.passModel(*self._job.model).name == "kError":
             self._tell("end", "kModelError")
-            return
+        elif self._job.is_linear:
+            self._pivot(highs, run, must_end)
+        else:
+            self._search(highs, run, must_end)
+
+    def _pivot(
+        self, highs: Any, run: Callable[[Any], object], must_end: Callable[[], bool]
+    ) -> None:
+        """With a start, HiGHS' crossover finds the first basis."""
+        kinds, is_over = self._core.cb.HighsCallbackType, False
+
+        def on_poll(kind: int, message: str, news: Any, reply: Any, data: object) -> None:
+            nonlocal is_over
+            if int(kind) == int(kinds.kCallbackSimplexInterrupt):
+                self._tell("pivots", news.simplex_iteration_count)
+            reply.user_interrupt = is_over = must_end()
+
+        highs.setCallback(on_poll, None)
+        highs.startCallback(kinds.kCallbackSimplexInterrupt)
+        highs.startCallback(kinds.kCallbackIpmInterrupt)
+        if self._job.start is not None:
+            start = self._core.HighsSolution()
+            start.col_value, start.col_dual, start.row_dual = self._job.start
+            start.value_valid = start.dual_valid = True
+            if highs.crossover(start).name == "kError" or is_over or not highs.getBasis().valid:
+                self._tell("end", "kUnknown")
+                return
+        run(highs)
+        if (status := highs.getModelStatus().name) == "kOptimal":
+            solution = highs.getSolution()
+            self._tell("point", np.array(solution.col_value))
+            self._tell("duals", np.array(solution.row_dual))
+        elif status == "kInfeasible":
+            self._tell("duals", np.array(highs.getDualRay()[2]))
+        self._tell("pivots", highs.getInfoValue("simplex_iteration_count")[1])
+        self._tell("end", status)
+
+    def _search(
+        self, highs: Any, run: Callable[[Any], object], must_end: Callable[[], bool]
+    ) -> None:
+        kinds = self._core.cb.HighsCallbackType
         if self._job.start is not None:
             solution = self._core.HighsSolution()
             solution.col_value = self._job.start

@@ -34,6 +34,7 @@ class Worker(ABC):
 
     def __init__(self) -> None:
         self.bound, self.found = -math.inf, deque[FloatArray]()
+        self.pivots, self.duals = 0, deque[FloatArray]()
         self.status: str | None = None
         self.is_resting = threading.Event()
         self.is_resting.set()
@@ -43,6 +44,10 @@ class Worker(ABC):
             self.found.append(value)
         elif kind == "bound":
             self.bound = value
+        elif kind == "pivots":
+            self.pivots = max(self.pivots, value)
+        elif kind == "duals":
+            self.duals.append(value)
         elif self.status is None:
             self.status = value
             self.is_resting.set()
@@ -180,3 +185,10 @@ class InChild(Worker):
             while self.status is None:
                 self.take(*pickle.load(pipe))
         self.take("end", "kUnknown")
+
+
+def worker_for(job: Job, *, in_child: bool) -> Worker:
+    with suppress(OSError):
+        if in_child:
+            return InChild(job)
+    return InThread(job)

@@ -1,36 +1,53 @@
-"""Solves (A·diag(weights)·Aᵀ + damping) y = r again and again, with a dense or a sparse factor."""
-
-import math
-from contextlib import suppress
-from typing import Any, Protocol
+"""Solves (A·diag(weights)·Aᵀ + damping) y = r again and again, with a supernodal factor."""
 
 import numpy as np
 
-from lagrelax import FloatArray, Matrix
+from lagrelax import BoolArray, FloatArray, IndexArray
 from lagrelax_kernels.columns import Columns
-from lagrelax_kernels.fill import factor_work
-from lagrelax_kernels.normal_matrix import SparseSquare, form_dense, solve_dense
+from lagrelax_kernels.factor import Factor, square_graph
+from lagrelax_kernels.ordering import elimination_order
+from lagrelax_kernels.supernodes import Supernodes
 
-# Work is counted in multiplications of a sparse factorisation. A dense one is this much quicker.
-_DENSE_SPEED = 8.0
-_LEAST_WORK, _MOST_WORK, _WORK_PER_SECOND_LEFT = 1e7, 2e10, 3e7
-_ALWAYS_DENSE, _MOST_DENSE = 110, 6000
-# Up to this order, a sparse factor is tried without first estimating its fill.
-_SAFE_ORDER = 1000
-_MOST_PAIRS, _PAIRS_PER_ENTRY, _WORK_PER_PAIR = 1e9, 2, 10
-_LONG_COLUMN, _MOST_LONG = 30, 0.1
-# Each diagonal entry grows by this share, so that rounding leaves the pivots positive.
-_JITTER = 1e-13
-_LEAST_WEIGHT = 1e-15
+# Work is counted in entries of a sparse product. These parts of a factorisation cost so many.
+_MULTIPLICATION, _PAIR, _ENTRY, _UPDATE = 0.04, 0.6, 4.0, 25.0
+# So do an entry and a supernode in a solve.
+_SOLVED_ENTRY, _SOLVED_NODE = 0.5, 15.0
+_LEAST_WORK, _MOST_WORK, _WORK_PER_SECOND_LEFT = 1e7, 2e10, 4e7
+_LONG_COLUMN, _TIMES_THE_MEAN = 30, 10
+# Ordering a node takes the square of its degree, at worst. Beyond this for each link, the nodes
+# with the most links are put last instead.
+_ORDERING_PER_LINK, _LEAST_ORDERING = 10, 1e6
+_MOST_LATE = 2
+# Below this much work, a second thread only waits.
+_PARALLEL_WORK = 1e6
+# Another choice of long columns is tried if a factor takes this many times its entries' work.
+_DOUBTFUL = 100
 
 
-class Equations(Protocol):
-    work: float
-    """Of one factorisation."""
+class Equations:
+    """`work` is that of one factorisation, and `solve_work` that of one solve."""
 
-    def factorise(self, weights: FloatArray, damping: float) -> bool: ...
+    def __init__(
+        self, matrix: Columns, across: Columns, nodes: IndexArray, pattern: Supernodes
+    ) -> None:
+        self._parts, self._factor = (matrix, across, nodes, pattern), None
+        self.long_columns, self.entries = np.flatnonzero(nodes >= 0), pattern.entries
+        self.solve_work = _SOLVED_ENTRY * pattern.entries + _SOLVED_NODE * pattern.count
+        self.work = (
+            _MULTIPLICATION * pattern.multiplications
+            + _PAIR * _pairs(_lengths(matrix)[nodes < 0])
+            + _ENTRY * pattern.entries
+            + _UPDATE * pattern.update_count
+        )
 
-    def solve(self, right: FloatArray) -> FloatArray: ...
+    @property
+    def factor(self) -> Factor:
+        if self._factor is None:
+            self._factor = Factor(*self._parts)
+        return self._factor
+
+    def solve(self, right: FloatArray) -> FloatArray:
+        return self.factor.solve(right)[: right.size]
 
 
 def affordable_work(seconds_left: float) -> float:
@@ -38,114 +55,62 @@ def affordable_work(seconds_left: float) -> float:
     return min(_MOST_WORK, _LEAST_WORK + _WORK_PER_SECOND_LEFT * seconds_left)
 
 
-def normal_equations(matrix: Matrix, most_entries: float, most_work: float) -> Equations | None:
-    """None if the factor would have more entries, or take more work, than that."""
-    height, dense_work = matrix.shape[0], _Dense.work_of(matrix)
-    is_small = height <= _MOST_DENSE and height**2 <= most_entries and dense_work <= most_work
-    if height > _ALWAYS_DENSE or not is_small:
-        is_long = _long_columns(matrix)
-        lengths = matrix.lengths[~is_long].astype(np.float64)
-        most_pairs = min(_PAIRS_PER_ENTRY * most_entries, 20 * height**2 if is_small else math.inf)
-        if lengths @ lengths / 2 <= min(most_pairs, _MOST_PAIRS, most_work / _WORK_PER_PAIR):
-            sparse, limit = _Sparse(matrix, is_long), dense_work if is_small else most_work
-            if sparse.least_work() < limit and sparse.analyse(most_entries, limit):
-                return sparse
-    return _Dense(matrix) if is_small else None
+def normal_equations(
+    matrix: Columns, most_entries: float, most_work: float, threads: int = 1
+) -> Equations | None:
+    """None if there are no entries, or the factor would have more entries or work than that."""
+    lengths, across, best = _lengths(matrix), matrix.transposed(), None
+    if not lengths.any():
+        return None
+    is_long = lengths > max(_LONG_COLUMN, _TIMES_THE_MEAN * lengths.mean())
+    choices = [is_long]
+    if np.count_nonzero(lengths > 1) < matrix.row_count:
+        # With more rows than columns, the square of the columns may well be the sparser one.
+        choices.append(lengths > 2)
+    for is_long in choices:
+        found = _analysed(matrix, across, is_long, most_entries, most_work, threads)
+        if found is not None and found.work <= most_work and found.entries <= most_entries:
+            best, most_work = found, found.work
+            if most_work < _DOUBTFUL * lengths.sum():
+                break
+    return best
 
 
-def spelled_out(matrix: Matrix) -> Columns:
-    return Columns(matrix.shape[0], matrix.starts, matrix.rows, matrix.entry_values())
+def _analysed(
+    matrix: Columns,
+    across: Columns,
+    is_long: BoolArray,
+    most_entries: float,
+    most_work: float,
+    threads: int,
+) -> Equations | None:
+    lengths = _lengths(matrix)
+    if _PAIR * (pairs := _pairs(lengths[~is_long])) > most_work:
+        return None
+    nodes = np.where(is_long, matrix.row_count + np.cumsum(is_long) - 1, -1).astype(np.int32)
+    most_links = 2 * min(pairs + lengths[is_long].sum(), most_entries)
+    if (graph := square_graph(matrix, across, nodes, int(most_links))) is None:
+        return None
+    is_late = _late_nodes(np.diff(graph[0]))
+    order = elimination_order(*graph, is_late, most_entries, most_work / _MULTIPLICATION)
+    if order is None:
+        return None
+    threads = threads if _ENTRY * graph[1].size > _PARALLEL_WORK / 10 else 1
+    return Equations(matrix, across, nodes, Supernodes(*graph, order, threads))
 
 
-def _long_columns(matrix: Matrix) -> np.ndarray:
-    """A few columns that would fill the square by themselves."""
-    lengths, most = matrix.lengths, int(_MOST_LONG * matrix.shape[0]) + 10
-    is_long = lengths > max(_LONG_COLUMN, 10 * lengths.mean())
-    if is_long.sum() > most:
-        is_long = lengths > np.sort(lengths)[-most - 1]
-    return np.asarray(is_long)
+def _late_nodes(degrees: IndexArray) -> BoolArray:
+    rising = np.sort(degrees).astype(np.float64)
+    affordable = np.cumsum(rising**2) <= _LEAST_ORDERING + _ORDERING_PER_LINK * rising.sum()
+    # The late nodes form a dense block, so there must not be many more of them than their degree.
+    are_many = _MOST_LATE * rising < np.arange(rising.size, 0, -1)
+    limit = max(rising[affordable | are_many].max(initial=0.0), _TIMES_THE_MEAN * rising.mean())
+    return np.asarray(degrees > limit)
 
 
-class _Dense:
-    def __init__(self, matrix: Matrix) -> None:
-        self._columns, self.work = spelled_out(matrix), self.work_of(matrix)
-        self._square = np.zeros((0, 0))
-        self._factor: FloatArray = self._square
-        self._height = matrix.shape[0]
-
-    @staticmethod
-    def work_of(matrix: Matrix) -> float:
-        height, lengths = matrix.shape[0], matrix.lengths.astype(np.float64)
-        return float(height**3 / 6 / _DENSE_SPEED + 3 * height**2 + lengths @ lengths / 4)
-
-    def factorise(self, weights: FloatArray, damping: float) -> bool:
-        if not self._square.size:
-            self._square = np.zeros((self._height, self._height))
-        form_dense(self._columns, weights, self._square)
-        diagonal = self._square.ravel()[:: self._height + 1]
-        for jitter in (_JITTER, 1e3 * _JITTER, 1e6 * _JITTER):
-            diagonal += damping + jitter * diagonal
-            with suppress(np.linalg.LinAlgError):
-                self._factor = np.asarray(np.linalg.cholesky(self._square), np.float64)
-                return True
-        return False
-
-    def solve(self, right: FloatArray) -> FloatArray:
-        return solve_dense(self._factor, right)
+def _lengths(matrix: Columns) -> IndexArray:
+    return np.diff(matrix.arrays()[0])
 
 
-class _Sparse:
-    """Each long column gets its own row and column, which makes the matrix quasi-definite."""
-
-    def __init__(self, matrix: Matrix, is_long: np.ndarray) -> None:
-        from scipy.sparse import csc_matrix
-
-        self._short, self._long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
-        long, self._height = matrix.take_columns(self._long), matrix.shape[0]
-        square = self._square = SparseSquare(spelled_out(matrix.take_columns(self._short)))
-        ends, own = long.starts[1:], self._height + np.arange(self._long.size)
-        rows = np.append(square.rows, np.insert(long.rows, ends, own))
-        values = np.append(np.zeros(square.rows.size), np.insert(long.entry_values(), ends, -1.0))
-        starts = np.append(square.starts, square.rows.size + ends + np.arange(1, own.size + 1))
-        self._upper = csc_matrix((values, rows, starts), shape=(starts.size - 1,) * 2)
-        self._diagonal, self._corner = np.split(starts[1:] - 1, [self._height])
-        self._solver: Any = None
-        self._right, self.work = np.zeros(starts.size - 1), math.inf
-
-    def least_work(self) -> float:
-        return self._upper.nnz**2 / self._right.size / 2
-
-    def analyse(self, most_entries: float, most_work: float) -> bool:
-        """Whether the factor keeps within these limits."""
-        import qdldl
-
-        if self._right.size > _SAFE_ORDER:
-            upper = self._upper
-            flags = np.ones(upper.nnz, bool), upper.indices, upper.indptr
-            if factor_work(type(upper)(flags, upper.shape), most_entries, most_work) > most_work:
-                return False
-        self._form(np.ones(self._short.size + self._long.size), 1.0)
-        self._solver = qdldl.Solver(self._upper, upper=True)
-        counts = np.diff(self._solver.factors()[0].indptr).astype(np.float64)
-        self.work = float(counts @ counts / 2 + 10 * counts.sum())
-        return self.work < most_work
-
-    def factorise(self, weights: FloatArray, damping: float) -> bool:
-        self._form(weights, damping)
-        try:
-            self._solver.update(self._upper, upper=True)
-        except RuntimeError:
-            return False
-        return True
-
-    def solve(self, right: FloatArray) -> FloatArray:
-        self._right[: self._height] = right
-        return np.asarray(self._solver.solve(self._right)[: self._height])
-
-    def _form(self, weights: FloatArray, damping: float) -> None:
-        values = self._upper.data
-        if self._long.size:
-            values[self._corner] = -1 / np.maximum(weights[self._long], _LEAST_WEIGHT)
-            weights = weights[self._short]
-        self._square.form(weights, values[: self._square.rows.size])
-        values[self._diagonal] = values[self._diagonal] * (1 + _JITTER) + damping
+def _pairs(lengths: IndexArray) -> float:
+    return float(lengths @ (lengths + 1.0)) / 2

@@ -1,38 +1,42 @@
-"""The exponential method of multipliers, with coordinate steps or with Newton steps."""
+"""The method of multipliers, with coordinate steps, gradient steps or Newton steps."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from lagrelax import Driver, Problem, Run, option
+from lagrelax_plugins.ascent.certificates import Certifier
+from lagrelax_plugins.ascent.reduced import Reduced
 from lagrelax_plugins.ascent.scaling import Scaling
+from lagrelax_plugins.drivers.penalty.choice import Choice, suits_coordinates
+from lagrelax_plugins.drivers.penalty.control import report_last
 from lagrelax_plugins.drivers.penalty.coordinates import BoxCoordinates, Coordinates
-from lagrelax_plugins.drivers.penalty.second_order import SecondOrder, least_step_work
-from lagrelax_plugins.drivers.penalty.verdicts import try_free_columns
+from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict, try_free_columns
 from lagrelax_plugins.master.mixture import has_large_blocks
 
 # Of volume, which brings the multipliers near before a pool of few columns can.
 _FIRST_STEPS = 300
-# Coordinate steps go on until they have had the work of this many Newton steps.
-_SUITED_STEPS, _UNSUITED_STEPS = 40, 5
-# Below this much work, a Newton step is not worth putting off.
-_CHEAP_STEP = 3e7
-_BYTES_PER_ENTRY = 48
+_BYTES_PER_ENTRY = 10
+_NEAR = 1e-6
 
 
 @dataclass(frozen=True)
 class Penalty(Driver):
-    """The exponential penalty with multipliers: high accuracy on any LP, without simplex."""
+    """A penalty with multipliers: high accuracy on any LP, without simplex."""
 
     name = "penalty"
     patience = 1500
 
     alpha: float = option(0.3, "the first α, relative to a typical right-hand side", above=0)
     adapt: bool = option(True, "move α so that the violation and the dual error fall together")
-    steps: Literal["auto", "coordinate", "newton"] = option("auto", "how to minimise the penalty")
+    steps: Literal["auto", "coordinate", "newton", "gradient"] = option(
+        "auto", "how to minimise the penalty"
+    )
     factor_memory: float = option(1000.0, "the most MB for the factor of a Newton step", above=0)
+    presolve: bool = option(True, "shrink an LP before Newton steps or gradient steps")
 
     def solve(self, run: Run) -> None:
         if not run.problem.blocks:
@@ -50,32 +54,40 @@ class Penalty(Driver):
             coordinates.solve()
 
     def _on_a_box(self, run: Run) -> None:
-        problem, may_choose = run.problem, self.steps == "auto"
-        is_suited, least = _suits_coordinates(problem), least_step_work(problem.matrix)
-        patience, coordinates = _SUITED_STEPS if is_suited else _UNSUITED_STEPS, None
-        if self.steps == "coordinate" or (may_choose and (is_suited or least > _CHEAP_STEP)):
-            if (coordinates := self._coordinates(run)) is None:
-                return
-            coordinates.solve(patience * least if may_choose else math.inf)
-        if run.status is None and not is_suited:
+        kinds = {"coordinate"} if self.steps == "coordinate" else {"gradient"}
+        if self.steps == "auto" and suits_coordinates(run.problem):
+            kinds.add("coordinate")
+        elif self.steps != "coordinate":
             try_free_columns(run)
-        if run.status is not None:
+        if run.start is not None and "coordinate" not in kinds:
+            run.evaluate(run.start)
+        reduced = partial(Reduced, run, presolve=self.presolve)
+        choice = Choice(run, kinds, partial(self._coordinates, run), reduced)
+        if self.steps in ("auto", "newton"):
+            self._with_newton_steps(run, choice)
+        if not _is_at_rounding(run):
+            choice.first_order()
+        if run.bound == -math.inf and run.status not in ("infeasible", "unbounded"):
+            report_last(run, partial(Certifier(run).prove, run.multipliers, polishes=True))
+
+    def _with_newton_steps(self, run: Run, choice: Choice) -> None:
+        most_entries = self.factor_memory * 1e6 / _BYTES_PER_ENTRY
+        newton = choice.before_newton(most_entries, at_once=self.steps == "newton")
+        if run.status is not None or run.stopped():
             return
-        newton = SecondOrder(
-            run, self.factor_memory * 1e6 / _BYTES_PER_ENTRY, replace(self, steps="newton")
-        )
-        if newton.is_too_dear and (self.steps == "newton" or not is_suited):
-            run.note(
-                "Newton steps were left out, as their factor would take too much time or memory."
-            )
-        if newton.step_work is not None:
-            if coordinates is not None:
-                coordinates.solve(patience * newton.step_work)
-            newton.solve(math.inf if coordinates is None else coordinates.error)
-        if run.status is None and (may_choose or newton.step_work is None):
-            run.start = run.multipliers if run.best is not None else run.start
-            if (coordinates := coordinates or self._coordinates(run)) is not None:
-                coordinates.solve()
+        if newton is None:
+            choice.reduced.report_rest()
+        elif newton.work < math.inf:
+            newton.solve()
+        else:
+            if self.steps == "newton" or not suits_coordinates(run.problem):
+                run.note(
+                    "Newton steps were left out, as their factor would take too much time or memory."
+                )
+            return
+        is_open = not (run.proceed(0) or run.status or _is_at_rounding(run))
+        if is_open and run.problem.kind != AUXILIARY:
+            seek_verdict(run, replace(self, steps="newton"), most_entries)
 
     def _on_all_rows(self, run: Run) -> None:
         """The blocks' bound is the LP's, and a pool of points cannot hold an endless direction."""
@@ -107,14 +119,11 @@ class Penalty(Driver):
         )
 
 
-def _suits_coordinates(problem: Problem) -> bool:
-    """Entries of ±1, and no variable whose cost alone leads it away for ever."""
-    if not problem.matrix.only_signs:
+def _is_at_rounding(run: Run) -> bool:
+    """Whether Newton steps have come so near that no other kind would get any nearer."""
+    if "newton_steps" not in run.details or run.point is None:
         return False
-    if np.isfinite(problem.upper).all() and np.isfinite(problem.lower).all():
-        return True
-    rises, falls = np.isinf(problem.upper), np.isinf(problem.lower)
-    return not ((rises & (problem.costs <= 0)) | (falls & (problem.costs >= 0))).any()
+    return max(run.gap, run.problem.max_violation(run.point.activity)) < _NEAR
 
 
 def _is_a_linear_program(problem: Problem) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax import Evaluation, Point, Run
+from lagrelax import Evaluation, FloatArray, Point, Run
 
 _SUFFICIENT_DECAY = 0.3
 _NECESSARY_DECAY = 0.8
@@ -57,7 +57,7 @@ def measure(
     return Errors(primal, dual, dual + float(np.abs(residual) @ (prices + prices.mean())) / size)
 
 
-def report_last(run: Run, report: Callable[[], None]) -> None:
+def report_last(run: Run, report: Callable[[], object]) -> None:
     """Hands over what is not yet proved, which may yet close the gap after a limit."""
     if run.status in (None, "stalled", "time_limit", "iteration_limit", "interrupted"):
         run.status = None
@@ -71,8 +71,7 @@ class Control:
     def __init__(self) -> None:
         self._at_restart = self._previous = math.inf
 
-    def should_restart(self, errors: Errors, epoch_share: float) -> bool:
-        error = errors.total
+    def should_restart(self, error: float, epoch_share: float) -> bool:
         restart = (
             error < _SUFFICIENT_DECAY * self._at_restart
             or self._previous < error < _NECESSARY_DECAY * self._at_restart
@@ -82,3 +81,21 @@ class Control:
         if restart:
             self._at_restart = error
         return restart
+
+
+class Outlook:
+    """What a run of the penalty method and a schedule around it tell each other."""
+
+    SECONDS_PER_WORK = 1e-9
+    """Until a step has been timed."""
+
+    def __init__(self, run: Run) -> None:
+        self.seconds_left = 0.0
+        self.newton_seconds = 0.0
+        """What all Newton steps would take, once that is known; inf if they are too dear."""
+        self.newton_gap = run.settings.gap
+        """Newton steps go on to it. A crossover wants a finer one than the run's."""
+        self.spares = list[FloatArray]()
+        """Every few of their points within the run's gap, for the presolved LP. The last ones lie
+        so near their bounds that rounding can keep them from passing as solutions.
+        """

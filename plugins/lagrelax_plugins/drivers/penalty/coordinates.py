@@ -32,7 +32,11 @@ class Coordinates:
         self._master = self._new_master()
         self._iterate = Iterate(run, scaling, self._master, alpha / scaling.activity_unit)
         self._control, self._certifier = Control(), Certifier(run, first_attempt=8)
-        self._evaluation, self.error = scaling.first, math.inf
+        self._evaluation, self.error = scaling.first, 1.0
+
+    @property
+    def work(self) -> float:
+        return self._iterate.work
 
     def solve(self, most_work: float = math.inf) -> None:
         """Returns once the run must stop, or this much work has been done in all."""
@@ -42,7 +46,8 @@ class Coordinates:
             weights, multipliers = iterate.means()
             point, errors = self._assess(weights, multipliers)
             self.error = min(self.error, errors.worst)
-            if self._control.should_restart(errors, iterate.epoch_share) or self._master.crowded:
+            is_due = self._control.should_restart(errors.total, iterate.epoch_share)
+            if is_due or self._master.crowded:
                 iterate.restart(
                     weights, point, multipliers, errors.alpha_factor if self._adapts else 1.0
                 )
@@ -83,7 +88,7 @@ class BoxCoordinates(Coordinates):
 
     def solve(self, most_work: float = math.inf) -> None:
         super().solve(most_work)
-        if self._latest is not None:
+        if self._latest is not None and self._run.status is not None:
             report_last(self._run, partial(self._prove, *self._latest, is_near=True, is_last=True))
 
     def _new_master(self) -> BoxMaster:

@@ -11,6 +11,8 @@ _PYTHON_WORK = 50_000
 _MOST_WORK = 30_000_000
 # The same in the units of a factorisation: a visit, and all else in an iteration.
 _VISIT, _ITERATION = 2.0, 1e5
+# A column costs more, the more of them outgrow the cache: this much at most, from so many on.
+_COLD_COLUMN, _COLD_COLUMNS = 150.0, 100_000
 
 
 class Iterate:
@@ -46,6 +48,8 @@ class Iterate:
         self._work_per_update = work / updates
         self.sweeps += updates
         self.work += _VISIT * (work + self._master.pricing_work) + _ITERATION
+        count = working.chosen.size
+        self.work += updates * count * _COLD_COLUMN * min(count / _COLD_COLUMNS, 1.0)
 
     def means(self) -> tuple[FloatArray, FloatArray]:
         """The master's weights and the multipliers, averaged since the last restart."""

@@ -1,118 +1,242 @@
-"""Newton steps on the exponential penalty of the dual constraints, whose multipliers are x."""
+"""Newton steps on the hyperbolic penalty of the dual constraints, whose multipliers are x.
 
+The multipliers y may be anywhere, and a line search on the penalty moves them. The weights and the
+corrections of a direction are those of primal-dual methods, which need far fewer steps than the
+penalty's own curvature does.
+"""
+
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from lagrelax import FloatArray, Run
-from lagrelax_kernels.dual_penalty import DualPenalty
-from lagrelax_plugins.drivers.penalty.standard_form import FAR, StandardForm
-from lagrelax_plugins.solvers.normal_equations import Equations, spelled_out
+from lagrelax import FloatArray
+from lagrelax_kernels.dual_penalty import Direction, DualPenalty
+from lagrelax_kernels.lines import Lines
+from lagrelax_plugins.solvers.normal_equations import Equations
+from lagrelax_plugins.solvers.standard_form import StandardForm
 from lagrelax_plugins.solvers.waiting import wait_for
 
-_FIRST_ALPHA, _LARGEST_ALPHA = 0.55, 1e10
-_MOST_STEPS, _FEW_STEPS = 27, 12
-# After very few, few, many and too many steps: the factors for α and for the width.
-_GROWTH, _NARROWING = (5.0, 3.0, 1.0, 0.9), (0.5, 0.5, 0.8, 0.8)
-_ANCHOR_MARGIN = 1e-3
-_ACCURACY, _ACCURACY_POWER = 0.6, 0.56
-_LEAST_DAMPING, _DAMPING, _MOST_DAMPING = 1e-11, 1e-8, 1e-3
-_WITHIN, _RETREAT = 0.5, 0.3
-_ROUNDING = 1e-13
-# The costs of one-sided variables are lowered by a margin, which may take this share of the gap.
-_MARGIN_SHARE, _LARGEST_MARGIN = 0.2, 1e-3
-_FINEST, _LEAST_OBJECTIVE = 1e-12, 1e-6
-_WORK_BETWEEN_LOOKS, _WORK_IN_A_THREAD = 1e6, 5e7
+# All are in the frame's units, where sides and costs are about 1.
+_STIFFNESS, _LARGEST_ALPHA = 3.0, 1e9
+_DAMPING, _LEAST_DAMPING, _JITTER = 1e-10, 1e-13, 1e-14
+_LEAST_REACH, _FIRST_WIDTH = 1e-2, 0.1
+# A step aims at a width between these shares of the present one.
+_NARROWEST, _WIDEST = 0.01, 0.3
+# The anchor uses up at most this share of any room.
+_ROOM_USED = 0.99
+# A direction is corrected while its steps are shorter than this, and while that lengthens them.
+_LONG_STEP, _LEAST_GAIN = 0.9, 0.01
+# It may have two corrections, and one more for each doubling of a factor's cost over a solve's.
+_CORRECTIONS, _MOST_CORRECTIONS, _SOLVES_PER_FACTOR = 2, 6, 8
+# The line search halves its range this often, and more often only while it has found no rise.
+_BISECTIONS, _MOST_BISECTIONS = 4, 16
+# After a step this short the penalty is widened. If its direction was inexact too, the damping
+# grows and the largest α shrinks, by the first factor and in all by the second.
+_SHORT_STEP, _WIDENING = 0.25, 3.0
+_MORE_CAUTION, _MOST_CAUTION = 30.0, 1e5
+# A direction is refined if it leaves this share of the residual, and that is not rounding.
+_INEXACT, _ROUNDING, _REFINEMENTS = 0.1, 1e-13, 6
+_WORK_IN_A_THREAD = 1e8
+# In work, as the factor counts it: the passes of one solve over an entry and over a variable.
+_PER_ENTRY, _PER_VARIABLE, _PER_CALL = 1.2, 8.0, 2e4
+_USUAL_SOLVES = 4
+
+
+def step_work(form: StandardForm, equations: Equations) -> float:
+    return equations.work + _USUAL_SOLVES * _solve_work(form, equations)
+
+
+def _solve_work(form: StandardForm, equations: Equations) -> float:
+    passes = _PER_ENTRY * form.program.entries + _PER_VARIABLE * form.program.costs.size
+    return equations.solve_work + passes + _PER_CALL
 
 
 class Newton:
-    """With a margin in its cost, a variable's true reduced cost has the right sign long before
-    the method has converged. Only then is the Lagrangian finite.
-    """
+    """`gap` is what the penalty's width leaves between the objective and the bound."""
 
-    def __init__(self, run: Run, form: StandardForm, equations: Equations) -> None:
-        self._run, self.form, self._equations = run, form, equations
-        self.state = state = DualPenalty(
-            spelled_out(form.matrix), form.sides, form.costs, form.lower, form.upper
-        )
-        # A far bound magnifies a reduced cost of the wrong sign almost as an infinite one does.
-        self.open_sides = (form.upper > FAR) * 1.0 - (form.lower < -FAR)
-        self._ends = np.where(
-            self.open_sides > 0, form.lower, np.where(self.open_sides < 0, form.upper, 0)
-        )
-        state.alpha, self.steps, self.margin = _FIRST_ALPHA, 0, 0.0
-        self.is_solved = True
-        """Whether the last round met its own accuracy."""
-        self._is_polishing, self._grade = False, 0
-        state.reanchor(state.width)
-
-    def start_at(self, x: FloatArray, multipliers: FloatArray, error: float) -> None:
-        """From an answer with about this relative error, unless its multipliers are absurd."""
-        state, scaled = self.state, self.form.scaled(x, multipliers)
-        if not np.abs(scaled[1]).max() < FAR**2:
-            return
-        state.x[:], state.multipliers[:] = scaled
-        state.width = min(1.0, 10 * error)
-        state.reanchor(0.1 * state.width)
+    def __init__(
+        self, form: StandardForm, equations: Equations, threads: int, stopped: Callable[[], bool]
+    ) -> None:
+        program = self._program = form.program
+        self._equations, self._stopped = equations, stopped
+        self._columns = Lines(program.matrix, threads)
+        self._rows = Lines(program.matrix.transposed(), threads)
+        self._state = DualPenalty(program.costs.size, form.boxed, form.bounded, threads)
+        self._last, self._next = (Direction(program.costs.size) for _ in range(2))
+        dearness = equations.work / _solve_work(form, equations) / _SOLVES_PER_FACTOR
+        self._corrections = min(_CORRECTIONS + int(math.log2(1 + dearness)), _MOST_CORRECTIONS)
+        self._bound_count = max(form.boxed + form.bounded, 1)
+        self.x, self.multipliers = self._state.x, np.zeros(program.matrix.row_count)
+        self.residual, self.last_change = program.sides[0], self.multipliers
+        self.width = self.gap = math.inf
+        self._reach = self._caution = 1.0
+        self.steps = self.zero_pivots = 0
 
     @property
     def objective(self) -> float:
-        form = self.form
-        return float(form.costs @ self.state.x) * form.objective_unit + form.constant
+        return float(self._program.costs @ self.x) + self._program.constant
 
-    def primal_error(self) -> float:
-        """In tolerances, like the next: the violation, or the worth of the residuals."""
-        state, settings = self.state, self._run.settings
-        violation = float((np.abs(state.residual) * self.form.violation_units).max())
-        worth = abs(float(state.multipliers @ state.residual)) / self._allowed_gap()
-        return max(violation / max(settings.feasibility, _FINEST), worth)
+    def start(self) -> bool:
+        """From the least-squares answers to the rows and to the costs. False if it was stopped."""
+        program, state, solve = self._program, self._state, self._equations.solve
+        (lower, upper), (below, above) = program.bounds, state.rooms
+        state.weights[:] = 1.0
+        if not self._factorise():
+            return False
+        x = np.clip(0.0, lower, upper)
+        x += self._columns.products(solve(program.sides[0] - self._rows.products(x)))
+        self.multipliers = solve(self._rows.products(program.costs))
+        rooms = np.append((x - lower)[: below.size], (upper - x)[: above.size])
+        reach = max(-1.5 * rooms.min(initial=0.0), _LEAST_REACH)
+        reach += (
+            0.5 * float(np.median(np.minimum(rooms, np.abs(x).max()) + reach)) if rooms.size else 0
+        )
+        margins = np.clip((upper - lower) / 2, _ROUNDING, reach)
+        self.x[:] = np.clip(x, lower + margins, upper - margins)
+        below[:] = np.maximum(self.x - lower, margins)[: below.size]
+        above[:] = np.maximum(upper - self.x, margins)[: above.size]
+        slopes = program.costs - self._columns.products(self.multipliers)
+        endless = np.abs(slopes[np.isinf(np.where(slopes > 0, lower, upper))])
+        price = max(endless.max(initial=0.0), np.abs(slopes).mean(), _LEAST_REACH)
+        self.width = _FIRST_WIDTH * reach * price
+        self._reach = reach
+        state.set_alphas(_STIFFNESS, reach, _LARGEST_ALPHA)
+        self._measure()
+        return True
 
-    def dual_error(self) -> float:
-        """How far x is from minimising the Lagrangian, with a guess where that has no minimum."""
-        form, state = self.form, self.state
-        slopes = state.reduced_costs + self.margin * self.open_sides
-        distances = state.x - np.where(slopes > 0, form.lower, form.upper)
-        distances = np.where(np.isinf(distances), np.abs(state.x) + 1, distances)
-        return float(np.abs(slopes * distances).sum()) / self._allowed_gap()
+    def step(self) -> bool:
+        """False if it was stopped, or the numbers have broken down."""
+        state = self._state
+        if not self._factorise():
+            return False
+        self.steps += 1
+        state.predict(self._next)
+        width = self._width_after(self._solved())
+        state.correct(self._last, self._next, width)
+        direction = self._centred(self._solved())
+        is_exact = self._refine(direction)
+        if not math.isfinite(sum(direction.sums) + direction.multipliers.sum()):
+            return False
+        dual, primal = self._line_search(direction), min(1.0, _ROOM_USED * direction.primal)
+        state.move(direction, primal)
+        self.last_change = direction.multipliers
+        self.multipliers = self.multipliers + dual * direction.multipliers
+        self.width += (width - self.width) * (primal + dual) / 2
+        if max(primal, dual) < _SHORT_STEP:
+            self.width *= _WIDENING
+        if not is_exact and min(primal, dual) < _SHORT_STEP:
+            self._caution = min(self._caution * _MORE_CAUTION, _MOST_CAUTION)
+            state.set_alphas(_STIFFNESS, self._reach, _LARGEST_ALPHA / self._caution)
+        self._measure()
+        return True
 
-    def _allowed_gap(self) -> float:
-        size = abs(self.objective) / self.form.objective_unit
-        return max(self._run.settings.gap, _FINEST) * max(size, _LEAST_OBJECTIVE)
+    def _measure(self) -> None:
+        program, state = self._program, self._state
+        np.subtract(
+            program.costs, self._columns.products(self.multipliers), out=state.reduced_costs
+        )
+        self.residual = program.sides[0] - self._rows.products(self.x)
+        self.gap = state.respond(self._next, self.width)
 
-    def round(self) -> None:
-        """Minimises the penalty, and makes the x that it gives the next anchor."""
-        state, equations, steps = self.state, self._equations, 0
-        is_slow = equations.work > _WORK_BETWEEN_LOOKS
-        state.refresh()
-        floor = _ROUNDING * float(np.sqrt(state.x @ state.x))
-        self.is_solved = False
-        while steps < _MOST_STEPS and not (self.is_solved or (is_slow and self._run.stopped())):
-            damping = _LEAST_DAMPING + min(
-                _DAMPING * state.residual_norm / state.alpha, _MOST_DAMPING
-            )
-            steps += 1
-            factorise = partial(equations.factorise, state.weights(), damping)
-            is_long = equations.work > _WORK_IN_A_THREAD
-            if not (wait_for(factorise, self._run.stopped) if is_long else factorise()):
+    def _factorise(self) -> bool:
+        factor = self._equations.factor
+        work = partial(
+            factor.factorise, self._state.weights, _DAMPING * self._caution, _JITTER * self._caution
+        )
+        is_long = self._equations.work > _WORK_IN_A_THREAD
+        dropped = wait_for(work, self._stopped, factor.cancel) if is_long else work()
+        self.zero_pivots += dropped or 0
+        return dropped is not None and not (is_long and self._stopped())
+
+    def _solved(self, residual: FloatArray | None = None) -> Direction:
+        """The direction for the present pulls. It becomes the last one."""
+        state, direction, long = self._state, self._next, self._equations.long_columns
+        pulls, residual = state.pulls, self.residual if residual is None else residual
+        # The factor gives a long column's move itself, and more exactly than its weight would.
+        long_right, pulls[long] = pulls[long] / state.weights[long], 0.0
+        answer = self._equations.factor.solve(residual + self._rows.products(pulls), long_right)
+        direction.multipliers = answer[: residual.size]
+        slopes = self._columns.products(direction.multipliers, direction.padded_slopes)
+        long_slopes, slopes[long], pulls[long] = slopes[long], 0.0, -answer[residual.size :]
+        state.follow(direction)
+        slopes[long] = long_slopes
+        self._last, self._next = direction, self._last
+        return direction
+
+    def _width_after(self, prediction: Direction) -> float:
+        """Mehrotra's rule: the farther the prediction gets, the narrower the next width."""
+        (primal, dual), sums = _lengths(prediction), prediction.sums
+        left = self.gap + primal * sums[0] + dual * sums[1] + primal * dual * sums[2]
+        if not self.gap > 0:
+            return _NARROWEST * self.width
+        share = min(max(min(left / self.gap, 1.0) ** 3, _NARROWEST), _WIDEST)
+        return min(self.width, share * self.gap / self._bound_count)
+
+    def _centred(self, direction: Direction) -> Direction:
+        """With Gondzio's corrections, which reuse the factor."""
+        for _ in range(self._corrections):
+            if min(lengths := _lengths(direction)) > _LONG_STEP:
                 break
-            length = state.advance(equations.solve(state.residual) / state.alpha)
-            wanted = _ACCURACY * state.movement / state.alpha**_ACCURACY_POWER
-            self.is_solved = state.residual_norm <= max(wanted, floor)
-            if self._is_polishing:
-                self.is_solved = state.residual_norm <= floor or self.primal_error() < _WITHIN
-            if not length:
+            self._state.centre(direction, self._next, *(min(1.0, 1.5 * e + 0.2) for e in lengths))
+            if not sum(_lengths(self._solved())) > sum(lengths) + _LEAST_GAIN:
+                self._last, self._next = self._next, self._last
                 break
-        self.steps += steps
-        self._grade = 3 if not self.is_solved else (3 * steps >= _FEW_STEPS) + (steps >= _FEW_STEPS)
+            direction = self._last
+        return direction
 
-    def tighten(self) -> None:
-        state = self.state
-        # Once the multipliers are good enough, a larger α only adds rounding to x.
-        self._is_polishing = self.dual_error() < _WITHIN < self.primal_error()
-        growth = _RETREAT if self._is_polishing else _GROWTH[self._grade]
-        state.alpha = min(state.alpha * growth, _LARGEST_ALPHA)
-        state.width *= _NARROWING[self._grade]
-        state.reanchor(_ANCHOR_MARGIN * state.width)
-        if (room := float(self.open_sides @ (state.anchor - self._ends))) > 0:
-            self.margin = min(_MARGIN_SHARE * self._allowed_gap() / room, _LARGEST_MARGIN)
-            state.costs[:] = self.form.costs - self.margin * self.open_sides
+    def _refine(self, direction: Direction) -> bool:
+        """Conjugate gradients take out what damping, rounding and zero pivots have left of the
+        residual. Returns whether they have.
+        """
+        state, long, rows = self._state, self._equations.long_columns, self.residual.size
+        missed = self.residual - self._rows.products(direction.moves)
+        wanted = max(_INEXACT * _largest(self.residual), _ROUNDING * _largest(self.x))
+        if not (least := _largest(missed)) > wanted:
+            return True
+        # Each of these holds the multipliers' change, and then the variables' moves.
+        total = best = np.append(direction.multipliers, direction.moves)
+        search, last_fit = np.zeros(total.size), math.inf
+        for _ in range(_REFINEMENTS):
+            answer = self._equations.factor.solve(missed)
+            moves = state.weights * self._columns.products(answer[:rows])
+            moves[long], fit = answer[rows:], float(answer[:rows] @ missed)
+            search, last_fit = np.append(answer[:rows], moves) + fit / last_fit * search, fit
+            effect = self._rows.products(search[rows:]) + _LEAST_DAMPING * search[:rows]
+            if not (curvature := float(search[:rows] @ effect)) > 0 < fit:
+                break
+            total, missed = total + fit / curvature * search, missed - fit / curvature * effect
+            if (size := _largest(missed)) < least:
+                best, least = total, size
+            if least <= wanted:
+                break
+        direction.multipliers, direction.slopes[:], state.pulls[:] = best[:rows], 0.0, -best[rows:]
+        state.follow(direction)
+        self._columns.products(direction.multipliers, direction.padded_slopes)
+        return least <= wanted
+
+    def _line_search(self, direction: Direction) -> float:
+        """The length, up to 1, just before the penalised dual objective stops rising."""
+        slope = float(direction.multipliers @ self.residual)
+
+        def rises(length: float) -> bool:
+            return self._state.resistance(direction, length) < slope
+
+        if rises(1.0):
+            return 1.0
+        low, high = 0.0, 1.0
+        for count in range(_MOST_BISECTIONS):
+            if low and count >= _BISECTIONS:
+                break
+            middle = (low + high) / 2
+            low, high = (middle, high) if rises(middle) else (low, middle)
+        return low
+
+
+def _lengths(direction: Direction) -> tuple[float, float]:
+    return min(1.0, direction.primal), min(1.0, direction.dual)
+
+
+def _largest(vector: FloatArray) -> float:
+    return max(float(vector.max()), -float(vector.min()))

@@ -1,134 +1,146 @@
 """Drives the Newton steps: what they have found goes to the run, with its proofs."""
 
 import math
+import time
 from collections import deque
 from functools import partial
 
 import numpy as np
 
-from lagrelax import Driver, Evaluation, Matrix, Run
-from lagrelax_plugins.ascent.certificates import Certifier
-from lagrelax_plugins.drivers.penalty.control import report_last
-from lagrelax_plugins.drivers.penalty.newton import Newton
-from lagrelax_plugins.drivers.penalty.standard_form import FAR, StandardForm
-from lagrelax_plugins.drivers.penalty.verdicts import AUXILIARY, seek_verdict
+from lagrelax import Matrix
+from lagrelax_plugins.ascent.reduced import Reduced
+from lagrelax_plugins.drivers.penalty.control import Outlook, report_last
+from lagrelax_plugins.drivers.penalty.newton import Newton, step_work
+from lagrelax_plugins.solvers.frame import FAR, natural_factors
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
+from lagrelax_plugins.solvers.standard_form import StandardForm
 from lagrelax_plugins.solvers.waiting import wait_for
 
-# A proof is tried once the tolerances seem met, and otherwise after this much work.
-_WORK_BETWEEN_PROOFS = 2e7
-# Repairing the multipliers is dear, but without it a limit could leave no bound at all.
-_WORK_BETWEEN_REPAIRS, _REPAIR_SPACING = 1e8, 1.5
-_STEP_OVERHEAD, _WORK_PER_ENTRY = 5e4, 15.0
-_QUICK_ENTRIES = 10_000
-# The steps have stalled when so many rounds have not halved the error.
-_PATIENCE = 30
+_USUAL_STEPS, _STEPS_PER_DECADE = 30, 2.0
+# A round, which counts as an iteration, narrows the penalty this much or takes this many steps.
+_NARROWING, _MOST_STEPS = 0.03, 8
+# A proof is tried once the gap seems closed, and otherwise after this much work for each entry.
+_WORK_BETWEEN_PROOFS, _LEAST_BETWEEN_PROOFS = 1500, 3e7
+_QUICK_ENTRIES = 100_000
+# The steps have stalled when so many have not halved the error, or have gone on after the gap
+# seemed closed by this margin.
+_PATIENCE, _LAST_STEPS, _MARGIN = 30, 4, 1e-3
+_FINEST, _LEAST_OBJECTIVE = 1e-12, 1e-6
 _SUSPECT, _RUNAWAY = 1e7, 1e60
-_WARM = 0.03
-_SURELY_FILLED = 600
-# Multipliers within these multiples of the margin are tried as zero.
-_DUST = (1e-3, 0.5, 30.0)
+# For a guess without the factor: the rows that are surely dense, and the work for each entry.
+_SURELY_FILLED, _PER_ENTRY, _PER_STEP = 600, 25.0, 2e5
 
 
-def least_step_work(matrix: Matrix) -> float:
-    """Without looking at the factor, which is taken as dense for a few rows and else as empty."""
+def least_newton_work(matrix: Matrix) -> float:
+    """Of all the steps, without a look at the factor."""
     height = min(matrix.shape[0], _SURELY_FILLED)
-    return height**3 / 48 + 3 * height**2 + _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
+    return _USUAL_STEPS * (height**3 / 100 + _PER_ENTRY * matrix.rows.size + _PER_STEP)
 
 
 class SecondOrder:
-    """`step_work` is None if a factor would be too large. `method` solves any further LP."""
+    """`work` is what all its steps are likely to take: inf if a factor would be too large."""
 
-    def __init__(self, run: Run, most_entries: float, method: Driver) -> None:
-        self._run, self._form, self._method = run, StandardForm(run.problem), method
-        matrix = self._form.matrix
-        analyse = partial(normal_equations, matrix, most_entries, affordable_work(run.time_left))
-        self._equations = None
-        if matrix.rows.size:
-            is_quick = matrix.rows.size < _QUICK_ENTRIES
-            self._equations = analyse() if is_quick else wait_for(analyse, run.stopped)
-        self.is_too_dear = bool(matrix.rows.size and self._equations is None and run.time_left)
-        passes = _WORK_PER_ENTRY * matrix.rows.size + _STEP_OVERHEAD
-        self.step_work = None if self._equations is None else self._equations.work + passes
-        self._certifier, self._has_doubted = Certifier(run), False
-        self._most_entries = most_entries
+    def __init__(self, reduced: Reduced, most_entries: float) -> None:
+        self._reduced, self._run = reduced, reduced.run
+        self._form = StandardForm(reduced.program, *natural_factors(reduced.program))
+        run, program = self._run, self._form.program
+        limits = most_entries, affordable_work(run.time_left), run.settings.threads
+        analyse = partial(normal_equations, program.matrix, *limits)
+        is_quick = program.entries < _QUICK_ENTRIES
+        self._equations = equations = analyse() if is_quick else wait_for(analyse, run.stopped)
+        self._step_work = math.inf if equations is None else step_work(self._form, equations)
+        self.work = _USUAL_STEPS * self._step_work
+        self._outlook = run.shared(Outlook)
+        self._outlook.newton_seconds = self.work * Outlook.SECONDS_PER_WORK
+        self._proof_spacing = _LEAST_BETWEEN_PROOFS + _WORK_BETWEEN_PROOFS * program.entries
+        self._errors, self._proved_at, self._steps_past = deque[float](maxlen=_PATIENCE), 0, 0
+        self._is_stalled, self._spared_gap = False, math.inf
 
-    def solve(self, known_error: float) -> None:
-        """Returns once the run must stop, or the steps have stalled.
-
-        :param known_error: Of the run's point and multipliers, to start from them.
-        """
-        run, form = self._run, self._form
+    def solve(self) -> None:
+        """Returns once the run must stop, or the steps have stalled."""
+        run, self._outlook.seconds_left = self._run, self._outlook.newton_seconds
+        # A schedule may have better use for the time, now that it knows the price.
+        if run.proceed(0) or run.status is not None:
+            return
         assert self._equations is not None
-        assert self.step_work is not None
-        if run.status is None and run.best is None:
-            run.evaluate(run.multipliers if run.start is None else run.start)
-        newton, errors = Newton(run, form, self._equations), deque[float](maxlen=_PATIENCE)
-        if run.point is not None and known_error < _WARM:
-            newton.start_at(run.point.x, run.multipliers, known_error)
-        elif run.start is not None:
-            newton.start_at(0 * run.problem.costs, run.start, 1.0)
-        proved_at, repaired_at, has_run_away = 0, 0, False
-        while run.proceed():
-            newton.round()
-            run.details["newton_steps"], state = newton.steps, newton.state
-            has_run_away = not np.abs(state.multipliers).max() + np.abs(state.x).max() < _RUNAWAY
-            error = math.inf if has_run_away else max(newton.primal_error(), newton.dual_error())
-            errors.append(min(error, errors[-1]) if errors else error)
-            is_stalled = has_run_away or (
-                len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
-            )
-            is_due = (newton.steps - proved_at) * self.step_work > _WORK_BETWEEN_PROOFS
-            if not has_run_away and (error <= 1 or is_due or is_stalled):
-                proved_at = newton.steps
-                may_repair = proved_at > _REPAIR_SPACING * repaired_at
-                may_repair &= (proved_at - repaired_at) * self.step_work > _WORK_BETWEEN_REPAIRS
-                if error <= 1 or is_stalled:
-                    repaired_at = proved_at
-                    self._report_thoroughly(newton)
-                elif (evaluation := self._report(newton)).unbounded and may_repair:
-                    repaired_at = proved_at
-                    self._certifier.settle(evaluation, briefly=True)
-            self._watch(newton, is_stalled)
-            if is_stalled:
-                return
-            newton.tighten()
-        if repaired_at < newton.steps and not has_run_away:
+        newton = Newton(self._form, self._equations, run.settings.threads, run.stopped)
+        if not newton.start():
+            return
+        while not self._is_stalled and run.proceed():
+            width, last = _NARROWING * newton.width, newton.steps + _MOST_STEPS
+            while not self._is_stalled and newton.width > width and newton.steps < last:
+                self._step(newton)
+                run.details["newton_steps"] = newton.steps
+                if self._must_stop():
+                    break
+            if np.abs(newton.multipliers).max() > _SUSPECT or self._is_stalled:
+                self._doubt(newton)
+        if newton.zero_pivots:
+            run.details["zero_pivots"] = newton.zero_pivots
+        if _is_sane(newton) and run.status != "converged":
             report_last(run, partial(self._report_thoroughly, newton))
 
-    def _report(self, newton: Newton) -> Evaluation:
-        run, form = self._run, self._form
-        run.offer(run.lagrangian.point(form.variables(newton.state.x)))
-        return run.evaluate(form.multipliers(newton.state.multipliers))
+    def _must_stop(self) -> bool:
+        """Within a round, which an iteration limit lets finish."""
+        run, settings = self._run, self._run.settings
+        if run.iterations != settings.max_iterations:
+            run.proceed(0)
+        is_done = run.gap <= settings.gap and run.violation <= settings.feasibility
+        return is_done or run.status is not None or run.stopped()
+
+    def _step(self, newton: Newton) -> None:
+        began = time.perf_counter()
+        if not (newton.step() and _is_sane(newton)):
+            self._is_stalled = True
+            return
+        errors, size = self._errors, max(abs(newton.objective), _LEAST_OBJECTIVE)
+        allowed = max(self._outlook.newton_gap, _FINEST) * size
+        decades = math.log10(max(newton.gap / allowed, 10.0))
+        steps_left = max(_USUAL_STEPS - newton.steps, _STEPS_PER_DECADE * decades)
+        self._outlook.seconds_left = steps_left * (time.perf_counter() - began)
+        error = max(newton.gap, float(np.abs(newton.residual).max()))
+        errors.append(min(error, errors[-1]) if errors else error)
+        self._steps_past += newton.gap < _MARGIN * allowed
+        is_stuck = len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
+        self._is_stalled = is_stuck or self._steps_past > _LAST_STEPS
+        is_due = (newton.steps - self._proved_at) * self._step_work > self._proof_spacing
+        if newton.gap <= self._run.settings.gap * size:
+            is_due = False
+            if newton.gap < self._spared_gap * _NARROWING:
+                self._outlook.spares.append(self._form.point(newton.x))
+                self._spared_gap = newton.gap
+        if self._steps_past > 1:
+            self._report_thoroughly(newton)
+        elif newton.gap <= allowed or is_due:
+            self._report(newton, polishes=newton.gap <= allowed)
+
+    def _report(self, newton: Newton, *, polishes: bool) -> float:
+        """Returns the point's objective."""
+        form, self._proved_at = self._form, newton.steps
+        answer = form.point(newton.x), form.multipliers(newton.multipliers)
+        return self._reduced.report(*answer, polishes=polishes)[0].objective
 
     def _report_thoroughly(self, newton: Newton) -> None:
-        run, form, y = self._run, self._form, newton.state.multipliers
-        self._avoid_far_bounds(newton, evaluation := self._report(newton))
-        if not evaluation.unbounded:
+        """Far bounds magnify a reduced cost of the wrong sign almost as missing ones do."""
+        run, reduced = self._run, self._reduced
+        objective = self._report(newton, polishes=True)
+        is_closed = objective - run.bound <= run.settings.gap * abs(objective)
+        if is_closed or run.gap <= run.settings.gap or run.point is None or run.stopped():
             return
-        for dust in (0.0, *_DUST):
-            if run.gap <= run.settings.gap or (dust and run.time_left == 0):
-                return
-            if dust and (is_dust := (y != 0) & (np.abs(y) < dust * newton.margin)).any():
-                y = np.where(is_dust, 0.0, y)
-                evaluation = run.evaluate(form.multipliers(y))
-            elif dust:
-                continue
-            self._certifier.settle(evaluation)
-
-    def _avoid_far_bounds(self, newton: Newton, evaluation: Evaluation) -> None:
-        """They magnify a reduced cost of the wrong sign almost as infinite ones do."""
-        problem, reach = self._run.problem, self._form.direction(FAR + np.abs(newton.state.x))
+        y = reduced.multipliers(self._form.multipliers(newton.multipliers))
+        reduced.certifier.settle(run.evaluate(y))
+        problem = run.problem
+        reach = FAR * problem.units.variables + np.abs(run.point.x)
         below, above = problem.lower < -reach, problem.upper > reach
-        is_far = (below & (problem.lower > -np.inf)) | (above & (problem.upper < np.inf))
-        if (is_far & (reach > 0)).any():
-            self._certifier.avoid(evaluation.multipliers, below & (reach > 0), above & (reach > 0))
+        if ((below & (problem.lower > -np.inf)) | (above & (problem.upper < np.inf))).any():
+            reduced.certifier.avoid(run.lagrangian.project(y), below, above)
 
-    def _watch(self, newton: Newton, is_stalled: bool) -> None:
-        """Multipliers or variables that keep on growing call for a verdict, but only once."""
-        run, state = self._run, newton.state
-        is_suspect = max(np.abs(state.multipliers).max(), state.movement) > _SUSPECT
-        if (is_suspect or is_stalled) and not self._has_doubted and run.problem.kind != AUXILIARY:
-            self._has_doubted = True
-            if not self._certifier.refute(self._form.multipliers(np.nan_to_num(state.multipliers))):
-                seek_verdict(run, self._form, self._method, self._most_entries)
+    def _doubt(self, newton: Newton) -> None:
+        """Multipliers that keep on growing may prove that there is no solution."""
+        for direction in (newton.last_change, newton.multipliers):
+            if self._run.status is None:
+                self._reduced.refute(self._form.multipliers(direction))
+
+
+def _is_sane(newton: Newton) -> bool:
+    return bool(np.abs(newton.multipliers).max() + np.abs(newton.x).max() < _RUNAWAY)

@@ -4,8 +4,9 @@ import numpy as np
 
 from lagrelax import Driver, FloatArray, Matrix, Problem, Run
 from lagrelax_plugins.ascent.certificates import Certifier
-from lagrelax_plugins.drivers.penalty.standard_form import StandardForm
+from lagrelax_plugins.solvers.frame import natural_factors
 from lagrelax_plugins.solvers.normal_equations import normal_equations
+from lagrelax_plugins.solvers.program import Program, spelled_out
 
 AUXILIARY = "an LP that has an optimum"
 
@@ -15,11 +16,12 @@ _DUST = (1e-11, 1e-9, 1e-7, 1e-5)
 _LEVEL, _DAMPING, _REFINEMENTS, _MOST_WORK = 1e-4, 1e-12, 4, 1e9
 
 
-def seek_verdict(run: Run, form: StandardForm, method: Driver, most_entries: float) -> None:
+def seek_verdict(run: Run, method: Driver, most_entries: float) -> None:
     """The run gets a proof, if there is one."""
     problem = run.problem
+    factors, units, _ = natural_factors(Program.of(problem))
     limits = {"feasibility": _FINE, "max_iterations": _MOST_ROUNDS}
-    nearest = run.delegate(method, problem=_elastic(problem, form), gap=1e-6, **limits)
+    nearest = run.delegate(method, problem=_elastic(problem, factors), gap=1e-6, **limits)
     if nearest.point is None:
         return
     if nearest.bound > 0:
@@ -29,11 +31,11 @@ def seek_verdict(run: Run, form: StandardForm, method: Driver, most_entries: flo
     run.offer(run.lagrangian.point(nearest.point.x[: problem.costs.size]))
     if run.bound > -np.inf or not problem.costs.any():
         return
-    cone = run.delegate(method, problem=_directions(problem, form), gap=1e-3, **limits)
+    cone = run.delegate(method, problem=_directions(problem, units), gap=1e-3, **limits)
     if cone.point is None:
         return
     for share in _DUST:
-        ray = _without_dust(cone.point.x, share * _units(problem, form))
+        ray = _without_dust(cone.point.x, share * units)
         run.prove_unbounded(ray)
         if run.status is None and ray.any() and run.time_left > 0:
             run.prove_unbounded(_straightened(problem, ray, most_entries))
@@ -61,23 +63,23 @@ def _straightened(problem: Problem, ray: FloatArray, most_entries: float) -> Flo
     part = problem.matrix.take_columns(moving).take_rows(rows)
     shares = part.entry_values() * np.repeat(ray[moving], part.lengths) / terms[rows][part.rows]
     part = Matrix(rows.size, part.starts, part.rows, shares)
-    equations = normal_equations(part, most_entries, _MOST_WORK) if part.rows.size else None
+    equations = normal_equations(spelled_out(part), most_entries, _MOST_WORK)
     factors, ray = np.ones(moving.size), ray.copy()
-    if equations is not None and equations.factorise(factors, _DAMPING):
+    if equations is not None:
+        equations.factor.factorise(factors, _DAMPING, 0.0)
         for _ in range(_REFINEMENTS):
             factors -= part.transpose_dot(equations.solve(part.dot(factors)))
     ray[moving] *= factors
     return ray
 
 
-def _elastic(problem: Problem, form: StandardForm) -> Problem:
+def _elastic(problem: Problem, prices: FloatArray) -> Problem:
     """It pays for each miss of a row, and for nothing else."""
     height, width = problem.matrix.shape
     short, over = (np.flatnonzero(np.isfinite(e)) for e in (problem.row_lower, problem.row_upper))
     rows, signs = np.append(short, over), np.repeat([1.0, -1.0], [short.size, over.size])
-    prices = form.multipliers(np.ones(form.rows.size)) / form.objective_unit
     return Problem(
-        np.append(np.zeros(width), np.where(prices > 0, prices, 1.0)[rows]),
+        np.append(np.zeros(width), prices[rows]),
         problem.matrix.beside(Matrix(height, np.arange(rows.size + 1), rows, signs)),
         problem.row_lower,
         problem.row_upper,
@@ -87,9 +89,8 @@ def _elastic(problem: Problem, form: StandardForm) -> Problem:
     )
 
 
-def _directions(problem: Problem, form: StandardForm) -> Problem:
+def _directions(problem: Problem, units: FloatArray) -> Problem:
     """Those in which no row and no bound comes nearer, up to a length of 1."""
-    units = _units(problem, form)
     return Problem(
         problem.costs,
         problem.matrix,
@@ -98,10 +99,6 @@ def _directions(problem: Problem, form: StandardForm) -> Problem:
         upper=np.where(np.isfinite(problem.upper), 0.0, units),
         kind=AUXILIARY,
     )
-
-
-def _units(problem: Problem, form: StandardForm) -> FloatArray:
-    return form.direction(np.ones(problem.costs.size))
 
 
 def _without_dust(x: FloatArray, least: FloatArray) -> FloatArray:

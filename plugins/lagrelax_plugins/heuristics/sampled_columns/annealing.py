@@ -7,7 +7,7 @@ import numpy as np
 from lagrelax import FloatArray, Matrix, Run
 from lagrelax_kernels.choice_annealing import ChoiceAnnealing
 from lagrelax_plugins.master.columns import Columns, Groups
-from lagrelax_plugins.solvers.normal_equations import spelled_out
+from lagrelax_plugins.solvers.program import spelled_out
 
 _TURNS, _ENTRIES_PER_TURN = 8, 1.5e7
 _ANY_COST = 1e300

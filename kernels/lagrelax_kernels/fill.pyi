@@ -1,3 +1,0 @@
-from typing import Any
-
-def factor_work(pattern: Any, most_entries: float, most_work: float) -> float: ...

@@ -1,0 +1,8 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagrelax_kernels.columns import Columns
+
+def breadth_first(matrix: Columns, longest: int) -> tuple[NDArray[Any], NDArray[Any]]: ...
