@@ -7,6 +7,7 @@ from benchmarks import (
     integer,
     kernels,
     modelling,
+    newton_scale,
     own_oracles,
     parallel,
     paths,
@@ -42,6 +43,7 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "paths": paths.print_table,
         "modelling": modelling.print_table,
         "scale": scale.print_table,
+        "newton-scale": newton_scale.print_table,
         "reading": reading.print_table,
         "auto": integer.print_table,
     }

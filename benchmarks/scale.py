@@ -11,7 +11,7 @@ import numpy as np
 
 import lagrelax
 from benchmarks.generated import covering
-from benchmarks.worker import in_own_process
+from benchmarks.worker import in_own_process, peak_megabytes
 from lagrelax_plugins.models import write_mps
 from lagrelax_plugins.solvers.products import KernelPricer
 
@@ -53,9 +53,7 @@ def _read_as_mps(rows: int, columns: int, repeats: int) -> list[float]:
 def _measure(method: str, rows: int, columns: int) -> list[object]:
     problem = covering(rows, columns)
     result = lagrelax.solve(problem, method, gap=0.01, feasibility=0.01, time_limit=60)
-    # Unlike getrusage's figure, this one does not begin at the parent process's.
-    status = Path("/proc/self/status").read_text()
-    peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    peak = peak_megabytes()
     pricer, y = KernelPricer(problem.matrix, 1), np.asarray(result.multipliers)
     pricing = np.median(
         timeit.repeat(lambda: pricer.reduced_costs(problem.costs, y), number=1, repeat=21)

@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ def in_own_process(module: str, *arguments: object) -> Any:
         command, env=os.environ | _ONE_THREAD, stdout=subprocess.PIPE, check=True
     )
     return json.loads(finished.stdout.splitlines()[-1])
+
+
+def peak_megabytes() -> float:
+    """Unlike getrusage's figure, this one does not begin at the parent process's."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def _audit(problem: Problem, outcome: Outcome) -> tuple[float, float, float]:

@@ -106,7 +106,7 @@ cdef class Columns:
                     entries[place] = self.values[at] if self.has_values else 1.0
         return Columns(self.count, starts[:self.row_count + 1], rows, values)
 
-    def arrays(self):
+    def compressed(self):
         """The starts, the rows and the values, without a copy."""
         values = np.asarray(self.values) if self.has_values else None
         return np.asarray(self.starts), np.asarray(self.rows), values

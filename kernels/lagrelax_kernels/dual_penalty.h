@@ -28,6 +28,8 @@ typedef struct {
 
 /* Rooms times prices may differ from the width by this factor before they are corrected. */
 #define SPREAD 10
+/* A room this many times a move is far larger than it. */
+#define FAR_ROOM 1e3
 
 enum { RESPOND, PREDICT, CORRECT, CENTRE, FOLLOW, TRY, MOVE };
 
@@ -71,7 +73,8 @@ LAGRELAX_INLINE Response response(
     const double near = nearer_room(w, k, span, nearer_room(w, k, span, lesser(room, 0.5 * span)));
     const double below = sign > 0 ? near : span - near, above = sign > 0 ? span - near : near;
     const double exact = k * (above - below) / (above * below) - push;
-    return (Response){near > 1e3 * fabs(push) + 1e3 * k / near ? exact : sign * (near - room), below, above};
+    const int is_far = near > FAR_ROOM * (fabs(push) + k / near);
+    return (Response){is_far ? exact : sign * (near - room), below, above};
 }
 
 /* What one bound adds to a variable's curvature or pull, and to the totals. */
@@ -128,7 +131,8 @@ LAGRELAX_INLINE Totals pass_over(
                 all.prices[1][at] = pass.width / found.above;
         }
         if (task == TRY) {
-            const double slope = pass.last.slopes[at], reduced = all.reduced[at] - pass.dual * slope;
+            const double slope = pass.last.slopes[at];
+            const double reduced = all.reduced[at] - pass.dual * slope;
             sum += slope * response(&all, at, limits, reduced, pass.width).move;
         }
         if (task == FOLLOW)

@@ -9,10 +9,10 @@ from lagrelax_kernels.columns cimport Columns
 
 
 def equilibrate(Columns matrix not None, int by_means, int by_largest):
-    """After so many passes by geometric means, which undo any scaling, and by the largest entries."""
-    starts, rows, values = matrix.arrays()
+    """After so many passes by geometric means, which undo any scaling, and by largest entries."""
+    _, rows, values = matrix.compressed()
     shifts, own_shifts = np.zeros(matrix.row_count), np.zeros(matrix.count)
-    if matrix.only_signs:
+    if matrix.only_signs or not by_means + by_largest:
         return shifts + 1, own_shifts + 1
     cdef float[::1] sizes = np.log2(np.abs(values)).astype(np.float32)
     cdef double[::1] counts = np.maximum(np.bincount(rows, minlength=matrix.row_count), 1.0)
@@ -20,7 +20,7 @@ def equilibrate(Columns matrix not None, int by_means, int by_largest):
     cdef const int32_t[::1] row = rows
     cdef Py_ssize_t number, column, at
     cdef int64_t first, end
-    cdef double total
+    cdef double total, known
     cdef bint is_mean
     with nogil:
         for number in range(by_means + by_largest):
@@ -29,7 +29,8 @@ def equilibrate(Columns matrix not None, int by_means, int by_largest):
             for column in range(matrix.count):
                 for at in range(matrix.starts[column], matrix.starts[column + 1]):
                     total = sizes[at] + own[column]
-                    found[row[at]] = found[row[at]] + total if is_mean else max(found[row[at]], total)
+                    known = found[row[at]]
+                    found[row[at]] = known + total if is_mean else max(known, total)
             for at in range(matrix.row_count):
                 if is_mean:
                     shift[at] = -found[at] / counts[at]

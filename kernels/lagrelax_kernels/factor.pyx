@@ -127,14 +127,15 @@ cdef class Factor:
         cdef int32_t[::1] nexts = np.full(self.width, -1, np.int32)
         cdef int32_t[::1] ends = np.array(nexts), numbers = np.array(nexts)
         cdef int32_t met = self.pattern.size - self.height
-        cdef Py_ssize_t node, column, used = 0, count = 0, entries = len(across.rows) + 1
+        cdef Py_ssize_t node, row, column, used = 0, count = 0, entries = len(across.rows) + 1
         cdef int64_t at
         self.entry_rows, self.entry_values = np.empty(entries, np.int32), np.empty(entries)
         self.terms = np.empty((entries, 3), np.int32)
         self.term_starts = np.zeros(self.pattern.size + 1, np.int64)
         for node in range(self.pattern.size):
-            if self.order[node] < self.height:
-                for at in range(across.starts[self.order[node]], across.starts[self.order[node] + 1]):
+            row = self.order[node]
+            if row < self.height:
+                for at in range(across.starts[row], across.starts[row + 1]):
                     column = across.rows[at]
                     if nodes[column] >= 0:
                         continue

@@ -25,7 +25,8 @@ static inline void step_variables(const Groups *all, ptrdiff_t first, ptrdiff_t 
         for (ptrdiff_t lane = 0; lane < LANES; lane++) {
             const ptrdiff_t at = group * LANES + lane;
             const double now = x.now[at];
-            sums[lane] = within(now - length * (x.costs[at] - sums[lane]), x.lower[at], x.upper[at]);
+            const double slope = x.costs[at] - sums[lane];
+            sums[lane] = within(now - length * slope, x.lower[at], x.upper[at]);
             const double reflected = x.reflected[at] = 2 * sums[lane] - now;
             x.now[at] = reflected + pull * (x.anchor[at] - reflected);
         }

@@ -1,6 +1,6 @@
 /* Sparse products, LANES lines at a time, so that no branch depends on a line's length.
 
-   The lines of a group lie side by side. In a group with a long line, each fills the lanes alone. */
+   The lines of a group lie side by side. If one is long, each fills the lanes alone. */
 #ifndef LAGRELAX_LINES_H
 #define LAGRELAX_LINES_H
 
@@ -15,7 +15,8 @@ typedef struct {
     const double *values;
 } Groups;
 
-LAGRELAX_INLINE void sum_slice(const Groups *all, ptrdiff_t slice, const double *other, double *sums)
+LAGRELAX_INLINE void sum_slice(
+    const Groups *all, ptrdiff_t slice, const double *other, double *sums)
 {
     const int32_t *places = all->places;
     const double *values = all->values;
@@ -27,7 +28,8 @@ LAGRELAX_INLINE void sum_slice(const Groups *all, ptrdiff_t slice, const double 
             sums[lane] += values[at + lane] * other[places[at + lane]];
 }
 
-LAGRELAX_INLINE void sum_group(const Groups *all, ptrdiff_t group, const double *other, double *sums)
+LAGRELAX_INLINE void sum_group(
+    const Groups *all, ptrdiff_t group, const double *other, double *sums)
 {
     const ptrdiff_t first = all->slices[group];
     if (all->slices[group + 1] == first + 1) {

@@ -134,16 +134,16 @@ cdef class _Elimination:
 
     cdef void merge_twins(self, int32_t first) noexcept nogil:
         """Among the variables with one hash, which `after` chains."""
-        cdef int32_t other, at
+        cdef int32_t other, at, length
         cdef Node *nodes = self.nodes
         while first >= 0 and nodes[first].after >= 0:
             if nodes[first].state == VARIABLE:
-                self.mark += 1
-                for at in range(nodes[first].length):
+                self.mark, length = self.mark + 1, nodes[first].length
+                for at in range(length):
                     self.marks[nodes[first].links[at]] = self.mark
                 other = nodes[first].after
                 while other >= 0:
-                    if nodes[other].state == VARIABLE and nodes[other].length == nodes[first].length:
+                    if nodes[other].state == VARIABLE and nodes[other].length == length:
                         for at in range(nodes[other].length):
                             if self.marks[nodes[other].links[at]] != self.mark:
                                 break

@@ -59,7 +59,8 @@ LAGRELAX_INLINE double dot_of(const double *one, const double *other, ptrdiff_t 
 }
 
 LAGRELAX_INLINE void multiply_tile(
-    const double *const *left, const double *right, ptrdiff_t depth, const ptrdiff_t lanes, double *products)
+    const double *const *left, const double *right, ptrdiff_t depth, const ptrdiff_t lanes,
+        double *products)
 {
     double sums[TILE_ROWS][32];
     for (ptrdiff_t i = 0; i < TILE_ROWS; i++)
@@ -89,7 +90,8 @@ static inline void subtract_tiles(
         for (ptrdiff_t k = 0; k < depth; k++)
             right[k * WIDEST_PANEL + j] = j < count ? source.values[j * depth + k] * pivots[k] : 0;
     for (ptrdiff_t first = 0; first < source.height; first += TILE_ROWS) {
-        const ptrdiff_t tall = source.height - first < TILE_ROWS ? source.height - first : TILE_ROWS;
+        const ptrdiff_t tall
+            = source.height - first < TILE_ROWS ? source.height - first : TILE_ROWS;
         const double *left[TILE_ROWS];
         ptrdiff_t j = 0;
         for (ptrdiff_t i = 0; i < TILE_ROWS; i++)
@@ -115,7 +117,8 @@ static inline void subtract_tiles(
     }
 }
 
-LAGRELAX_INLINE void subtract_dots(Panel source, const ptrdiff_t depth, const double *pivots, ptrdiff_t count,
+LAGRELAX_INLINE void subtract_dots(Panel source, const ptrdiff_t depth, const double *pivots,
+    ptrdiff_t count,
     Panel target, const int32_t *places)
 {
     double right[WIDEST_PANEL];
@@ -144,7 +147,8 @@ static inline void subtract_update(
 }
 
 /* Turns a row into that of L D, given the rows of L above it. */
-LAGRELAX_INLINE void solve_row(double *row, const double *square, const ptrdiff_t width, ptrdiff_t count)
+LAGRELAX_INLINE void solve_row(
+    double *row, const double *square, const ptrdiff_t width, ptrdiff_t count)
 {
     for (ptrdiff_t j = 1; j < count; j++)
         row[j] -= dot_of(row, square + j * width, j);
@@ -227,7 +231,8 @@ LAGRELAX_INLINE Panel panel_of(const Panels *all, ptrdiff_t at)
     return panel;
 }
 
-LAGRELAX_INLINE void forward(Panel panel, const ptrdiff_t width, double *x, double *spill, int32_t top)
+LAGRELAX_INLINE void forward(
+    Panel panel, const ptrdiff_t width, double *x, double *spill, int32_t top)
 {
     double own[WIDEST_PANEL];
     for (ptrdiff_t i = 0; i < width; i++)

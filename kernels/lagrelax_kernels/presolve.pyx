@@ -19,6 +19,8 @@ cdef double NOISE = 1e-13, CLEARLY = 1e-9
 cdef double MOST_PASSES = 12
 # A pivot has at least this share of its row's largest entry, which keeps the new entries sound.
 cdef double LEAST_PIVOT = 0.01
+# A substitution may add this many entries.
+cdef int64_t MOST_FILL = 6
 
 
 cdef class Round(Trail):
@@ -131,7 +133,9 @@ cdef class Round(Trail):
         cdef bint rises = below > self.least[column], falls = above < self.most[column]
         if not (rises or falls):
             return
-        self.add(Step(PRICE, column, row, entry, 0 if falls else -INFINITY, 0 if rises else INFINITY))
+        self.add(
+            Step(PRICE, column, row, entry, 0 if falls else -INFINITY, 0 if rises else INFINITY)
+        )
         self.least[column] = min(max(below, self.least[column]), self.most[column])
         self.most[column] = max(min(above, self.most[column]), self.least[column])
         self.rows.add_rows(self.matrix, column)
@@ -167,7 +171,7 @@ cdef class Round(Trail):
             self._visit_singleton(column, self.matrix.rows[last], self.matrix.values[last])
 
     cdef void _visit_singleton(self, int32_t column, int32_t row, double entry) noexcept nogil:
-        cdef double price = self.c[column] / entry, below, above
+        cdef double price = self.c[column] / entry
         cdef double side = self.low[row] if price > 0 else self.high[row]
         cdef int64_t length = self.across.starts[row + 1] - self.across.starts[row]
         cdef Reach reach
@@ -176,21 +180,29 @@ cdef class Round(Trail):
         elif isfinite(side) and self.work > 0:
             self.work -= length
             reach = reach_of(self.across, row, &self.least[0], &self.most[0])
-            below, above = implied_by(reach, side, side, entry, self.least[column], self.most[column])
-            if below >= self.least[column] and above <= self.most[column]:
+            if self._is_implied(column, reach, side, entry):
                 self._eliminate(column, row, entry, side)
                 self._take_out(column)
+
+    cdef inline bint _is_implied(
+        self, int32_t column, Reach reach, double side, double entry
+    ) noexcept nogil:
+        """Whether an equation keeps the variable within its bounds."""
+        cdef double lower = self.least[column], upper = self.most[column], below, above
+        below, above = implied_by(reach, side, side, entry, lower, upper)
+        return below >= lower and above <= upper
 
     cdef void _absorb(self, int32_t column) noexcept nogil:
         """A variable without a cost is a slack: of its one row, or of all that it can satisfy."""
         cdef int64_t at
         cdef int32_t row
-        cdef double lower = self.least[column], upper = self.most[column], entry
+        cdef double lower = self.least[column], upper = self.most[column], entry, one, other
         for at in range(self.matrix.starts[column], self.matrix.starts[column + 1]):
             row, entry = self.matrix.rows[at], self.matrix.values[at]
             if self.row_sizes[row] >= 0:
                 self.add(Step(FIT, column, row, entry, self.low[row], self.high[row]))
-                self._shift(row, max(entry * lower, entry * upper), min(entry * lower, entry * upper))
+                one, other = entry * lower, entry * upper
+                self._shift(row, max(one, other), min(one, other))
                 self.work -= self.across.starts[row + 1] - self.across.starts[row]
                 if self.work > 0:
                     self.columns.add_rows(self.across, row)
@@ -225,7 +237,9 @@ cdef class Round(Trail):
                 self.row_sizes[self.matrix.rows[at]] -= 1
                 self.rows.add(self.matrix.rows[at])
 
-    cdef void _eliminate(self, int32_t column, int32_t row, double entry, double side) noexcept nogil:
+    cdef void _eliminate(
+        self, int32_t column, int32_t row, double entry, double side
+    ) noexcept nogil:
         """The row holds with equality, and defines the variable, whose cost goes to the others."""
         cdef double price = self.c[column] / entry
         cdef int64_t at
@@ -240,7 +254,7 @@ cdef class Round(Trail):
         self._drop_row(row)
 
     cdef void _fix_dominated(self) noexcept nogil:
-        """An open variable in one row limits that row's multiplier, and so others' reduced costs."""
+        """An open variable in one row limits its multiplier, and so others' reduced costs."""
         cdef int32_t row, column
         cdef int64_t at
         cdef double price, entry
@@ -295,18 +309,18 @@ cdef class Round(Trail):
         cdef double side, entry
         for row in range(self.matrix.row_count):
             if self.pivots[row] >= 0:
-                column, entry = self.across.rows[self.pivots[row]], self.across.values[self.pivots[row]]
-                side = self.low[row]
+                column, side = self.across.rows[self.pivots[row]], self.low[row]
+                entry = self.across.values[self.pivots[row]]
                 self._eliminate(column, row, entry, side)
                 self._shift_rows(column, side / entry)
                 self._take_out(column)
 
     cdef int64_t _pivot_of(self, int32_t row, const unsigned char *stays) noexcept nogil:
-        """The entry of a variable whose bounds the row implies, and which adds no entries."""
+        """The entry of a variable whose bounds the row implies, and which adds few entries."""
         cdef Reach reach = reach_of(self.across, row, &self.least[0], &self.most[0])
         cdef int64_t at, best = -1, size, length = self.row_sizes[row], fewest = 2**40
         cdef int32_t column
-        cdef double largest = 0, below, above, entry, side = self.low[row]
+        cdef double largest = 0, entry, side = self.low[row]
         for at in range(self.across.starts[row], self.across.starts[row + 1]):
             if self.sizes[self.across.rows[at]] >= 0:
                 largest = max(largest, fabs(self.across.values[at]))
@@ -315,11 +329,9 @@ cdef class Round(Trail):
             size = self.sizes[column]
             if size < 0 or size >= fewest or stays[column] or fabs(entry) < LEAST_PIVOT * largest:
                 continue
-            below, above = implied_by(reach, side, side, entry, self.least[column], self.most[column])
             if length == 2 or (
-                below >= self.least[column]
-                and above <= self.most[column]
-                and (size - 1) * (length - 1) < size + length
+                (size - 1) * (length - 1) < size + length + MOST_FILL
+                and self._is_implied(column, reach, side, entry)
             ):
                 best, fewest = at, size
         return best
@@ -330,8 +342,8 @@ cdef class Round(Trail):
         columns = np.flatnonzero(np.asarray(self.sizes) >= 0)
         numbers = np.full(self.matrix.row_count, -1, np.int32)
         numbers[rows] = np.arange(len(rows))
-        # No substitution adds more entries than it takes away.
-        starts, room = np.zeros(len(columns) + 1, np.int64), len(self.matrix.rows)
+        starts = np.zeros(len(columns) + 1, np.int64)
+        room = len(self.matrix.rows) + MOST_FILL * (self.matrix.row_count - len(rows))
         found, values = np.empty(room, np.int32), np.empty(room)
         cdef int64_t[::1] first = starts, kept = columns, places = np.full(len(rows), -1, np.int64)
         cdef int32_t[::1] number = numbers, out = found

@@ -35,7 +35,8 @@ cdef class Supernodes:
             counts, parts = counts[moves], parts[moves]
         self.order, firsts = order, _firsts(parents, counts, parts)
         self.firsts, self.count, widths = firsts, len(firsts) - 1, np.diff(firsts)
-        self.parts = np.searchsorted(parts[firsts[:self.count]], np.arange(threads + 2)).astype("i4")
+        edges = np.searchsorted(parts[firsts[:self.count]], np.arange(threads + 2))
+        self.parts = edges.astype(np.int32)
         heights = widths + counts[firsts[1:] - 1].astype(np.int64)
         self.row_starts = np.append(0, np.cumsum(heights))
         self.value_starts = np.append(0, np.cumsum(heights * widths))

@@ -1,7 +1,7 @@
 """The face of a run. Each of its jobs is done by a class of its own in this folder."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -271,7 +271,7 @@ class Run:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise PluginError(f"heuristic {name!r} failed: {cause}") from error
 
-    def in_turns(self, work: Callable[[], object], seconds: float) -> Iterator[None]:
+    def in_turns(self, work: Callable[[], object], seconds: float) -> Generator[None, None, None]:
         """Each step lets `work` go on for about this long, up to some run's next `proceed`.
 
         Closing the iterator lets the work end as if its time were up.

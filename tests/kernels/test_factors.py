@@ -29,7 +29,15 @@ def equations_of(matrix, most_entries=1e8, most_work=1e10, threads=1):
 @pytest.mark.parametrize("threads", [1, 2, 3])
 @pytest.mark.parametrize(
     "shape",
-    [(1, 1.0), (40, 0.2), (300, 0.005), (300, 0.005, 3), (300, 0.1), (1100, 0.001, 2), (3000, 5e-4)],
+    [
+        (1, 1.0),
+        (40, 0.2),
+        (300, 0.005),
+        (300, 0.005, 3),
+        (300, 0.1),
+        (1100, 0.001, 2),
+        (3000, 5e-4),
+    ],
 )
 def test_every_kind_of_factor_solves_the_equations(shape, threads):
     matrix, random = random_matrix(*shape), np.random.default_rng(0)

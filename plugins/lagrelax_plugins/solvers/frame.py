@@ -29,7 +29,7 @@ class Frame:
         price: float = 1.0,
         kinds: IndexArray | int = 0,
     ) -> None:
-        starts, places, _ = given.matrix.arrays()
+        starts, places, _ = given.matrix.compressed()
         near = np.arange(rows.size), np.arange(columns.size)
         if given.lines > _CACHED_LINES:
             near = breadth_first(given.matrix, _NEIGHBOURLY)
@@ -66,9 +66,12 @@ class Frame:
         return y[self.rows] / self.row_factors / self.price
 
 
-def natural_factors(program: Program) -> tuple[FloatArray, FloatArray, float]:
+def natural_factors(
+    program: Program, *, keeps_entries: bool = False
+) -> tuple[FloatArray, FloatArray, float]:
     """For a `Frame` in which the entries, the sides and the costs are all about 1."""
-    rows, columns = equilibrate(program.matrix, _PASSES_BY_MEANS, _PASSES_BY_LARGEST)
+    passes = (0, 0) if keeps_entries else (_PASSES_BY_MEANS, _PASSES_BY_LARGEST)
+    rows, columns = equilibrate(program.matrix, *passes)
     amount = typical_size(nearer_sides(program) * rows)
     amount = amount or typical_size(np.concatenate(program.bounds / columns)) or 1.0
     return rows / amount, columns * amount, amount * (typical_size(program.costs * columns) or 1.0)
@@ -86,7 +89,7 @@ def typical_size(values: FloatArray) -> float:
         return 0.0
     middle = (sizes.size - 1) // 2
     sizes = np.minimum(sizes, FAR * np.partition(sizes, middle)[middle])
-    return float(np.exp(np.log(sizes).mean()) * sizes.mean()) ** 0.5
+    return float(np.sqrt(np.exp(np.log(sizes).mean()) * sizes.mean()))
 
 
 def _longest_first(lengths: IndexArray, kinds: IndexArray | int, order: IndexArray) -> IndexArray:

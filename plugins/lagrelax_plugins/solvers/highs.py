@@ -52,7 +52,7 @@ def model_arguments(
 ) -> tuple[Any, ...]:
     """What ``passModel`` takes for this minimisation."""
     kinds = np.zeros(costs.size, np.int32) if integer is None else integer.astype(np.int32)
-    starts, rows, values = matrix.arrays()
+    starts, rows, values = matrix.compressed()
     return (
         *(costs.size, matrix.row_count, rows.size, 1, 1, 0.0),
         *map(_within_reach, (costs, *bounds, *sides)),

@@ -1,5 +1,6 @@
 """HiGHS' way to an optimal vertex of an LP. It can be paused, so that it takes turns."""
 
+import math
 import weakref
 
 import numpy as np
@@ -19,12 +20,14 @@ _OPTIONS = SILENT | {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+# HiGHS pivots sooner on entries within this factor of 1 if it may scale them itself.
+_PLAIN = 1e3
 # From this size on, one factorisation of a basis may hold up a thread for too long.
 _ENTRIES_FOR_CHILD = 2_000_000
 
 
 class HighsVertex:
-    """By the dual simplex method, or by a crossover from a point and multipliers `near` the optimum.
+    """By the dual simplex method, or by a crossover from `near`: a good point and its prices.
 
     :param is_beside: Whether it is to work while the caller does, which needs a process.
     """
@@ -32,8 +35,10 @@ class HighsVertex:
     def __init__(
         self, given: Program, near: tuple[FloatArray, FloatArray] | None, *, is_beside: bool
     ) -> None:
-        rows, columns, price = map(power_of_two, natural_factors(given))
-        factors, start = (rows, columns, float(price)), None
+        sizes, start = np.abs(given.matrix.compressed()[2]), None
+        is_plain = near is None and 1 / _PLAIN <= sizes.min() <= sizes.max() <= _PLAIN
+        rows, columns, price = natural_factors(given, keeps_entries=is_plain)
+        factors = power_of_two(rows), power_of_two(columns), 2.0 ** round(math.log2(price))
         frame = self._frame = (Frame if near is None else StandardForm)(given, *factors)
         program = frame.program
         if near is not None:

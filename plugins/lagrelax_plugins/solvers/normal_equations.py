@@ -1,5 +1,7 @@
 """Solves (A·diag(weights)·Aᵀ + damping) y = r again and again, with a supernodal factor."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lagrelax import BoolArray, FloatArray, IndexArray
@@ -30,7 +32,7 @@ class Equations:
     def __init__(
         self, matrix: Columns, across: Columns, nodes: IndexArray, pattern: Supernodes
     ) -> None:
-        self._parts, self._factor = (matrix, across, nodes, pattern), None
+        self._parts = matrix, across, nodes, pattern
         self.long_columns, self.entries = np.flatnonzero(nodes >= 0), pattern.entries
         self.solve_work = _SOLVED_ENTRY * pattern.entries + _SOLVED_NODE * pattern.count
         self.work = (
@@ -40,11 +42,9 @@ class Equations:
             + _UPDATE * pattern.update_count
         )
 
-    @property
+    @cached_property
     def factor(self) -> Factor:
-        if self._factor is None:
-            self._factor = Factor(*self._parts)
-        return self._factor
+        return Factor(*self._parts)
 
     def solve(self, right: FloatArray) -> FloatArray:
         return self.factor.solve(right)[: right.size]
@@ -109,7 +109,7 @@ def _late_nodes(degrees: IndexArray) -> BoolArray:
 
 
 def _lengths(matrix: Columns) -> IndexArray:
-    return np.diff(matrix.arrays()[0])
+    return np.diff(matrix.compressed()[0])
 
 
 def _pairs(lengths: IndexArray) -> float:

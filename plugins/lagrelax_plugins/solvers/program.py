@@ -23,7 +23,7 @@ class Program(NamedTuple):
 
     @property
     def entries(self) -> int:
-        return int(self.matrix.arrays()[1].size)
+        return int(self.matrix.compressed()[1].size)
 
     @property
     def lines(self) -> int:

@@ -19,7 +19,7 @@ class StandardForm(Frame):
         # A loose row would bury the other residuals in its rounding, so its slack counts from 0.
         sides[(np.abs(sides * rows) > FAR) & (least < 0) & (most > 0)] = 0.0
         loose = self._loose = np.flatnonzero(least < most)
-        starts, places, values = given.matrix.arrays()
+        starts, places, values = given.matrix.compressed()
         matrix = Columns(
             sides.size,
             np.append(starts, places.size + 1 + np.arange(loose.size)),
@@ -33,7 +33,7 @@ class StandardForm(Frame):
         kinds = np.isinf(lower).astype(np.int64) + np.isinf(upper)
         program = Program(matrix, costs, (lower, upper), (sides, sides), given.constant)
         super().__init__(program, rows, columns, price, kinds)
-        self.boxed, self.bounded = np.count_nonzero(kinds == 0), np.count_nonzero(kinds < 2)
+        self.boxed, self.bounded = int(np.sum(kinds == 0)), int(np.sum(kinds < 2))
 
     def point(self, own: FloatArray) -> FloatArray:
         return super().point(own)[: self._given.costs.size]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from lagrelax import Driver, Heuristic, Problem, Run, option
 from lagrelax_plugins.drivers.auto.decomposition import add_decomposition
-from lagrelax_plugins.drivers.auto.linear import add_linear, is_large_program
+from lagrelax_plugins.drivers.auto.linear import is_large_program, race_on_program
 from lagrelax_plugins.drivers.auto.other_views import AsGiven, OtherSplit, Simpler, can_simplify
 from lagrelax_plugins.drivers.auto.whole_diagram import WholeDiagram
 from lagrelax_plugins.drivers.auto.whole_solver import WholeSolver
@@ -36,11 +36,10 @@ class Auto(Driver, Policy):
         limit = run.settings.time_limit
         has_limit = limit is not None and limit < math.inf
         run.note(f"The time limit is {limit:g} s." if has_limit else "There is no time limit.")
+        if is_large_program(run.problem):
+            race_on_program(run, self)
+            return
         with closing(Schedule(run, self)) as schedule:
-            if is_large_program(run.problem):
-                add_linear(schedule, self, run)
-                schedule.complete()
-                return
             schedule.add(Completion())
             is_simpler = can_simplify(run)
             last = schedule.add(Simpler(self)) if is_simpler else add_decomposition(schedule, self)

@@ -20,7 +20,9 @@ from lagrelax_plugins.master.mixture import has_large_blocks
 # Of volume, which brings the multipliers near before a pool of few columns can.
 _FIRST_STEPS = 300
 _BYTES_PER_ENTRY = 10
+# With a gap and a violation below this, Newton steps have stalled on rounding alone.
 _NEAR = 1e-6
+_TOO_DEAR = "Newton steps were left out, as their factor would take too much time or memory."
 
 
 @dataclass(frozen=True)
@@ -75,16 +77,12 @@ class Penalty(Driver):
         newton = choice.before_newton(most_entries, at_once=self.steps == "newton")
         if run.status is not None or run.stopped():
             return
-        if newton is None:
-            choice.reduced.report_rest()
-        elif newton.work < math.inf:
+        if newton is not None:
+            if newton.work == math.inf:
+                if self.steps == "newton" or not suits_coordinates(run.problem):
+                    run.note(_TOO_DEAR)
+                return
             newton.solve()
-        else:
-            if self.steps == "newton" or not suits_coordinates(run.problem):
-                run.note(
-                    "Newton steps were left out, as their factor would take too much time or memory."
-                )
-            return
         is_open = not (run.proceed(0) or run.status or _is_at_rounding(run))
         if is_open and run.problem.kind != AUXILIARY:
             seek_verdict(run, replace(self, steps="newton"), most_entries)

@@ -45,7 +45,10 @@ class Choice:
 
     @cached_property
     def reduced(self) -> Reduced:
-        return self._new_reduced()
+        reduced = self._new_reduced()
+        if not reduced.program.entries:
+            reduced.report_rest()
+        return reduced
 
     def before_newton(self, most_entries: float, *, at_once: bool) -> SecondOrder | None:
         """Takes first-order steps for as long as they seem quicker. None if no other is needed."""

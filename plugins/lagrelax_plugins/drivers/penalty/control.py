@@ -95,6 +95,8 @@ class Outlook:
         """What all Newton steps would take, once that is known; inf if they are too dear."""
         self.newton_gap = run.settings.gap
         """Newton steps go on to it. A crossover wants a finer one than the run's."""
+        self.wants_solution = False
+        """Whether they also go on until their point passes as a solution."""
         self.spares = list[FloatArray]()
         """Every few of their points within the run's gap, for the presolved LP. The last ones lie
         so near their bounds that rounding can keep them from passing as solutions.

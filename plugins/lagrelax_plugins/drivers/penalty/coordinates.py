@@ -22,6 +22,10 @@ _WORK_PER_PROOF = 25
 _PROOF_OVERHEAD, _PROOF_PER_COLUMN = 5e5, 30
 # Prices this many times their first size suggest that there is no solution.
 _SUSPECT = 100.0
+# In multiples of the objective's size: the loss that draws multipliers back, and to where.
+_WORST_LOSS, _KEPT_LOSS = 3.0, 1.0
+# α then shrinks by this factor, or the next sweeps would carry them off again.
+_CALMING = 0.7
 
 
 class Coordinates:
@@ -47,11 +51,27 @@ class Coordinates:
             point, errors = self._assess(weights, multipliers)
             self.error = min(self.error, errors.worst)
             is_due = self._control.should_restart(errors.total, iterate.epoch_share)
-            if is_due or self._master.crowded:
+            if (nearer := self._drawn_back(point)) is not None:
+                iterate.restart(weights, point, nearer, _CALMING)
+            elif is_due or self._master.crowded:
                 iterate.restart(
                     weights, point, multipliers, errors.alpha_factor if self._adapts else 1.0
                 )
         run.details.update(alpha=iterate.alpha * self._scaling.activity_unit, sweeps=iterate.sweeps)
+
+    def _drawn_back(self, point: Point) -> FloatArray | None:
+        """Multipliers nearer to the best ones, if the last have lost far too much of the bound.
+
+        While a pool lacks the columns to meet the rows, they would grow without end.
+        """
+        best, last, constant = self._run.best, self._evaluation, self._run.problem.constant
+        if best is None or not self._run.problem.blocks or last.unbounded:
+            return None
+        size = max(abs(point.objective - constant), self._scaling.objective_scale(best.value))
+        if not (loss := best.value - last.value) > _WORST_LOSS * size:
+            return None
+        share = _KEPT_LOSS * size / loss
+        return best.multipliers + share * (last.multipliers - best.multipliers)
 
     def _new_master(self) -> BoxMaster | PoolMaster:
         return PoolMaster(self._run, self._scaling)

@@ -67,7 +67,7 @@ class Newton:
         self._last, self._next = (Direction(program.costs.size) for _ in range(2))
         dearness = equations.work / _solve_work(form, equations) / _SOLVES_PER_FACTOR
         self._corrections = min(_CORRECTIONS + int(math.log2(1 + dearness)), _MOST_CORRECTIONS)
-        self._bound_count = max(form.boxed + form.bounded, 1)
+        self._bound_count: int = max(form.boxed + form.bounded, 1)
         self.x, self.multipliers = self._state.x, np.zeros(program.matrix.row_count)
         self.residual, self.last_change = program.sides[0], self.multipliers
         self.width = self.gap = math.inf

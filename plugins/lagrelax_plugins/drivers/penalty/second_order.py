@@ -93,26 +93,36 @@ class SecondOrder:
         if not (newton.step() and _is_sane(newton)):
             self._is_stalled = True
             return
-        errors, size = self._errors, max(abs(newton.objective), _LEAST_OBJECTIVE)
-        allowed = max(self._outlook.newton_gap, _FINEST) * size
-        decades = math.log10(max(newton.gap / allowed, 10.0))
-        steps_left = max(_USUAL_STEPS - newton.steps, _STEPS_PER_DECADE * decades)
+        errors, gap = self._errors, newton.gap / max(abs(newton.objective), _LEAST_OBJECTIVE)
+        excess = gap / max(self._outlook.newton_gap, _FINEST)
+        steps_left = _STEPS_PER_DECADE * math.log10(max(excess, 10.0))
+        steps_left = max(steps_left, _USUAL_STEPS - newton.steps)
         self._outlook.seconds_left = steps_left * (time.perf_counter() - began)
         error = max(newton.gap, float(np.abs(newton.residual).max()))
         errors.append(min(error, errors[-1]) if errors else error)
-        self._steps_past += newton.gap < _MARGIN * allowed
+        self._steps_past += excess < _MARGIN
         is_stuck = len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
         self._is_stalled = is_stuck or self._steps_past > _LAST_STEPS
-        is_due = (newton.steps - self._proved_at) * self._step_work > self._proof_spacing
-        if newton.gap <= self._run.settings.gap * size:
-            is_due = False
-            if newton.gap < self._spared_gap * _NARROWING:
-                self._outlook.spares.append(self._form.point(newton.x))
-                self._spared_gap = newton.gap
-        if self._steps_past > 1:
-            self._report_thoroughly(newton)
-        elif newton.gap <= allowed or is_due:
-            self._report(newton, polishes=newton.gap <= allowed)
+        self._report_if_due(newton, gap, is_closed=excess <= 1)
+
+    def _report_if_due(self, newton: Newton, gap: float, *, is_closed: bool) -> None:
+        run, outlook = self._run, self._outlook
+        if gap > run.settings.gap and not is_closed:
+            if (newton.steps - self._proved_at) * self._step_work > self._proof_spacing:
+                self._report(newton, polishes=False)
+        elif not is_closed:
+            if gap < _NARROWING * self._spared_gap:
+                outlook.spares.append(self._form.point(newton.x))
+                self._spared_gap = gap
+        elif not outlook.wants_solution or self._is_solution(newton):
+            if self._steps_past > 1:
+                self._report_thoroughly(newton)
+            else:
+                self._report(newton, polishes=True)
+
+    def _is_solution(self, newton: Newton) -> bool:
+        lagrangian, x = self._run.lagrangian, self._form.point(newton.x)
+        return lagrangian.feasible(lagrangian.point(self._reduced.presolved.point(x))) is not None
 
     def _report(self, newton: Newton, *, polishes: bool) -> float:
         """Returns the point's objective."""

@@ -52,7 +52,7 @@ def _solve_presolved(run: Run, engine: Engine) -> bool:
     if not program.entries:
         reduced.report_rest()
     elif program.lines <= _LARGEST_SHARE * sum(run.problem.matrix.shape):
-        matrix = Matrix(program.matrix.row_count, *program.matrix.arrays())
+        matrix = Matrix(program.matrix.row_count, *program.matrix.compressed())
         model = LinearModel(engine, matrix, *program[1:4], typical(program.costs))
         if (vertex := model.solve(run.time_left, run.stopped)) is not None:
             run.details["pivots"] = model.pivots
