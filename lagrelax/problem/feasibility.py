@@ -19,8 +19,10 @@ TOLERANCE = 1e-6
 """How far a solution may miss a whole number, or a limit relative to its own size."""
 
 _EPSILON = float(np.finfo(np.float64).eps)
-# A row may always miss by this share of its computed terms.
+# A row may always miss by this share of its computed terms,
 _SOLVER_NOISE = 1e-10
+# and by this share of its unit.
+_CARRIED = 32 * _EPSILON
 # Noise and rounding never excuse more than this share of a row's unit or side.
 _MOST_NOISE = 1e-2
 # A large side counts for this share of itself, so that it does not swallow a small term.
@@ -209,7 +211,10 @@ def _broken(
         continuous[is_mixed] = matrix.row_terms(own * is_continuous[used])[is_mixed]
     size = np.maximum(size, np.minimum(continuous, system.units))
     lengths = np.bincount(matrix.rows, minlength=size.size)
-    noise = _SOLVER_NOISE * computed + _EPSILON * (lengths + 4) * matrix.row_terms(own)
+    terms = matrix.row_terms(own)
+    noise = _SOLVER_NOISE * computed + _EPSILON * (lengths + 4) * terms
+    # A value that was computed from another row carries that row's rounding.
+    noise += _CARRIED * np.minimum(system.units, terms.max()) * (computed > 0)
     noise = np.minimum(noise, _MOST_NOISE * np.maximum(sides, system.units))
     return ~(excess <= TOLERANCE * size + noise), activity
 
