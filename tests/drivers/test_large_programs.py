@@ -143,6 +143,32 @@ def test_the_race_agrees_with_glop_on_small_programs_too(seed, monkeypatch):
     assert lagrelax.check(problem, result).ok
 
 
+def decisions(reach, states=600):
+    """The values of a Markov decision process, which are a thousand times its rewards."""
+    random, rows = np.random.default_rng(0), np.repeat(np.arange(3 * states), 3)
+    matrix = np.repeat(np.eye(states), 3, axis=0)
+    np.subtract.at(matrix, (rows, (rows // 3 + random.integers(-9, 10, rows.size)) % states), 0.333)
+    costs, rewards = np.full(states, 1 / states), random.random(3 * states)
+    return Problem(costs, matrix, rewards, np.inf, lower=-reach, upper=reach)
+
+
+@pytest.mark.parametrize("reach", [1e4, 1e6])
+def test_newton_steps_reach_an_optimum_far_from_their_start(reach):
+    result = lagrelax.solve(decisions(reach), "penalty", steps="newton", max_iterations=40)
+    assert result.status == "converged"
+    assert result.bound == pytest.approx(lagrelax.solve(decisions(np.inf)).bound, rel=2e-4)
+
+
+def test_a_weaker_last_resort_leaves_the_multipliers_of_the_bound():
+    times = np.linspace(0, 1, 500)
+    powers, values, ones = np.vander(times, 10), np.abs(times - 0.4), np.ones((500, 1))
+    matrix, sides = np.block([[powers, ones], [-powers, ones]]), np.append(values, -values)
+    fit = Problem(np.eye(11)[-1], matrix, sides, np.inf, lower=-1e8, upper=1e8)
+    result = lagrelax.solve(fit)
+    assert result.bound > 0
+    assert lagrelax.check(fit, result).ok
+
+
 def crews(flights):
     """Each pairing is up to six flights that connect, and only an oracle knows them."""
     random = np.random.default_rng(0)

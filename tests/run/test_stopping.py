@@ -117,6 +117,27 @@ def test_clp_is_stopped_and_not_left_running():
     assert clp_signals._get_handler(signal.SIGINT) == usual
 
 
+def test_ctrl_c_reaches_python_while_clp_solves():
+    problem, calls = dense_lp(700), []
+    bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
+    model = LinearModel("clp", problem.matrix, problem.costs, bounds, sides, 1.0)
+
+    def stopped():
+        if clp_signals._get_handler(signal.SIGINT) == clp_signals._RELAY:
+            signal.raise_signal(signal.SIGINT)
+        return bool(calls)
+
+    usual, before = signal.signal(signal.SIGINT, lambda *_: calls.append(1)), threading.enumerate()
+    try:
+        vertex = model.solve(np.inf, stopped)
+        for thread in set(threading.enumerate()) - set(before):
+            thread.join()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert calls
+    assert vertex is None
+
+
 def test_overlapping_solves_leave_ctrl_c_to_python():
     problem, usual = dense_lp(200), clp_signals._get_handler(signal.SIGINT)
     for _ in range(4):

@@ -14,6 +14,9 @@ _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
     ("PyOS_setsig", ctypes.pythonapi)
 )
 _Handler = ctypes.PYFUNCTYPE(None, ctypes.c_int)
+# It hands a signal to Python, and may be called in a handler. Unlike Python's own handler, it
+# shows that CLP has not yet put back what it found.
+_RELAY = ctypes.cast(ctypes.pythonapi.PyErr_SetInterruptEx, ctypes.c_void_p).value
 
 
 class _Guard:
@@ -21,6 +24,7 @@ class _Guard:
         self._lock = threading.Lock()
         self._solves = 0
         self._usual: int | None = None
+        self._clps: int | None = None
         self._alone: object = None
 
     @contextmanager
@@ -39,13 +43,21 @@ class _Guard:
                 if not self._solves:
                     _set_handler(signal.SIGINT, self._usual)
 
-    def interrupt(self, owner: object) -> None:
-        """The handler stops the model that began last, so it is safe only without an overlap."""
+    def relay(self) -> None:
+        """Takes Ctrl-C back from CLP, which in some of its phases would swallow it."""
         with self._lock:
             handler = _get_handler(signal.SIGINT)
             # The values up to 1 are the system's "default" and "ignore".
-            if self._alone is owner and handler != self._usual and (handler or 0) > 1:
-                _Handler(handler)(signal.SIGINT)
+            if self._solves and handler not in (self._usual, _RELAY) and (handler or 0) > 1:
+                self._clps = handler
+                _set_handler(signal.SIGINT, _RELAY)
+
+    def interrupt(self, owner: object) -> None:
+        """The handler stops the model that began last, so it is safe only without an overlap."""
+        self.relay()
+        with self._lock:
+            if self._alone is owner and self._clps and _get_handler(signal.SIGINT) == _RELAY:
+                _Handler(self._clps)(signal.SIGINT)
 
 
 guard = _Guard()

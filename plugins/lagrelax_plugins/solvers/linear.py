@@ -159,11 +159,15 @@ class LinearModel:
             self._abandoned = True
             guard.interrupt(self) if is_clp else solver.InterruptSolve()
 
+        def must_stop() -> bool:
+            guard.relay()
+            return stopped()
+
         is_tiny = self._rows.size * self._columns.size <= _TINY_AREA
-        status = work() if is_tiny else wait_for(work, stopped, cancel)
+        status = work() if is_tiny else wait_for(work, must_stop, cancel)
         had_time = not self._abandoned and time.process_time() - began < seconds
         if is_clp and status == solver.FEASIBLE and had_time and not stopped():
-            # CLP takes Ctrl-C for itself while it runs, and stops early. Pass it on.
+            # CLP has taken Ctrl-C for itself before the first poll. Pass it on.
             signal.raise_signal(signal.SIGINT)
         if status != solver.OPTIMAL:
             return None

@@ -96,7 +96,8 @@ class _PenaltySteps(_Racer):
         try:
             with closing(turns):
                 for _ in turns:
-                    if race.is_over:
+                    # From a near point, a crossover is quicker than what would follow a stall.
+                    if race.is_over or (race.outlook.has_stalled and race.is_penalty_near):
                         break
                     race.guess_simplex()
                     if seen is not (seen := inner.point):
@@ -180,7 +181,7 @@ class _Crossover(_Racer):
 
     def _turns(self) -> Iterator[None]:
         race, penalty, spent = self._race, self._race.penalty, 0.0
-        if penalty.point is None or max(violation_of(penalty), penalty.gap) > ROUGH:
+        if penalty.point is None or not race.is_penalty_near:
             return
         if "newton_steps" not in penalty.details:
             yield from race.run.in_turns(

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from lagrelax import FloatArray, Run, flatten
 from lagrelax_plugins.ascent.reduced import Reduced
+from lagrelax_plugins.drivers.auto.relaxations import take_bound
 from lagrelax_plugins.drivers.penalty.control import Outlook
 from lagrelax_plugins.search.policy import Policy
 
@@ -17,6 +18,8 @@ ROUGH = 1e-3
 _PIVOTS_PER_ROW, _SECONDS_PER_LINE = 2.0, 1.5e-9
 # The shares of the two ways follow this power of their expected times, but each keeps a least one.
 _DECISIVENESS, LEAST_SHARE = 3, 0.03
+# Once Newton steps have stalled, the penalty method keeps enough for a proof of infeasibility.
+_SHARE_AFTER_STALL = 0.7
 
 
 class Race:
@@ -52,8 +55,14 @@ class Race:
         if self.is_beside or self.simplex_left == math.inf:
             return LEAST_SHARE
         rival = self.crossover_left if self.has_penalty_ended else self.outlook.seconds_left
+        if self.outlook.has_stalled and not self.has_penalty_ended:
+            return _SHARE_AFTER_STALL
         odds = min(rival / self.simplex_left, 1 / LEAST_SHARE) ** _DECISIVENESS
         return min(max(odds / (1 + odds), LEAST_SHARE), 1 - LEAST_SHARE)
+
+    @property
+    def is_penalty_near(self) -> bool:
+        return max(violation_of(self.penalty), self.penalty.gap) <= ROUGH
 
     def take(self, inner: Run, *, submits: bool) -> None:
         """What a run on the LP has found goes to the whole run."""
@@ -63,9 +72,8 @@ class Race:
         if exact.lagrangian is run.lagrangian:
             if exact.status == "infeasible":
                 run.take_over(exact)
-        elif exact.bound > run.bound:
-            run.prove(exact.bound, "simplex", exact.tolerances)
-            run.multipliers = exact.multipliers[: run.multipliers.size]
+        else:
+            take_bound(run, exact)
         run.details.update(inner.details)
         if inner.point is not None:
             run.offer(point := run.lagrangian.point(inner.point.x))
@@ -101,7 +109,7 @@ class Race:
         if run.incumbent is not None:
             run.details.setdefault("found_by", "penalty")
             if not run.closing_gap and not self.has_fallen_back:
-                run.note("The solution may be no vertex, as none was found in the time.")
+                run.note("The solution may be no vertex, as none was found within the limits.")
 
 
 def simplex_guess(rows: int, columns: int) -> tuple[float, float]:

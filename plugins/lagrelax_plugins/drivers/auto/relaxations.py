@@ -1,5 +1,7 @@
 """The root's bound for problems that have no general blocks."""
 
+import math
+
 from lagrelax import Run, flatten
 from lagrelax_plugins.master.whole_program import report
 from lagrelax_plugins.oracles.abilities import are_cheap
@@ -23,12 +25,18 @@ def has_general_blocks(run: Run) -> bool:
     return (is_own or is_split_model(problem)) and not (is_cheap or (is_plugins and is_special))
 
 
+def take_bound(run: Run, linear: Run) -> None:
+    """From a run on the LP without blocks. The multipliers stay those of the best bound."""
+    if linear.bound > run.bound or linear.bound == run.bound == -math.inf:
+        run.prove(linear.bound, "simplex", linear.tolerances)
+        run.multipliers = linear.multipliers[: run.multipliers.size]
+
+
 def solve_linear(run: Run) -> None:
     whole = flatten(run.problem)
     inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
     run.proceed(inner.iterations)
-    run.prove(inner.bound, "simplex", inner.tolerances)
-    run.multipliers = inner.multipliers[: run.multipliers.size]
+    take_bound(run, inner)
     run.details.update(inner.details)
     if inner.point is not None:
         run.offer(run.lagrangian.point(inner.point.x))

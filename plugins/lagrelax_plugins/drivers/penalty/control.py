@@ -93,6 +93,8 @@ class Outlook:
         self.seconds_left = 0.0
         self.newton_seconds = 0.0
         """What all Newton steps would take, once that is known; inf if they are too dear."""
+        self.has_stalled = False
+        """Whether Newton steps have stalled. Nothing that follows them can then promise much."""
         self.newton_gap = run.settings.gap
         """Newton steps go on to it. A crossover wants a finer one than the run's."""
         self.wants_solution = False

@@ -20,6 +20,8 @@ from lagrelax_plugins.solvers.waiting import wait_for
 
 # All are in the frame's units, where sides and costs are about 1.
 _STIFFNESS, _LARGEST_ALPHA = 3.0, 1e9
+# This takes more steps on most LPs, but reaches an optimum that lies far from the start.
+_BOLD_STIFFNESS = 3e4
 _DAMPING, _LEAST_DAMPING, _JITTER = 1e-10, 1e-13, 1e-14
 _LEAST_REACH, _FIRST_WIDTH = 1e-2, 0.1
 # A step aims at a width between these shares of the present one.
@@ -57,8 +59,15 @@ class Newton:
     """`gap` is what the penalty's width leaves between the objective and the bound."""
 
     def __init__(
-        self, form: StandardForm, equations: Equations, threads: int, stopped: Callable[[], bool]
+        self,
+        form: StandardForm,
+        equations: Equations,
+        threads: int,
+        stopped: Callable[[], bool],
+        *,
+        is_bold: bool = False,
     ) -> None:
+        self._stiffness = _BOLD_STIFFNESS if is_bold else _STIFFNESS
         program = self._program = form.program
         self._equations, self._stopped = equations, stopped
         self._columns = Lines(program.matrix, threads)
@@ -102,7 +111,7 @@ class Newton:
         price = max(endless.max(initial=0.0), np.abs(slopes).mean(), _LEAST_REACH)
         self.width = _FIRST_WIDTH * reach * price
         self._reach = reach
-        state.set_alphas(_STIFFNESS, reach, _LARGEST_ALPHA)
+        state.set_alphas(self._stiffness, reach, _LARGEST_ALPHA)
         self._measure()
         return True
 
@@ -128,7 +137,7 @@ class Newton:
             self.width *= _WIDENING
         if not is_exact and min(primal, dual) < _SHORT_STEP:
             self._caution = min(self._caution * _MORE_CAUTION, _MOST_CAUTION)
-            state.set_alphas(_STIFFNESS, self._reach, _LARGEST_ALPHA / self._caution)
+            state.set_alphas(self._stiffness, self._reach, _LARGEST_ALPHA / self._caution)
         self._measure()
         return True
 

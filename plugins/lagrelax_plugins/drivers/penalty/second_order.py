@@ -26,7 +26,7 @@ _QUICK_ENTRIES = 100_000
 # seemed closed by this margin.
 _PATIENCE, _LAST_STEPS, _MARGIN = 30, 4, 1e-3
 _FINEST, _LEAST_OBJECTIVE = 1e-12, 1e-6
-_SUSPECT, _RUNAWAY = 1e7, 1e60
+_SUSPECT, _RUNAWAY, _RUNNING = 1e7, 1e60, 1.1
 # For a guess without the factor: the rows that are surely dense, and the work for each entry.
 _SURELY_FILLED, _PER_ENTRY, _PER_STEP = 600, 25.0, 2e5
 
@@ -59,18 +59,27 @@ class SecondOrder:
     def solve(self) -> None:
         """Returns once the run must stop, or the steps have stalled."""
         run, self._outlook.seconds_left = self._run, self._outlook.newton_seconds
-        # A schedule may have better use for the time, now that it knows the price.
-        if run.proceed(0) or run.status is not None:
-            return
+        for is_bold in (False, True):
+            # A schedule may have better use for the time, now that it knows the price.
+            if run.proceed(0) or run.status is not None or self._steps_past:
+                return
+            self._errors.clear()
+            self._is_stalled, self._proved_at = False, 0
+            self._descend(is_bold)
+            self._outlook.has_stalled = self._is_stalled
+
+    def _descend(self, is_bold: bool) -> None:
         assert self._equations is not None
-        newton = Newton(self._form, self._equations, run.settings.threads, run.stopped)
+        run, earlier = self._run, self._run.details.get("newton_steps", 0)
+        threads = run.settings.threads
+        newton = Newton(self._form, self._equations, threads, run.stopped, is_bold=is_bold)
         if not newton.start():
             return
         while not self._is_stalled and run.proceed():
             width, last = _NARROWING * newton.width, newton.steps + _MOST_STEPS
             while not self._is_stalled and newton.width > width and newton.steps < last:
                 self._step(newton)
-                run.details["newton_steps"] = newton.steps
+                run.details["newton_steps"] = earlier + newton.steps
                 if self._must_stop():
                     break
             if np.abs(newton.multipliers).max() > _SUSPECT or self._is_stalled:
@@ -89,7 +98,7 @@ class SecondOrder:
         return is_done or run.status is not None or run.stopped()
 
     def _step(self, newton: Newton) -> None:
-        began = time.perf_counter()
+        began, before = time.perf_counter(), newton.objective
         if not (newton.step() and _is_sane(newton)):
             self._is_stalled = True
             return
@@ -102,8 +111,14 @@ class SecondOrder:
         errors.append(min(error, errors[-1]) if errors else error)
         self._steps_past += excess < _MARGIN
         is_stuck = len(errors) == _PATIENCE and not errors[-1] < errors[0] / 2
-        self._is_stalled = is_stuck or self._steps_past > _LAST_STEPS
-        self._report_if_due(newton, gap, is_closed=excess <= 1)
+        # A point may pass as a solution only long after its gap has closed.
+        is_spent = self._steps_past > _LAST_STEPS and not (
+            self._outlook.wants_solution and gap > _FINEST
+        )
+        self._is_stalled = is_stuck or is_spent
+        # On an unbounded LP the gap closes as the objective runs away, and no proof can succeed.
+        if not newton.objective < _RUNNING * before < 0:
+            self._report_if_due(newton, gap, is_closed=excess <= 1)
 
     def _report_if_due(self, newton: Newton, gap: float, *, is_closed: bool) -> None:
         run, outlook = self._run, self._outlook
