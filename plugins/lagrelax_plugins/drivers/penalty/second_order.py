@@ -26,7 +26,9 @@ _QUICK_ENTRIES = 100_000
 # seemed closed by this margin.
 _PATIENCE, _LAST_STEPS, _MARGIN = 30, 4, 1e-3
 _FINEST, _LEAST_OBJECTIVE = 1e-12, 1e-6
-_SUSPECT, _RUNAWAY, _RUNNING = 1e7, 1e60, 1.1
+_SUSPECT, _RUNAWAY = 1e7, 1e60
+# The objective runs away if it falls by this multiple of the gap, or of the noise in it.
+_RUNNING, _NOISE = 100.0, 1e-5
 # For a guess without the factor: the rows that are surely dense, and the work for each entry.
 _SURELY_FILLED, _PER_ENTRY, _PER_STEP = 600, 25.0, 2e5
 
@@ -54,7 +56,7 @@ class SecondOrder:
         self._outlook.newton_seconds = self.work * Outlook.SECONDS_PER_WORK
         self._proof_spacing = _LEAST_BETWEEN_PROOFS + _WORK_BETWEEN_PROOFS * program.entries
         self._errors, self._proved_at, self._steps_past = deque[float](maxlen=_PATIENCE), 0, 0
-        self._is_stalled, self._spared_gap = False, math.inf
+        self._is_stalled, self._is_running, self._spared_gap = False, False, math.inf
 
     def solve(self) -> None:
         """Returns once the run must stop, or the steps have stalled."""
@@ -98,7 +100,8 @@ class SecondOrder:
         return is_done or run.status is not None or run.stopped()
 
     def _step(self, newton: Newton) -> None:
-        began, before = time.perf_counter(), newton.objective
+        began = time.perf_counter()
+        floor = newton.objective - _RUNNING * max(newton.gap, _NOISE * abs(newton.objective))
         if not (newton.step() and _is_sane(newton)):
             self._is_stalled = True
             return
@@ -117,7 +120,8 @@ class SecondOrder:
         )
         self._is_stalled = is_stuck or is_spent
         # On an unbounded LP the gap closes as the objective runs away, and no proof can succeed.
-        if not newton.objective < _RUNNING * before < 0:
+        self._is_running = newton.objective < floor
+        if not self._is_running:
             self._report_if_due(newton, gap, is_closed=excess <= 1)
 
     def _report_if_due(self, newton: Newton, gap: float, *, is_closed: bool) -> None:
@@ -148,7 +152,10 @@ class SecondOrder:
     def _report_thoroughly(self, newton: Newton) -> None:
         """Far bounds magnify a reduced cost of the wrong sign almost as missing ones do."""
         run, reduced = self._run, self._reduced
-        objective = self._report(newton, polishes=True)
+        is_hopeless = self._is_stalled and self._is_running
+        objective = self._report(newton, polishes=not is_hopeless)
+        if is_hopeless:
+            return
         is_closed = objective - run.bound <= run.settings.gap * abs(objective)
         if is_closed or run.gap <= run.settings.gap or run.point is None or run.stopped():
             return
