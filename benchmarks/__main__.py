@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 
 from benchmarks import (
+    again,
     integer,
     kernels,
     modelling,
@@ -43,6 +44,7 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "paths": paths.print_table,
         "modelling": modelling.print_table,
         "scale": scale.print_table,
+        "again": again.print_table,
         "newton-scale": newton_scale.print_table,
         "reading": reading.print_table,
         "auto": integer.print_table,

@@ -20,6 +20,7 @@ from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.domain import Domain, Mixture, Node, Total
+from lagrelax.problem.logic import Logic
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.oracle import Answer, Budget, Column, Oracle
 from lagrelax.problem.point import Evaluation, Point, Share
@@ -27,11 +28,14 @@ from lagrelax.problem.problem import Block, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.reading.format_choice import read
 from lagrelax.released import keep_old_paths
+from lagrelax.result.conflict import Conflict
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Incumbent, Relaxed, Result, UsedColumn
 from lagrelax.run.run import Run
 from lagrelax.solving.pipeline import solve
+from lagrelax.solving.scipy_style import milp
 from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
+from lagrelax.support.pyomo_watch import watch_for_pyomo
 from lagrelax.support.source import Source
 
 __all__ = [
@@ -41,6 +45,7 @@ __all__ = [
     "BranchingRule",
     "Budget",
     "Column",
+    "Conflict",
     "Domain",
     "Driver",
     "DualStep",
@@ -55,6 +60,7 @@ __all__ = [
     "InputError",
     "Lagrangian",
     "LagrelaxError",
+    "Logic",
     "Matrix",
     "Mixture",
     "Node",
@@ -81,6 +87,7 @@ __all__ = [
     "check",
     "flatten",
     "hookimpl",
+    "milp",
     "option",
     "read",
     "register",
@@ -88,3 +95,4 @@ __all__ = [
 ]
 
 keep_old_paths()
+watch_for_pyomo()

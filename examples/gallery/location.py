@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 
-from lagrelax_plugins.models import register_pyomo
+import lagrelax  # noqa: F401
 
 random = np.random.default_rng(1)
 SITES, SHOPS = random.uniform(0, 100, (10, 2)), random.uniform(0, 100, (40, 2))
@@ -29,7 +29,6 @@ def plan():
         load = sum(ORDERS[shop] * model.serves[site, shop] for shop in shops)
         return load <= CAPACITY * model.open[site]
 
-    register_pyomo()
     solver = pyo.SolverFactory("lagrelax")
     results = solver.solve(model, relax=[model.demand], gap=0.005)
     pyo.assert_optimal_termination(results)

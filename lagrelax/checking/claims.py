@@ -38,6 +38,7 @@ from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.problem.totals import totals
+from lagrelax.reading.format_choice import read
 from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import with_linked_blocks, with_rows
 from lagrelax.result.result import Incumbent, Relaxed, Result, load_any
@@ -62,6 +63,7 @@ def check(
     :param time_limit: The seconds in which an independent solver confirms the blocks' minima.
     """
     seconds = Settings(time_limit=time_limit).time_limit
+    problem = read(problem) if isinstance(problem, str | os.PathLike) else problem
     if isinstance(result, str | os.PathLike):
         result = load_any(result, problem if isinstance(problem, Problem) else None)
     if not isinstance(result, Result | Incumbent):
@@ -69,6 +71,7 @@ def check(
     problem = as_meant(as_problem(problem, (), installed(), "check")[0])
     if isinstance(result, Incumbent):
         return Report(tuple(_check_solution(problem, result, oracle)))
+    given, result = problem, _with_helpers(problem, result)
     if result.sense != problem.sense:
         fault = f"the result says {result.sense}, but the problem is {problem.sense}"
         return Report((Finding("sense", "failed", fault),))
@@ -84,13 +87,20 @@ def check(
     oracle = oracle or recorded(result, "oracle", str)
     options = OptionValues(recorded(result, "options", Mapping) or {})
     settings = Settings(
-        **{key: result.setup[key] for key in ("gap", "feasibility") if key in result.setup}
+        **{
+            key: result.setup[key]
+            for key in ("gap", "feasibility", "absolute_gap", "cutoff")
+            if key in result.setup
+        }
     )
     # An edited result may hold numbers that overflow; they fail the comparisons.
     with np.errstate(over="ignore", invalid="ignore"):
         referee = Referee(installed(), options, math.inf if seconds is None else seconds)
         findings = [*_check_claims(problem, result, options, oracle, settings, referee)]
     findings += _check_gap_and_status(problem, result, settings)
+    for number, each in enumerate(result.solutions[1:], start=2):
+        own = _check_solution(given, each, oracle, is_rounded=False)
+        findings += [Finding(f"solution {number}: {e.subject}", e.verdict, e.detail) for e in own]
     return Report(tuple(findings))
 
 
@@ -102,9 +112,24 @@ def recorded(result: Result, key: str, kind: type) -> Any:
     return value
 
 
-def _check_solution(problem: Problem, found: Incumbent, oracle: OracleChoice) -> Iterator[Finding]:
+def _with_helpers(problem: Problem, result: Result) -> Result:
+    if (helpers := problem.helpers) is None:
+        return result
+    point, best = result.relaxed, result.incumbent
+    return replace(
+        result,
+        relaxed=point and replace(point, x={**point.copies, **point.x}),
+        incumbent=best and replace(best, x=helpers.completed(best.x, problem.variable_names)),
+    )
+
+
+def _check_solution(
+    problem: Problem, found: Incumbent, oracle: OracleChoice, *, is_rounded: bool = True
+) -> Iterator[Finding]:
     """Other tools print few digits of the objective, if they state it at all."""
     options = OptionValues({})
+    if problem.helpers is not None:
+        found = replace(found, x=problem.helpers.completed(found.x, problem.variable_names))
     problem = with_oracle(problem, installed(), options, oracle)
     problem = (
         flatten(problem) if problem.linking_variables.size and problem.is_explicit else problem
@@ -117,7 +142,7 @@ def _check_solution(problem: Problem, found: Incumbent, oracle: OracleChoice) ->
         )
     cost = objective_of(problem, x)
     is_unstated = math.isnan(found.objective) or math.isclose(found.objective, cost, rel_tol=1e-6)
-    if is_unstated and not any(block.implicit for block in problem.blocks):
+    if is_rounded and is_unstated and not any(block.implicit for block in problem.blocks):
         found = replace(found, objective=cost)
     for each in check_incumbent(totals(with_copies(problem)), lagrangian, found):
         if each.subject == "copies" and not found.columns:
@@ -199,13 +224,29 @@ def _check_gap_and_status(
         yield check_unboundedness(problem, result)
     elif result.status == "optimal":
         yield _check_optimal(problem, point, result.bound, true_gap)
+    elif result.status == "cutoff":
+        sign, cutoff = 1.0 if problem.sense == "min" else -1.0, settings.cutoff
+        is_past = (
+            cutoff is not None and result.bound is not None and sign * (result.bound - cutoff) >= 0
+        )
+        yield verdict(
+            "status",
+            None if is_past else "the bound does not reach a cutoff",
+            "the bound has reached the cutoff",
+        )
     elif result.status == "converged":
         violation = point.max_violation if isinstance(point, Relaxed) else 0.0
         wanted = (
             f"a gap of at most {settings.gap:g} and a violation of at most {settings.feasibility:g}"
         )
         fault = f"converged needs {wanted}, but they are {true_gap:.3g} and {violation:.3g}"
-        within = true_gap <= settings.gap and violation <= settings.feasibility
+        within = true_gap <= settings.gap
+        if not within and point is not None and result.bound is not None:
+            within = abs(point.objective - result.bound) <= settings.absolute_gap
+            wanted = wanted.replace(
+                f"{settings.gap:g}", f"{settings.absolute_gap:g}, absolutely,", 1
+            )
+        within &= violation <= settings.feasibility
         yield verdict("status", None if within else fault, f"converged, with {wanted}")
 
 

@@ -7,9 +7,9 @@ from lagrelax.checking.claims import check, recorded
 from lagrelax.checking.referee import DEFAULT_SECONDS
 from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_plugin_arguments
-from lagrelax.cli.summary import describe_origin
 from lagrelax.reading.format_choice import read
 from lagrelax.result.result import Result, load_any
+from lagrelax.result.summary import describe_origin
 from lagrelax.support.source import Source
 
 

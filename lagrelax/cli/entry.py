@@ -36,6 +36,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if "-AMPL" in (sys.argv if arguments is None else arguments):
+        # Pyomo calls a program in this way when it does not know a solver's name.
+        warn('lagrelax: error: import lagrelax before calling SolverFactory("lagrelax")')
+        return ExitStatus.BAD_INPUT
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: warn(f"lagrelax: warning: {message}")

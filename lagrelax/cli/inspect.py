@@ -8,7 +8,6 @@ import numpy as np
 
 from lagrelax.cli.console import ExitStatus, say
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
-from lagrelax.cli.summary import describe_origin, describe_problem, line
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -20,6 +19,7 @@ from lagrelax.problem.splitting import components, flatten
 from lagrelax.reading.detection import Split, candidate_splits, may_beat_lp
 from lagrelax.reading.format_choice import read
 from lagrelax.reading.row_choice import choose_rows
+from lagrelax.result.summary import describe_origin, describe_problem, line
 from lagrelax.support.arrays import FloatArray
 from lagrelax.support.files import require_writable, write_atomically
 

@@ -10,7 +10,6 @@ from typing import Any
 
 from lagrelax.cli.console import ExitStatus, output_reserved, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
-from lagrelax.cli.summary import describe_origin, describe_problem, describe_result
 from lagrelax.components.kinds import BranchingRule, Format, OracleFactory
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import installed
@@ -20,6 +19,7 @@ from lagrelax.result.display import ProgressDisplay
 from lagrelax.result.plotting import require_plotting
 from lagrelax.result.result import Result, load_any
 from lagrelax.result.solution_files import require_plain_names, require_solution_name
+from lagrelax.result.summary import describe_origin, describe_problem, describe_result
 from lagrelax.run.method import choose_method
 from lagrelax.run.settings import Settings
 from lagrelax.solving.pipeline import solve
@@ -32,6 +32,10 @@ _STATUS_OF_SIGNAL = {"SIGTERM": ExitStatus.TERMINATED, "SIGHUP": ExitStatus.HUNG
 # The fields of Settings that have a flag of the same name.
 _SETTINGS = {
     "gap": ("G", "stop at this relative gap (default: the method's own)"),
+    "absolute_gap": ("A", "also stop once the objective is within this of the bound"),
+    "cutoff": ("C", "stop once it is proved that no solution is better than this"),
+    "solutions": ("K", "keep this many of the best distinct solutions (default: 1)"),
+    "conflict_time": ("S", "the most seconds for finding why a model is infeasible (default: 5)"),
     "feasibility": ("F", "stop at this relative violation (default: the method's own)"),
     "time_limit": ("S", "stop after this many seconds of solving"),
     "max_iterations": ("N", "stop after this many iterations"),
@@ -58,6 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, (metavar, text) in _SETTINGS.items():
         add(_flag(name), metavar=metavar, help=text)
+    add("--prices", action="store_true", help="price every row, with the integers fixed")
+    add(
+        "--least-violation",
+        action="store_true",
+        help="if the model is infeasible, find how far its rows must give way",
+    )
     add("--json", action="store_true", help="print the result as JSON")
     add(
         "--output",
@@ -127,6 +137,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             start=start,
             output=arguments.output,
             callback=None if arguments.quiet else display,
+            prices=arguments.prices,
+            least_violation=arguments.least_violation,
             **settings,
             **solve_options,
         )
@@ -135,9 +147,7 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     if arguments.solution is not None:
         _save_solution(result, arguments.solution)
     if arguments.plot is not None:
-        result.plot(
-            path=arguments.plot, against="seconds" if result.setup["integer"] else "iterations"
-        )
+        result.plot(path=arguments.plot)
     if "unsaved" in result.details:
         raise InputError(result.details["unsaved"])
     if (status := _STATUS_OF_SIGNAL.get(result.details.get("signal", ""))) is not None:

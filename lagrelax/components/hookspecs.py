@@ -1,6 +1,6 @@
 """Every hook. Each is called at set-up, never inside an iteration."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pluggy
 
@@ -16,7 +16,9 @@ from lagrelax.components.kinds import (
 )
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.problem import Problem
-from lagrelax.support.arrays import BoolArray, IndexArray
+from lagrelax.result.conflict import Conflict
+from lagrelax.result.subject import Link
+from lagrelax.support.arrays import BoolArray, FloatArray, IndexArray
 from lagrelax.support.source import Source
 
 hookspec = pluggy.HookspecMarker("lagrelax")
@@ -105,6 +107,21 @@ def lagrelax_model(
     """Return a library's model as a Problem, with the names of the rows of `constraints`.
 
     Return None for a model of another library.
+    """
+
+
+@hookspec(firstresult=True)
+def lagrelax_link(model: object) -> Link | None:
+    """Return what ties results to a library's model, or None for a model of another library."""
+
+
+@hookspec(firstresult=True)
+def lagrelax_conflict(
+    problem: Problem, multipliers: FloatArray, time_limit: float, stopped: Callable[[], bool]
+) -> Conflict | None:
+    """Return a few rows and bounds of an infeasible problem that conflict; None to pass.
+
+    `multipliers` prove that it is infeasible, or are all zero.
     """
 
 

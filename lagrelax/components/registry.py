@@ -18,6 +18,8 @@ from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.errors import InputError, LagrelaxError, PluginError, unknown_name
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.problem import Problem
+from lagrelax.result.conflict import Conflict
+from lagrelax.result.subject import Link
 from lagrelax.support.arrays import BoolArray, IndexArray
 from lagrelax.support.source import Source
 
@@ -193,6 +195,15 @@ class Registry:
         if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Problem)):
             raise PluginError("lagrelax_model must give a Problem and a list of names of rows")
         return answer[0], list(map(str, answer[1]))
+
+    def link(self, model: object) -> Link | None:
+        link: Link | None = self._call("lagrelax_link", model=model)
+        return link
+
+    def conflict(self, **arguments: object) -> Conflict | None:
+        if not isinstance(answer := self._call("lagrelax_conflict", **arguments), Conflict | None):
+            raise PluginError("lagrelax_conflict must give a Conflict")
+        return answer
 
     def _call(self, hook: str, **arguments: object) -> Any:
         try:

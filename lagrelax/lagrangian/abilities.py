@@ -33,6 +33,10 @@ def parameters_of(oracle: Oracle) -> frozenset[str]:
         return frozenset()
 
 
+def has_default(oracle: Oracle, parameter: str) -> bool:
+    return inspect.signature(oracle).parameters[parameter].default is not inspect.Parameter.empty
+
+
 def method_of(oracle: Oracle, name: str, *parameters: str) -> Callable[..., Any] | None:
     """The oracle's method of this name. Its parameters tell it from one with another purpose."""
     method: Callable[..., Any] | None = getattr(oracle, name, None)

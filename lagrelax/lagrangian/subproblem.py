@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lagrelax.errors import InputError, LagrelaxError, OracleError
 from lagrelax.lagrangian.abilities import Bounds as Bounds
-from lagrelax.lagrangian.abilities import changes, method_of, parameters_of
+from lagrelax.lagrangian.abilities import changes, has_default, method_of, parameters_of
 from lagrelax.lagrangian.auditing import CONTRADICTION, Auditor, Claim
 from lagrelax.lagrangian.sparse_points import (
     LONG,
@@ -32,6 +33,7 @@ from lagrelax.support.arrays import (
 _REMEMBERED_PRINTS = 100_000
 _ATTEMPTS = 3
 _CHANGED, _WHOLE = "changed_bounds", "whole_activities"
+_NAMES = "variable_names"
 
 
 class Request(NamedTuple):
@@ -101,6 +103,9 @@ class Subproblem:
         self._names = problem.variable_names
         self._bounds = frozen(problem.lower[self.selection]), frozen(problem.upper[self.selection])
         self._parameters = parameters_of(oracle)
+        if _NAMES in self._parameters and has_default(oracle, _NAMES):
+            # It has names of its own, from before it could ask for ours.
+            self._parameters -= {_NAMES}
         self._trusted = trusting and bool(getattr(oracle, "trusted", False))
         self.auditor: Auditor | None = None
         if not self._trusted:
@@ -298,10 +303,16 @@ class Subproblem:
             arguments["lower"], arguments["upper"] = request.bounds or self._bounds
         if _CHANGED in names:
             arguments[_CHANGED] = changes(self._bounds, request.bounds)
+        if _NAMES in names:
+            arguments[_NAMES] = self._own_names
         for name in ("budget", "time_limit", "abandoned"):
             if name in names:
                 arguments[name] = getattr(request, name)
         return arguments
+
+    @cached_property
+    def _own_names(self) -> tuple[str, ...]:
+        return tuple(self._names[variable] for variable in self.block.variables.tolist())
 
     def _claimed_bound(self, answer: Answer) -> float | None:
         if answer.bound is None:

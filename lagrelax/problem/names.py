@@ -18,6 +18,8 @@ class Names:
     """Distinct names in order. Without given names they are `prefix`1, `prefix`2, and so on."""
 
     _source: Callable[[], Iterable[str]]
+    answers_to_numbers = False
+    """Whether `prefix`1 and so on find them too, as they did before labels became names."""
 
     def __init__(self, count: int, prefix: str, given: Iterable[str] | None = None) -> None:
         self._count = count
@@ -49,7 +51,8 @@ class Names:
         return tuple(self._source())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_count": self._count, "_prefix": self._prefix, "_given": self._given}
+        state = {"_count": self._count, "_prefix": self._prefix, "_given": self._given}
+        return state | {"answers_to_numbers": self.answers_to_numbers}
 
     def __len__(self) -> int:
         return self._count
@@ -65,12 +68,12 @@ class Names:
 
     def find(self, name: str) -> int | None:
         """The position of `name`, or None."""
-        if self._given is not None:
+        if self._given is not None and (name in self._positions or not self.answers_to_numbers):
             return self._positions.get(name)
         digits = name.removeprefix(self._prefix)
         if not (digits.isdecimal() and len(digits) < 20 and 1 <= int(digits) <= self._count):
             return None
-        return int(digits) - 1 if self[int(digits) - 1] == name else None
+        return int(digits) - 1 if f"{self._prefix}{int(digits)}" == name else None
 
     def matching(self, pattern: str) -> BoolArray:
         """Which names match a pattern with ``*`` and ``?``."""
@@ -85,6 +88,8 @@ class Names:
 
     def split(self, values: Mapping[str, float]) -> tuple[FloatArray, dict[str, float]]:
         """`values` as a dense vector in this order, and the entries whose names are not here."""
+        if isinstance(values, NamedVector) and values._names is self:
+            return np.array(values._dense, float), dict(values._others)
         vector = np.zeros(self._count)
         others = {}
         for name, value in values.items():
@@ -100,11 +105,19 @@ class Names:
         return {name: index for index, name in enumerate(self._given or ())}
 
 
+def label_name(label: object) -> str:
+    """The name of a label of pandas. Those of several levels are joined by commas."""
+    return ",".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 class NamedVector(Mapping[str, float]):
     """Nonzeros by name; `numpy.asarray` gives the dense vector. Names are made on first use.
 
     As in a `collections.Counter`, only indexing gives 0 for a known name that is not listed.
+    In a result, indexing also takes a modelling library's own variables and constraints.
     """
+
+    name_of: Callable[[object], str] | None = None
 
     def __init__(self, names: Names, dense: FloatArray, others: Mapping[str, float] = {}) -> None:
         self._names = names
@@ -117,11 +130,14 @@ class NamedVector(Mapping[str, float]):
         pairs = zip(positions.tolist(), self._dense[positions].tolist(), strict=True)
         return {**{self._names[position]: value for position, value in pairs}, **self._others}
 
-    def __getitem__(self, name: str) -> float:
-        if name not in self._nonzeros and isinstance(name, str):
-            is_known = self._names.find(name) is not None
-            return 0.0 if is_known else self._nonzeros[name]
-        return self._nonzeros[name]
+    def __getitem__(self, key: object) -> float:
+        name = key if isinstance(key, str) else (self.name_of or label_name)(key)
+        if (position := self._names.find(name)) is None or name in self._others:
+            return self._others[name]
+        return float(self._dense[position]) + 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "name_of"}
 
     def __contains__(self, name: object) -> bool:
         return name in self._nonzeros
@@ -145,8 +161,8 @@ class NamedVector(Mapping[str, float]):
 class Unpriced(NamedVector):
     """The multipliers of a run that has computed none. No row reads as having the price 0."""
 
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: object) -> float:
         raise KeyError(
             f"{name!r} has no multiplier, as this run computed none; a method for the relaxation, "
-            "such as simplex or penalty, gives them"
+            "such as simplex or penalty, gives them, and prices=True gives result.prices"
         )

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrelax.errors import InputError
+from lagrelax.problem.helpers import Helpers
+from lagrelax.problem.labels import aligned
 from lagrelax.problem.limits import in_order
 from lagrelax.problem.matrix import Matrix, without_rows
 from lagrelax.problem.names import Names
@@ -139,6 +141,9 @@ class Block(_Rows):
             raise InputError("an implicit block needs an oracle")
         if variables is None and complete:
             raise InputError("an implicit block has no rows, so it cannot be complete")
+        row_names, (row_lower, row_upper) = aligned(
+            matrix, 0, row_names, "r", row_lower=row_lower, row_upper=row_upper
+        )
         super().__init__(rows, row_lower, row_upper, row_names)
         self.variables, self.implicit = frozen(members), variables is None
         self.oracle, self.complete = oracle, bool(complete)
@@ -158,7 +163,8 @@ class Problem(_Rows):
     """Optimise ``costs · x + constant`` with ``row_lower ≤ matrix · x ≤ row_upper`` and x in P.
 
     The rows of `matrix` are the relaxed ones. P is the product of the `blocks` and, for the
-    variables in no block, of their bounds. A scalar stands for a whole vector.
+    variables in no block, of their bounds. A scalar stands for a whole vector. The labels of
+    pandas objects become names, and decide the order of each vector.
 
     :param matrix: A dense array, a SciPy sparse matrix or a `Matrix`. A problem whose blocks are
         all implicit needs neither this nor `costs`.
@@ -186,6 +192,8 @@ class Problem(_Rows):
     """The variables that are in several blocks."""
     ties: Ties | None = None
     """Set in the problem of a run, where each block has its own copies of those."""
+    helpers: Helpers | None = None
+    """Set where `Logic` has added variables."""
     variable_names: Names
     whole_model: bool
     name: str
@@ -217,6 +225,12 @@ class Problem(_Rows):
         caveat: str = "",
         structure: object = None,
     ) -> None:
+        row_names, (row_lower, row_upper) = aligned(
+            matrix, 0, row_names, "r", row_lower=row_lower, row_upper=row_upper
+        )
+        variable_names, (costs, lower, upper, integer) = aligned(
+            matrix, 1, variable_names, "x", costs=costs, lower=lower, upper=upper, integer=integer
+        )
         if matrix is None:
             row_names = row_names() if callable(row_names) else row_names
             row_names = row_names if isinstance(row_names, Names | None) else list(row_names)
@@ -266,7 +280,9 @@ class Problem(_Rows):
         kept = {name: getattr(self, name) for name in _ARGUMENTS}
         if changes.get("oracle") is not None:
             del kept["blocks"]
-        return amended(Problem(**{**kept, **changes}), origin=self.origin)
+        changed = Problem(**{**kept, **changes})
+        helpers = self.helpers if changed.variable_names is self.variable_names else None
+        return amended(changed, origin=self.origin, helpers=helpers)
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape

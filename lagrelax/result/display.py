@@ -1,6 +1,7 @@
 """Progress on standard error: one live line in a terminal, and periodic lines elsewhere."""
 
 import decimal
+import logging
 import sys
 from typing import Any
 
@@ -11,6 +12,8 @@ from lagrelax.support.printing import warn
 _FIRST_SECONDS = {True: 0.3, False: 1.0}
 _LIVE_SECONDS = 0.1
 _LONGEST_PAUSE = 30.0
+
+LOG = logging.getLogger("lagrelax")
 
 
 class ProgressDisplay:
@@ -27,15 +30,15 @@ class ProgressDisplay:
             return
         if self._in_terminal:
             self._due = progress.seconds + _LIVE_SECONDS
-            self._redraw(self._text(progress))
+            self._redraw(_text(progress, self._sense))
         else:
-            self._due = progress.seconds + min(max(1.0, progress.seconds / 5), _LONGEST_PAUSE)
-            warn(self._text(progress))
+            self._due = _next_line(progress.seconds)
+            warn(_text(progress, self._sense))
 
     def finish(self, last: Progress) -> None:
         """Leave this line standing, however short the run was."""
         self.close()
-        warn(self._text(last))
+        warn(_text(last, self._sense))
 
     def close(self) -> None:
         if self._live is not None:
@@ -56,15 +59,34 @@ class ProgressDisplay:
         text.highlight_regex(r"\b(bound|objective|gap|violation)\b", "dim")
         self._live.update(text, refresh=True)
 
-    def _text(self, progress: Progress) -> str:
-        bound = "-" if progress.bound is None else safe_digits(progress.bound, self._sense, 8)
-        figures = {"objective": (progress.objective, 8), "gap": (progress.gap, 2)}
-        figures["violation"] = progress.violation, 2
-        cells = (
-            f"{name} {'-' if value is None else f'{value:.{digits}g}'}"
-            for name, (value, digits) in figures.items()
-        )
-        return f"{progress.seconds:6.1f} s  bound {bound}  " + "  ".join(cells)
+
+class ProgressLog:
+    """Records each better solution, and otherwise as often as a display outside a terminal."""
+
+    def __init__(self, sense: Sense) -> None:
+        self._sense, self._due = sense, _FIRST_SECONDS[False]
+        self._best: float | None = None
+
+    def __call__(self, progress: Progress) -> None:
+        is_better = progress.solution is not None and progress.objective != self._best
+        if is_better or progress.seconds >= self._due:
+            self._due, self._best = _next_line(progress.seconds), progress.objective
+            LOG.info(_text(progress, self._sense).strip(), extra={"progress": progress})
+
+
+def _next_line(seconds: float) -> float:
+    return seconds + min(max(1.0, seconds / 5), _LONGEST_PAUSE)
+
+
+def _text(progress: Progress, sense: Sense) -> str:
+    bound = "-" if progress.bound is None else safe_digits(progress.bound, sense, 8)
+    figures = {"objective": (progress.objective, 8), "gap": (progress.gap, 2)}
+    figures["violation"] = progress.violation, 2
+    cells = (
+        f"{name} {'-' if value is None else f'{value:.{digits}g}'}"
+        for name, (value, digits) in figures.items()
+    )
+    return f"{progress.seconds:6.1f} s  bound {bound}  " + "  ".join(cells)
 
 
 def safe_digits(bound: float, sense: Sense, digits: int = 10) -> str:

@@ -16,6 +16,7 @@ from lagrelax.support.files import write_atomically
 
 _KINDS = ("png", "svg", "pdf", "jpg", "jpeg")
 _AXES = ("iterations", "seconds")
+_SOLUTION = "best solution"
 
 
 class Plottable(Protocol):
@@ -42,45 +43,51 @@ def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str
         raise unknown_name("axis", against, _AXES)
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(8, 5.5), layout="constrained")
-    values, violations = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    is_violated = any(each.violation for result in results for each in result.history)
+    figure = Figure(figsize=(8, 5.5 if is_violated else 4), layout="constrained")
+    heights = (3, 2) if is_violated else (1,)
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    values = panels[0]
     seen: Counter[str] = Counter()
     for number, result in enumerate(results):
         seen[result.method] += 1
         name = result.method + (f" ({seen[result.method]})" if seen[result.method] > 1 else "")
+        is_integer = result.setup.get("integer")
         steps = [
             each.iteration if against == "iterations" else each.seconds for each in result.history
         ]
         for axes, field, style in (
             (values, "bound", "-"),
             (values, "objective", "--"),
-            (violations, "violation", "-"),
+            *((each, "violation", "-") for each in panels[1:]),
         ):
-            heights = [
+            levels = [
                 math.nan if (y := getattr(each, field)) is None else y for each in result.history
             ]
             axes.plot(
                 steps,
-                heights,
+                levels,
                 style,
                 color=f"C{number}",
-                label=f"{name}: {field}",
+                label=f"{name}: {_SOLUTION if field == 'objective' and is_integer else field}",
                 marker="o",
                 markevery=[-1] if steps else [],
                 markersize=4,
                 drawstyle="steps-post",
             )
     _frame(values, results)
-    if any(each.violation for result in results for each in result.history):
-        violations.set_yscale("log", nonpositive="mask")
+    for axes in panels[1:]:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylabel("largest violation")
     values.set_ylabel("objective")
-    violations.set(xlabel=against, ylabel="largest violation")
+    values.ticklabel_format(axis="y", useOffset=False)
+    panels[-1].set_xlabel(against)
     # Names come from users' files, and a dollar sign in one must not start a formula.
     for text in values.legend(fontsize="small", ncols=min(len(results), 3)).get_texts():
         text.set_parse_math(False)
     title = "".join(filter(str.isprintable, str(results[0].setup.get("name") or "")))
     values.set_title(title, parse_math=False)
-    for axes in (values, violations):
+    for axes in panels:
         axes.grid(alpha=0.3)
     if path is not None:
         image = BytesIO()

@@ -1,6 +1,7 @@
 """One moment of a run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,7 @@ class Progress:
     objective: float | None
     gap: float | None
     violation: float | None
+    solution: Mapping[str, float] | None = field(
+        default=None, repr=False, compare=False, metadata={"unsaved": True}
+    )
+    """The best verified solution so far, as a callback gets it. A history leaves it out."""

@@ -5,16 +5,22 @@ import math
 import os
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from lagrelax.errors import InputError
+from lagrelax.problem.names import NamedVector, Names, Unpriced
 from lagrelax.problem.problem import Problem, Sense
+from lagrelax.problem.splitting import all_row_names
+from lagrelax.result.conflict import Conflict
 from lagrelax.result.plotting import plot
 from lagrelax.result.progress import Progress
 from lagrelax.result.solution_files import holds_json, write_solution
 from lagrelax.result.solution_layouts import read_solution
+from lagrelax.result.subject import Subject
+from lagrelax.result.summary import summary_lines
+from lagrelax.result.tables import html_view, slacks_of, table_of
 from lagrelax.support.files import write_atomically
 from lagrelax.support.source import Source
 
@@ -25,6 +31,7 @@ Status: TypeAlias = Literal[
     "converged",
     "infeasible",
     "unbounded",
+    "cutoff",
     "stalled",
     "time_limit",
     "iteration_limit",
@@ -40,7 +47,9 @@ class Relaxed:
     max_violation: float
     x: Mapping[str, float]
     copies: Mapping[str, float] = field(default_factory=dict, metadata={"optional": True})
-    """The blocks' own values of their linking variables, which agree only within the violation."""
+    """The blocks' own values of their linking variables, which agree only within the violation,
+    and those of the variables that stand for `Logic`.
+    """
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ class Result:
     """What a run found, in the problem's own sense. None stands for absent or infinite.
 
     `multipliers` and each `x` map names to nonzeros. In a result that `solve` returned,
-    `numpy.asarray` turns them into dense vectors.
+    `numpy.asarray` turns them into dense vectors, and a library's own objects serve as keys.
     """
 
     method: str
@@ -109,16 +118,83 @@ class Result:
     """Where `proof` is "LP": for every row, those of the blocks too."""
     oracle_seconds: float | None = None
     """The time within calls to the oracles, summed over all threads and workers."""
+    conflict: Conflict | None = field(default=None, metadata={"optional": True})
+    """For an infeasible problem, rows and bounds that cannot hold together."""
+    least_violation: Mapping[str, float] | None = field(default=None, metadata={"optional": True})
+    """On request, how far to move the sides of an infeasible problem's rows, with the least sum."""
+    prices: Mapping[str, float] | None = field(default=None, metadata={"optional": True})
+    """On request, each row's price in the LP that has the solution's integer variables fixed."""
+    solutions: Sequence[Incumbent] = field(default=(), metadata={"optional": True})
+    """On request, the best distinct solutions that were found, beginning with the `incumbent`."""
+    _subject: Subject = field(
+        default_factory=Subject, repr=False, compare=False, metadata={"unsaved": True}
+    )
+
+    @property
+    def objective(self) -> float | None:
+        """That of the solution. A method that seeks none gives that of its relaxed point."""
+        return None if self._point is None else self._point.objective
+
+    @property
+    def x(self) -> Mapping[str, float] | None:
+        """The values that `objective` belongs to."""
+        return None if self._point is None else self._point.x
+
+    @property
+    def slacks(self) -> Mapping[str, float] | None:
+        """How far `x` keeps each row from its nearer side."""
+        if self.x is None:
+            return None
+        slacks = slacks_of(self._subject.problem, self.x)
+        slacks.name_of = self._subject.name_of
+        return slacks
+
+    @property
+    def _point(self) -> Incumbent | Relaxed | None:
+        return self.incumbent if self.setup.get("integer") else self.incumbent or self.relaxed
+
+    def table(self, of: Literal["variables", "rows"] = "variables") -> Any:
+        """A pandas table of the values and reduced costs, or of the rows' slacks and prices.
+
+        The prices are `prices`, or else the `multipliers` of an LP or of a relaxation.
+        """
+        problem, prices = self._subject.problem, self.prices
+        is_searched = self.setup.get("integer") and problem.integer.any()
+        if prices is None and not is_searched and self.status != "infeasible":
+            prices = self.multipliers
+        return table_of(problem, of, self.x, prices)
+
+    def load_into(self, model: object) -> None:
+        """Write the values, and any prices, into a model of Pyomo, PuLP or linopy."""
+        if (link := Subject.libraries.link_of(model)) is None:
+            raise InputError(f"no values can be written into a {type(model).__name__}")
+        link.load(self._about(Subject.libraries.problem_of(model, "load_into"), model, True))
+
+    def _repr_html_(self) -> str:
+        return html_view(summary_lines(self, values=False), self.x)
+
+    def _about(self, problem: Problem, model: object, renames: bool, kept: Any = None) -> "Result":
+        """Tied to its model. It `renames` if its vectors may be plain, or in another order."""
+        subject = Subject(problem, None if isinstance(model, Problem) else model, kept)
+        result = replace(_renamed(self, problem) if renames else self, _subject=subject)
+        points = (result.incumbent, result.relaxed, *result.solutions)
+        for vector in (
+            *(result.multipliers, result.prices, result.least_violation, result.ray),
+            *(each.x for each in points if each is not None),
+        ):
+            if isinstance(vector, NamedVector):
+                vector.name_of = subject.name_of
+        return result
 
     def plot(
         self,
         *others: "Result",
-        against: str = "iterations",
+        against: str = "seconds",
         path: str | os.PathLike[str] | None = None,
     ) -> Any:
         """A Matplotlib figure of the history, over that of `others`, saved to `path` if given.
 
-        :param against: "iterations" or "seconds".
+        :param against: "seconds" or "iterations".
         """
         return plot([self, *others], against, path)
 
@@ -135,15 +211,20 @@ class Result:
 
         :param path: Ends with ``.sol`` for other solvers, or with ``.csv`` for a table.
         """
-        point = self.incumbent if self.setup.get("integer") else self.incumbent or self.relaxed
-        if point is None:
+        if (point := self._point) is None:
             raise InputError(f"{path} was not written, as the result has no solution")
         write_solution(Path(path), point.objective, point.x)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Read a file that `save` or ``--output`` wrote."""
-        return cls._of(Source.open(path))
+    def load(cls, path: str | os.PathLike[str], model: object = None) -> "Result":
+        """Read a file that `save` or ``--output`` wrote.
+
+        :param model: What `solve` was given. With it, the result reads as a new one does.
+        """
+        result = cls._of(Source.open(path))
+        if model is None:
+            return result
+        return result._about(Subject.libraries.problem_of(model, "load"), model, True)
 
     @classmethod
     def _of(cls, source: Source) -> "Result":
@@ -177,6 +258,37 @@ class Result:
         )
 
 
+def _renamed(result: Result, problem: Problem) -> Result:
+    variables = problem.helpers.own if problem.helpers else problem.variable_names
+    all_rows = Names(len(every := all_row_names(problem)), "r", every)
+    is_open = any(block.implicit for block in problem.blocks)
+
+    def named(names: Names, values: Any) -> Any:
+        return values if values is None else NamedVector(names, *names.split(values))
+
+    def point(found: Any) -> Any:
+        if found is not None and not is_open and (unknown := variables.split(found.x)[1]):
+            raise InputError(f"the model has no variable {next(iter(unknown))!r} of the result")
+        return found and replace(found, x=named(variables, found.x))
+
+    relaxed, rows = result.setup.get("relaxed_rows"), problem.row_names
+    if isinstance(relaxed, list | tuple):
+        rows = Names(len(relaxed), "r", relaxed)
+    elif relaxed == "all":
+        rows = all_rows
+    is_priced = result.status in ("optimal", "converged") and result.proof != "search"
+    kind = NamedVector if len(result.multipliers) or is_priced else Unpriced
+    return replace(
+        result,
+        multipliers=kind(rows, *rows.split(result.multipliers)),
+        prices=named(all_rows, result.prices),
+        least_violation=named(all_rows, result.least_violation),
+        incumbent=point(result.incumbent),
+        relaxed=point(result.relaxed),
+        solutions=tuple(map(point, result.solutions)),
+    )
+
+
 def load_any(
     path: str | os.PathLike[str] | Source, problem: Problem | None = None
 ) -> Result | Incumbent:
@@ -200,13 +312,19 @@ def _plain(value: Any) -> Any:
         return {
             each.name: _plain(item)
             for each, item in items
-            if item or "optional" not in each.metadata
+            if "unsaved" not in each.metadata
+            and not ("optional" in each.metadata and _is_absent(item, each.default))
         }
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Sequence):
         return [_plain(item) for item in value]
     return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def _is_absent(item: object, default: object) -> bool:
+    """Prices that are all zero are empty, but present."""
+    return item is None if default is None else not item
 
 
 def _typed(value: Any, hint: Any, where: str) -> Any:
@@ -218,7 +336,7 @@ def _typed(value: Any, hint: Any, where: str) -> Any:
         return None if value is None else _typed(value, arguments[0], where)
     if hint is float and type(value) in (int, float) and abs(value) < 1.7e308:
         return float(value)
-    if hint in (int, str) and type(value) is hint:
+    if hint in (int, str, bool) and type(value) is hint:
         return value
     if origin is Mapping and isinstance(value, dict):
         return {key: _typed(item, arguments[1], f"{where}[{key!r}]") for key, item in value.items()}
@@ -226,6 +344,7 @@ def _typed(value: Any, hint: Any, where: str) -> Any:
         return tuple(_typed(item, arguments[0], where) for item in value)
     if isinstance(hint, type) and is_dataclass(hint) and isinstance(value, dict):
         present = [each for each in fields(hint) if each.name in value]
+        present = [each for each in present if "unsaved" not in each.metadata]
         typed = {each.name: _typed(value[each.name], each.type, each.name) for each in present}
         try:
             return hint(**typed)

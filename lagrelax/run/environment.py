@@ -15,6 +15,7 @@ from lagrelax.lagrangian.assembly import assemble
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.rounds import Crew
 from lagrelax.problem.linking import with_copies
+from lagrelax.problem.names import Names
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.run.branching import Branching
 from lagrelax.run.monitor import Monitor
@@ -53,6 +54,10 @@ class Context:
         self.deadline = math.inf
         self.turns = Turns(self._crew)
         self.whole, self.branching = Whole(), Branching()
+        self.kept: dict[object, Any] = {}
+        self.name_of: Callable[[object], str] | None = None
+        self.shown: Names | None = None
+        """The variables that results show, if helpers follow them."""
 
     @property
     def elapsed(self) -> float:

@@ -5,11 +5,12 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from lagrelax.errors import InputError
-from lagrelax.result.display import ProgressDisplay
+from lagrelax.result.display import ProgressDisplay, ProgressLog
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 
@@ -35,8 +36,9 @@ class Monitor:
         callback: Callable[[Progress], object] | None,
         output: Path | None,
         display: ProgressDisplay | None = None,
+        log: ProgressLog | None = None,
     ) -> None:
-        self._display = display
+        self._display, self._log = display, log
         # A pipe cannot be replaced, so it gets the final result only.
         replaceable = output is not None and (output.is_file() or not output.exists())
         self._callback, self._output = callback, output if replaceable else None
@@ -65,10 +67,12 @@ class Monitor:
             return
         self._told_at, due = now, self._events % self._stride == 0
         self._events += 1
-        if due or self._callback is not None or self._display is not None:
+        if due or self._callback is not None or self._display or self._log:
             progress = self._progress()
             if self._display is not None:
                 self._display(progress)
+            if self._log is not None:
+                self._log(progress)
             self.asked_to_stop |= self._callback is not None and bool(self._callback(progress))
             if due:
                 self._remember(progress)
@@ -84,10 +88,15 @@ class Monitor:
         self._save_at = min(self._save_at, self._may_save_at)
 
     def history(self) -> tuple[Progress, ...]:
-        return (*self._history, *([self._progress()] if self._progress else []))
+        return (
+            *self._history,
+            *([replace(self._progress(), solution=None)] if self._progress else []),
+        )
 
     def _remember(self, progress: Progress) -> None:
-        self._history.append(progress)
+        self._history.append(
+            replace(progress, solution=None) if progress.solution is not None else progress
+        )
         if len(self._history) > _MOST_HISTORY:
             self._history, self._stride = self._history[::2], 2 * self._stride
 

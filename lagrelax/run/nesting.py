@@ -38,6 +38,9 @@ class Nest(NamedTuple):
             "feasibility": method.driver.default_feasibility,
             "max_iterations": None,
             "time_limit": None,
+            "absolute_gap": 0.0,
+            "cutoff": None,
+            "solutions": 1,
         }
         settings = replace(self.settings, **defaults | changes)
         return Nest(lagrangian.within(*bounds) if bounds else lagrangian, settings, context, method)

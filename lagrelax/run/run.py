@@ -63,6 +63,8 @@ class Run:
     """Multipliers to start from."""
     rough_start: FloatArray | None = None
     """A start that is partial or not feasible, with NaN for each variable that it leaves out."""
+    start_point: FloatArray | None = None
+    """The values of the result that the run starts from, which need not be feasible here."""
     details: dict[str, Any]
     """The method's own figures, copied into the result."""
     iterations = _HeldBy[int]("_limits")
@@ -115,12 +117,14 @@ class Run:
         self._keeper: Run | None = None
         self._context, self._driver = context, method.driver
         self._nest = Nest(lagrangian, settings, context, method)
-        self._limits, self._solutions = Limits(context, settings), Solutions(lagrangian)
+        self._limits, self._solutions = Limits(context, settings), Solutions(lagrangian, settings)
         self._proofs = Proofs(lagrangian, self._solutions, self.notes, method.driver, settings.gap)
         self._best_point = BestPoint(lagrangian, settings, self._proofs.gap_of)
         self._stop_test = StopTest(
             method.driver, settings, self._limits, self._proofs, self._best_point, self._solutions
         )
+        if settings.cutoff is not None:
+            self._stop_test.cutoff = lagrangian.sign * settings.cutoff
 
     @cached_property
     def random(self) -> "np.random.Generator":
@@ -246,6 +250,11 @@ class Run:
         """Whether the user or a plugin has said how to branch, which an external solver ignores."""
         has_own = any(rules[0].priority >= 0 for rules in self.branching_rules)
         return has_own or bool(self._context.branching.given) or self.priorities is not None
+
+    @property
+    def kept(self) -> dict[object, Any]:
+        """What a method leaves here, it finds again in a run that starts from this one's result."""
+        return self._context.kept
 
     def shared(self, build: Callable[["Run"], _Value]) -> _Value:
         """What `build` makes of this run. It is made once, for all searches that ask for it."""

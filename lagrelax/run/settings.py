@@ -14,3 +14,7 @@ class Settings(Validated):
     max_iterations: int | None = option(None, "iterations", at_least=0)
     threads: int = option(1, "threads", at_least=1, at_most=1024)
     seed: int = option(0, "seed of every random choice", at_least=0)
+    absolute_gap: float = option(0.0, "absolute gap to stop at", at_least=0, below=math.inf)
+    cutoff: float | None = option(None, "the objective that a solution must beat to matter")
+    solutions: int = option(1, "how many solutions to keep", at_least=1, at_most=100_000)
+    conflict_time: float = option(5.0, "seconds for finding a conflict", at_least=0)

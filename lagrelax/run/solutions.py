@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.feasibility import TOLERANCE
 from lagrelax.problem.gap import EXACT_GAP
 from lagrelax.problem.point import Evaluation, Point
 from lagrelax.run.candidates import Candidate, Rejected, judged, points_in
 from lagrelax.run.granularity import Granularity
+from lagrelax.run.settings import Settings
 
 _NEARLY = 1e-3
 # No search tells objectives apart that differ by less than these shares of the part that varies,
@@ -18,8 +21,10 @@ _FINEST, _FINEST_OF_CONSTANT = 1e-12, 1e-14
 
 
 class Solutions:
-    def __init__(self, lagrangian: Lagrangian) -> None:
-        self._lagrangian = lagrangian
+    def __init__(self, lagrangian: Lagrangian, settings: Settings) -> None:
+        self._lagrangian, self._settings = lagrangian, settings
+        self.best_few = list[Point]()
+        """As many distinct solutions as the settings ask for, best first."""
         self.incumbent: Point | None = None
         self.upper_bound = math.inf
         self.closing_gap, self.known_objective = 0.0, math.inf
@@ -39,6 +44,7 @@ class Solutions:
         best, unit = self.upper_bound, self._lagrangian.yardstick.cost_unit
         size = abs(best) if abs(best) > 1e-7 * unit else unit / 2
         asked = 0.99 * self.closing_gap / (1 + self.closing_gap) * size
+        asked = max(asked, 0.99 * self._settings.absolute_gap)
         exact = min(EXACT_GAP * size, self.margin) / 2
         return min(self.granularity.below(best), best - max(asked, exact))
 
@@ -73,10 +79,28 @@ class Solutions:
         return self.upper_bound < before
 
     def submit(self, candidate: Candidate) -> bool:
+        """Whether it is the best so far."""
+        few, wanted = self.best_few, self._settings.solutions
+        below = few[-1].objective if len(few) == wanted else math.inf
         try:
-            point, self.rejection = judged(self._lagrangian, candidate, self.upper_bound), None
+            point, self.rejection = judged(self._lagrangian, candidate, below), None
         except Rejected as rejected:
             point, self.rejection = None, rejected.args[0]
-        if point is not None:
+        if point is None:
+            return False
+        twin = next((each for each in few if wanted > 1 and self._are_alike(point, each)), None)
+        if twin is None or point.objective < twin.objective:
+            others = [each for each in few if each is not twin]
+            self.best_few = sorted([*others, point], key=lambda each: each.objective)[:wanted]
+        if is_best := point.objective < self.upper_bound:
             self.incumbent, self.upper_bound = point, point.objective
-        return point is not None
+        return is_best
+
+    def _are_alike(self, one: Point, other: Point) -> bool:
+        """Whether they take the same whole decisions."""
+        problem = self._lagrangian.problem
+        if one.shares and not np.array_equal(one.activity, other.activity):
+            return False
+        if any(block.implicit for block in problem.blocks) and one.objective != other.objective:
+            return False
+        return bool((one.x == other.x)[problem.integer].all())

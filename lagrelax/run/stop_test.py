@@ -32,6 +32,8 @@ class StopTest:
         self._stall = StallTest(driver.patience, settings.gap)
         self.enough = math.inf
         """A bound that makes further work useless."""
+        self.cutoff = math.inf
+        """The user's, which ends the run with a status of its own."""
 
     @property
     def gap(self) -> float:
@@ -42,11 +44,23 @@ class StopTest:
     def _point(self) -> Point | None:
         return self._solutions.incumbent if self._driver.integer else self._best_point.point
 
+    @property
+    def _is_near(self) -> bool:
+        """Whether the absolute gap is met."""
+        point, allowed = self._point, self._settings.absolute_gap
+        return (
+            allowed > 0
+            and point is not None
+            and abs(point.objective - self._proofs.bound) <= allowed
+        )
+
     def reason(self) -> Status | None:
         if self._has_converged():
             self._best_point.recompute()
             if self._has_converged():
                 return "converged"
+        if self._proofs.bound >= self.cutoff:
+            return "cutoff"
         if (limit := self._limits.reached()) is not None:
             return limit
         bound = self._proofs.bound
@@ -59,7 +73,9 @@ class StopTest:
         if driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
             # Beside a huge constant, rounding may leave more than a gap of 0 allows.
             short: Status = "stalled" if status == "converged" else status
-            status = "converged" if self.gap <= self._settings.gap else short
+            status = "converged" if self.gap <= self._settings.gap or self._is_near else short
+            if status != "converged" and self._proofs.bound >= self.cutoff:
+                status = "cutoff"
         is_exact = driver.integer or (driver.exact and self._best_point.is_feasible())
         return "optimal" if is_exact and self._is_closed() else status
 
@@ -77,8 +93,13 @@ class StopTest:
     def _has_converged(self) -> bool:
         if self._driver.integer:
             gap, solutions = self.gap, self._solutions
-            return gap <= solutions.closing_gap or (
-                gap <= EXACT_GAP and solutions.upper_bound - self._proofs.bound <= solutions.margin
+            return (
+                self._is_near
+                or gap <= solutions.closing_gap
+                or (
+                    gap <= EXACT_GAP
+                    and solutions.upper_bound - self._proofs.bound <= solutions.margin
+                )
             )
         is_feasible = self._best_point.violation <= self._settings.feasibility
-        return is_feasible and self.gap <= self._settings.gap
+        return is_feasible and (self.gap <= self._settings.gap or self._is_near)

@@ -1,11 +1,13 @@
 """`solve`: one pass from a problem to its result."""
 
 import dataclasses
+import logging
 import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +20,17 @@ from lagrelax.problem.as_meant import as_meant
 from lagrelax.problem.problem import OracleChoice, Problem, minimising
 from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import other_splits, pick_rows
-from lagrelax.result.display import ProgressDisplay
+from lagrelax.result.display import LOG, ProgressDisplay, ProgressLog
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Result
 from lagrelax.result.solution_files import SUFFIXES
+from lagrelax.result.subject import Subject
 from lagrelax.run.branching import planned_branching
 from lagrelax.run.environment import Context, Whole
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
+from lagrelax.run.settings import Settings
+from lagrelax.solving.follow_ups import FollowUps
 from lagrelax.solving.launching import Job
 from lagrelax.solving.plan import planned_method, planned_objective, planned_settings, setup_record
 from lagrelax.solving.reformulated import Stages
@@ -46,6 +51,8 @@ def solve(
     relax: str | Sequence[str] | Any = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
+    absolute_gap: float = 0.0,
+    cutoff: float | None = None,
     feasibility: float | None = None,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -54,6 +61,10 @@ def solve(
     seed: int = 0,
     start: Start = None,
     known_objective: float | None = None,
+    solutions: int = 1,
+    prices: bool = False,
+    least_violation: bool = False,
+    conflict_time: float = 5.0,
     output: str | os.PathLike[str] | None = None,
     callback: Callable[[Progress], object] | None = None,
     verbose: bool = False,
@@ -61,7 +72,8 @@ def solve(
 ) -> Result:
     """Solve `problem`. Ctrl-C ends the run with the best result so far.
 
-    :param problem: A `Problem`, or a model of Pyomo, PuLP, MathOpt or ``model_builder``.
+    :param problem: A `Problem`, a file's path, or a model of Pyomo, PuLP, OR-Tools, highspy or
+        linopy. Only linopy's gets the values written into it.
     :param step_rule: For a method that takes one; by default the method's own.
     :param oracle: Replaces the oracle of every block.
     :param heuristics: Heuristics or plain functions, to run beside the installed ones.
@@ -72,11 +84,17 @@ def solve(
         The others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
     :param gap: The relative gap to stop at; by default the method's own.
+    :param absolute_gap: The run also stops once the objective is within this of the bound.
+    :param cutoff: The run stops once it is proved that no solution is better than this.
     :param feasibility: The relative violation to stop at; by default the method's own.
     :param scheduler: Solves the blocks on Dask: an address, "local" or a ``distributed.Client``.
     :param start: Multipliers or a solution to begin with, as an array or by name; or a result or
         its file, which has both; or a solution file.
     :param known_objective: The objective of some solution. It steers the steps, and proves nothing.
+    :param solutions: How many distinct solutions `Result.solutions` keeps.
+    :param prices: Fills `Result.prices`, from the LP with the integer variables fixed.
+    :param least_violation: Fills `Result.least_violation` if the problem is infeasible.
+    :param conflict_time: The most seconds, within the time limit, for `Result.conflict`.
     :param output: Where to save the result, during the run and at its end.
     :param callback: Gets a `Progress` in each iteration, and stops the run by returning true.
     :param verbose: Shows the progress line on standard error.
@@ -84,11 +102,15 @@ def solve(
     """
     # Read the request.
     registry, values = installed(), OptionValues(options)
+    model = None if isinstance(problem, Problem | str | os.PathLike) else problem
     problem, patterns = as_problem(problem, relax, registry, "solve")
-    problem = as_meant(problem)
+    problem = whole = as_meant(problem)
     parts = planned_method(registry, method, step_rule, values)
     limits = {"time_limit": time_limit, "max_iterations": max_iterations, "threads": threads}
-    settings = planned_settings(parts, gap=gap, feasibility=feasibility, seed=seed, **limits)
+    limits |= {"absolute_gap": absolute_gap, "cutoff": cutoff, "conflict_time": conflict_time}
+    settings = planned_settings(
+        parts, gap=gap, feasibility=feasibility, seed=seed, solutions=solutions, **limits
+    )
     earlier, path = planned_start(problem, start), None if output is None else Path(output)
     if path is not None:
         require_writable(path, [*(problem.origin.files if problem.origin else ()), blocks])
@@ -98,11 +120,16 @@ def solve(
         if path.suffix.lower() in SUFFIXES:
             instead = "--solution or Result.save_solution writes names and values"
             warnings.warn(f"{path} will hold the result as JSON; {instead}", stacklevel=2)
-    monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None)
+    log = ProgressLog(problem.sense) if LOG.isEnabledFor(logging.INFO) else None
+    monitor = Monitor(callback, path, ProgressDisplay(problem.sense) if verbose else None, log)
+    LOG.info("solving %r with %s", problem, parts.driver.name)
     given = [heuristics] if callable(heuristics) else heuristics
     context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
     context.deadline = math.inf if settings.time_limit is None else settings.time_limit
     context.branching = planned_branching(problem, branching, priorities, registry, values)
+    context.shown = problem.helpers and problem.helpers.own
+    context.name_of = Subject(problem, model).name_of
+    context.kept = dict(earlier._subject.kept) if earlier else {}
 
     # Choose the rows to relax, and split the others into blocks.
     is_opaque = hides_constraints(problem, registry, values, oracle)
@@ -147,7 +174,37 @@ def solve(
             result = solve_on_working_rows(problem, lazy, job, settings, oracle, earlier)
         else:
             result = job.launch(problem, oracle, settings, scheduler, earlier, note)
-        return result if path is None else _saved(result, path)
+        follow_ups = FollowUps(
+            _marked(whole, problem), settings, context, partial(_again, context, settings)
+        )
+        result = follow_ups.applied_to(result, prices=prices, least_violation=least_violation)
+        result = (result if path is None else _saved(result, path))._about(
+            whole, model, False, context.kept
+        )
+    for record in (*result.notes, repr(result)):
+        LOG.info("%s", record)
+    if (link := result._subject.link) and getattr(link, "loads_at_once", False):
+        link.load(result)
+    return result
+
+
+def _marked(whole: Problem, split: Problem) -> Problem:
+    """The problem as it was given, unless its oracles know more than its rows."""
+    return whole if split.is_explicit else split
+
+
+def _again(context: Context, settings: Settings, problem: Problem, seconds: float) -> Result:
+    """A signal that ends this further run ends the others too."""
+    result = solve(
+        problem,
+        time_limit=seconds,
+        threads=settings.threads,
+        seed=settings.seed,
+        conflict_time=0,
+        callback=lambda _: context.interrupted,
+    )
+    context.monitor.asked_to_stop |= result.status == "interrupted"
+    return result
 
 
 def _saved(result: Result, output: Path) -> Result:

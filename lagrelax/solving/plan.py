@@ -13,6 +13,9 @@ from lagrelax.problem.splitting import block_count
 from lagrelax.run.method import Method, choose_method
 from lagrelax.run.settings import Settings
 
+# These are recorded only where they are given.
+_LATER_SETTINGS = ("absolute_gap", "cutoff", "solutions", "conflict_time")
+
 
 def planned_method(
     registry: Registry, driver: object, step_rule: object, options: OptionValues
@@ -52,13 +55,14 @@ def setup_record(
 ) -> dict[str, Any]:
     """What `check` needs to rebuild the relaxation."""
     relaxed_rows, linked = None, dict[str, object]()
+    unasked = [key for key in _LATER_SETTINGS if getattr(settings, key) == getattr(Settings(), key)]
     if rows_were_chosen and problem.linking_variables.size:
         linked["block_rows"] = [list(block.row_names) for block in problem.blocks]
     if rows_were_chosen:
         relaxed_rows = list(problem.row_names) if problem.blocks else "all"
         linked["block_count"] = block_count(problem)
     return {
-        **dataclasses.asdict(settings),
+        **{key: each for key, each in dataclasses.asdict(settings).items() if key not in unasked},
         "name": problem.name,
         "format": problem.origin and problem.origin.format,
         "format_options": problem.origin.options if problem.origin else {},

@@ -32,6 +32,7 @@ def progress_of(run: Run, driver: Driver, context: Context) -> Progress:
         objective=None if point is None else sign * point.objective + 0.0,
         gap=_gap(run, driver),
         violation=None if point is None else 0.0 if driver.integer else run.violation,
+        solution=_solution(run, context) if driver.integer else None,
     )
 
 
@@ -46,25 +47,29 @@ def result_of(
     lagrangian = run.lagrangian
     lagrangian.confirm(run.best, run.point)
     sign, has_bound = lagrangian.sign, math.isfinite(run.bound)
-    names = problem.variable_names if problem.ties is None else problem.ties.names
+    names = _shown(run, context)
 
-    def named(point: Point) -> NamedVector:
-        return NamedVector(names, point.x[: len(names)], lagrangian.implicit_variables(point))
+    def solution(point: Point) -> Incumbent:
+        objective = sign * point.objective + 0.0
+        return Incumbent(objective, _named(run, context, point), _columns(run, point))
 
     relaxed = incumbent = None
     if run.point is not None and status != "infeasible":
         point = lagrangian.point(run.point.x, run.point.shares)
         violation = problem.max_violation(point.activity)
         relaxed = Relaxed(
-            sign * point.objective + 0.0, violation, named(point), _copies(problem, point)
+            sign * point.objective + 0.0,
+            violation,
+            _named(run, context, point),
+            _copies(problem, point, len(names)),
         )
     if run.incumbent is not None and driver.integer:
-        incumbent = Incumbent(sign * run.upper_bound + 0.0, named(run.incumbent), _columns(run))
+        incumbent = solution(run.incumbent)
     caveat = problem.caveat if relaxed and not incumbent else ""
     tolerances = _tolerances_of(run)
     claim = "That no solution exists" if status == "infeasible" else "The bound"
     warnings = [f"{claim} rests on {EXPLANATIONS.get(each, each)}." for each in tolerances]
-    advice = advice_on(run, driver, status)
+    advice, few = advice_on(run, driver, status), run._solutions.best_few
     return Result(
         method=driver.name,
         status=status,
@@ -93,7 +98,31 @@ def result_of(
         lp_multipliers=_lp_multipliers(run, problem),
         oracle_seconds=lagrangian.caller.seconds,
         solve_seconds=context.elapsed,
+        solutions=tuple(map(solution, few)) if incumbent and run.settings.solutions > 1 else (),
     )
+
+
+def _solution(run: Run, context: Context) -> NamedVector | None:
+    """A solution with implicit columns takes long to name, and a run asks in every iteration."""
+    named = run.shared(_latest_named)
+    if run.incumbent is not None and (not named or named[0] is not run.incumbent):
+        named[:] = run.incumbent, _named(run, context, run.incumbent)
+        named[1].name_of = context.name_of
+    return named[1] if named else None
+
+
+def _latest_named(run: Run) -> list[Any]:
+    return []
+
+
+def _shown(run: Run, context: Context) -> Names:
+    problem = run.problem
+    return context.shown or (problem.variable_names if problem.ties is None else problem.ties.names)
+
+
+def _named(run: Run, context: Context, point: Point) -> NamedVector:
+    names = _shown(run, context)
+    return NamedVector(names, point.x[: len(names)], run.lagrangian.implicit_variables(point))
 
 
 def _gap(run: Run, driver: Driver) -> float | None:
@@ -110,16 +139,15 @@ def _multipliers(run: Run, problem: Problem, status: Status) -> NamedVector:
     return Unpriced(problem.row_names, values)
 
 
-def _copies(problem: Problem, point: Point) -> Mapping[str, float]:
-    if problem.ties is None:
+def _copies(problem: Problem, point: Point, shown: int) -> Mapping[str, float]:
+    if not (copies := np.arange(shown, point.x.size)).size:
         return {}
-    copies = np.arange(len(problem.ties.names), point.x.size)
     return NamedVector(problem.variable_names.take(copies), point.x[copies])
 
 
-def _columns(run: Run) -> tuple[UsedColumn, ...]:
+def _columns(run: Run, point: Point) -> tuple[UsedColumn, ...]:
     problem, used = run.problem, []
-    for position, count, column in run.incumbent.shares if run.incumbent else ():
+    for position, count, column in point.shares:
         if (block := problem.blocks[position]).implicit:
             alone = Point(problem.costs, 0.0, problem.row_lower, (Share(position, 1.0, column),))
             values, payload = run.lagrangian.implicit_variables(alone), column.payload

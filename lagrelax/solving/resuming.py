@@ -36,6 +36,8 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         run.start = run.evaluate(sign * multipliers).multipliers if multipliers.any() else None
         if run.start is None and start.bound is not None:
             run.evaluate(multipliers)
+    if start.x is not None and not any(block.implicit for block in problem.blocks):
+        run.start_point = problem.variable_names.split(start.x)[0]
     if start.incumbent is not None:
         has_columns = any(block.implicit or block.is_counted for block in problem.blocks)
         known = problem.variable_names.split(start.incumbent.x)[0]
@@ -48,12 +50,15 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
             )
         except InputError as error:
             accepted, run.rejection = False, partial(str, error)
-        if not accepted and run.rejection is not None:
+        is_reused = start.method and problem.is_explicit and not problem.integer.any()
+        if not accepted and run.rejection is not None and not is_reused:
             run.note(
                 "The solution of the start is not feasible here, as far as can be told, and was "
                 f"left out: {run.rejection()}."
             )
-        is_listed = problem.variable_names.split(dict.fromkeys(start.incumbent.x, 1.0))[0] > 0
+        is_listed = known != 0
+        if not start.method or problem.ties:
+            is_listed = problem.variable_names.split(dict.fromkeys(start.incumbent.x, 1.0))[0] > 0
         # A result's solution is whole, though it lists no zeros.
         if not accepted or not (start.method or is_listed.all()):
             run.rough_start = np.where(is_listed, known, np.nan)

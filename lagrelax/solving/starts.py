@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
@@ -17,6 +18,15 @@ Start: TypeAlias = Result | Incumbent | Mapping[str, float] | ArrayLike | os.Pat
 
 
 def planned_start(problem: Problem, start: Start) -> Result | None:
+    result, helpers = _as_result(problem, start), problem.helpers
+    if result is None or result.incumbent is None or helpers is None:
+        return result
+    x = result.incumbent.x
+    x = {**x, **helpers.completed(x, problem.variable_names)}
+    return replace(result, incumbent=replace(result.incumbent, x=x))
+
+
+def _as_result(problem: Problem, start: Start) -> Result | None:
     if start is None:
         return None
     if isinstance(start, str | os.PathLike):
@@ -45,6 +55,7 @@ def _parts(
 ) -> tuple[dict[str, float], Mapping[str, float] | None]:
     """The multipliers and the solution. What could be either counts as multipliers."""
     rows, variables = with_copies(problem).row_names, problem.variable_names
+    variables = problem.helpers.own if problem.helpers else variables
     if not isinstance(start, Mapping):
         vector = as_floats("start", start)
         if vector.shape == (len(rows),):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import lagrelax
 from lagrelax import Driver, Format, Problem, option
-from lagrelax.cli.summary import safe_digits
+from lagrelax.result.summary import safe_digits
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import pytest
 
 from block_models import FAMILIES, assignment, lot_sizing, optimum
 from lagrelax import Driver, Heuristic, Problem, check, flatten, solve
-from lagrelax.cli.summary import describe_result
+from lagrelax.result.summary import describe_result
 from lagrelax_plugins.drivers.auto import other_views
 from lagrelax_plugins.solvers.highs_search import HighsSearch
 

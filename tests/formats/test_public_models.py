@@ -72,7 +72,6 @@ def test_survives_a_write_and_a_second_read(instance, tmp_path):
     [
         ("qjh.lp", "quadratic"),
         ("qjh.mps", "quadratic"),
-        ("semi-continuous.mps", "semi-continuous"),
         ("spec_sections.mps", "SOS|quadratic|conic"),
     ],
 )

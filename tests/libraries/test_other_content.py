@@ -5,7 +5,6 @@ import math
 
 import pulp
 import pytest
-from ortools.linear_solver import pywraplp
 from ortools.linear_solver.python import model_builder
 from ortools.math_opt.python import mathopt
 from ortools.sat.python import cp_model
@@ -47,8 +46,6 @@ def test_pulp_may_drop_integrality(mip, tons):
         (lambda model, x, need: getattr(need, "expr", need).update({x: None}), "tons in .* need"),
         (lambda model, x, need: setattr(need, "sense", "<="), "need has the sense '<='"),
         (lambda model, x, need: setattr(model, "sense", "max"), "plan has the sense 'max'"),
-        (lambda model, x, need: model.sos1.update(one={x: 1}), "'one': SOS"),
-        (lambda model, x, need: model.sos2.update(two={x: 1}), "'two': SOS"),
         (lambda model, x, need: model.addConstraint(copy.deepcopy(x) <= 1), "tons and a copy"),
     ],
 )
@@ -108,13 +105,8 @@ def test_ortools_content_that_is_not_linear_is_named():
     with pytest.raises(lagrelax.InputError, match="objective 'later': multi-objective"):
         lagrelax.solve(model)
     model.delete_auxiliary_objective(next(model.auxiliary_objectives()))
-    model.add_indicator_constraint(indicator=flag, implied_constraint=x <= 1, name="shut")
-    with pytest.raises(lagrelax.InputError, match="'shut': indicator"):
-        lagrelax.solve(model)
-    model, x, _ = in_model_builder()
-    # Given as an argument, the name goes to a plain row, and OR-Tools may crash.
-    model.add_enforced(x <= 1, model.new_bool_var("flag"), True).name = "shut"
-    with pytest.raises(lagrelax.InputError, match="'shut': indicator"):
+    model.add_quadratic_constraint(x * flag <= 1, name="bent")
+    with pytest.raises(lagrelax.InputError, match="'bent': quadratic"):
         lagrelax.solve(model)
 
 
@@ -127,7 +119,6 @@ def test_model_builder_sums_a_term_that_is_added_twice():
 @pytest.mark.parametrize(
     ("make", "name"),
     [
-        (lambda: pywraplp.Solver.CreateSolver("GLOP"), "pywraplp.Solver"),
         (cp_model.CpModel, "cp_model.CpModel"),
         (type("Problem", (), {"__module__": "elsewhere.core"}), "not elsewhere.core.Problem"),
         (list, "not list"),

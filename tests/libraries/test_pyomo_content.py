@@ -27,11 +27,6 @@ def optimum(model):
     return result.incumbent.objective if result.status == "optimal" else result.status
 
 
-def an_sos(m):
-    m.z = pyo.Var([1, 2])
-    return pyo.SOSConstraint(var=m.z, sos=1)
-
-
 def a_curve(m, form="SOS2"):
     return pyo.Piecewise(
         m.y, m.x, pw_pts=[0, 2, 10], f_rule=[0, 7, 9], pw_constr_type="EQ", pw_repn=form
@@ -78,7 +73,7 @@ def a_suffix(m):
     return suffix
 
 
-SWITCHED = [an_sos, a_curve, a_disjunct, a_proposition, a_complement, an_arc, a_suffix]
+SWITCHED = [a_disjunct, a_proposition, a_complement, an_arc, a_suffix]
 
 
 @pytest.mark.parametrize("make", [*SWITCHED, a_disjunction, a_derivative])

@@ -60,7 +60,7 @@ def test_usual_arguments_that_ask_for_nothing_are_taken(solve, arguments):
         (by_pyomo_factory, "executable", "cbc"),
         (by_pyomo_solve, "solnfile", "plan.sol"),
         (by_pyomo_solve, "treads", None),
-        (by_pulp, "gapAbs", 0.5),
+        (by_pulp, "maxNodes", 5),
         (by_pulp, "options", ["presolve off"]),
         (by_pulp, "timeMode", "cpu"),
     ],

@@ -5,7 +5,7 @@ import pytest
 
 from block_models import assignment, location, ones, optimum
 from lagrelax import Block, Incumbent, InputError, Problem, check, solve
-from lagrelax.cli.summary import describe_result
+from lagrelax.result.summary import describe_result
 from lagrelax.solving import launching
 from lagrelax_plugins.oracles.shapes import recognition
 from random_programs import random_cover

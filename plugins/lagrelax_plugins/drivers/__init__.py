@@ -1,6 +1,8 @@
 """The shipped methods."""
 
-from lagrelax import Driver, hookimpl
+from collections.abc import Callable
+
+from lagrelax import Conflict, Driver, FloatArray, Problem, hookimpl
 from lagrelax_plugins.drivers.auto import Auto
 from lagrelax_plugins.drivers.bisection import PenaltyBisection
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
@@ -13,6 +15,7 @@ from lagrelax_plugins.drivers.simplex import Simplex
 from lagrelax_plugins.drivers.subgradient import Subgradient
 from lagrelax_plugins.drivers.tableau import Tableau
 from lagrelax_plugins.drivers.volume import Volume
+from lagrelax_plugins.solvers.conflicts import find_conflict
 
 
 @hookimpl
@@ -31,3 +34,10 @@ def lagrelax_drivers() -> list[type[Driver]]:
         ColumnGeneration,
         PenaltyBisection,
     ]
+
+
+@hookimpl(trylast=True)
+def lagrelax_conflict(
+    problem: Problem, multipliers: FloatArray, time_limit: float, stopped: Callable[[], bool]
+) -> Conflict | None:
+    return find_conflict(problem, multipliers, time_limit, stopped)

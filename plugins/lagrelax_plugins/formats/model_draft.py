@@ -2,12 +2,12 @@
 
 import math
 from array import array
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagrelax import BoolArray, FloatArray, Matrix, Problem, Source
+from lagrelax import BoolArray, FloatArray, InputError, Logic, Matrix, Problem, Source
 from lagrelax_plugins.formats.remarks import Remarks, quoted
 
 __all__ = ["MULTI_OBJECTIVE", "UNSUPPORTED", "ModelDraft", "Variables", "quoted", "unused_name"]
@@ -44,6 +44,21 @@ class StatedRows(NamedTuple):
         return min(side, far), max(side, far)
 
 
+class OrderedSet(NamedTuple):
+    name: str
+    kind: int
+    members: list[tuple[float, int]]
+    """Weights and columns."""
+    offset: int
+
+
+def by_weight(title: str, kind: int, members: list[tuple[float, int]]) -> list[int]:
+    """The columns of a special ordered set, in its order."""
+    if kind > 1 and len({weight for weight, _ in members}) < len(members):
+        raise InputError(f"{title} has two equal weights, so its order is not known")
+    return [column for _, column in sorted(members)]
+
+
 class ModelDraft:
     def __init__(self) -> None:
         self.name = ""
@@ -64,6 +79,11 @@ class ModelDraft:
         """Rows, columns and values."""
         self.stated_rows: StatedRows | None = None
         self.remarks = Remarks()
+        self.semis: dict[int, int] = {}
+        """The semi-continuous columns. Like the next two, each comes with its offset."""
+        self.sets: list[OrderedSet] = []
+        self.indicators: list[tuple[int, int, bool, int]] = []
+        """A row, a column and its value."""
 
     def column(self, name: bytes) -> int:
         return self.columns.setdefault(name, len(self.columns))
@@ -71,8 +91,25 @@ class ModelDraft:
     def deliver(self, source: Source) -> Problem:
         """The problem, with a warning for each choice that was made in reading it."""
         problem = self.problem()
+        if self.semis or self.sets or self.indicators:
+            ends = np.flatnonzero(np.frombuffer(source.data, np.uint8) == ord("\n"))
+            logic = self._logic(
+                lambda offset: str(source.error("", line=int(ends.searchsorted(offset)) + 1))
+            )
+            problem = logic.applied_to(problem)
         self.remarks.warn(source)
         return problem
+
+    def _logic(self, where: Callable[[int], str]) -> Logic:
+        logic = Logic()
+        for column, offset in self.semis.items():
+            logic.semi_continuous(column, where(offset))
+        for number, (given, kind, members, offset) in enumerate(self.sets, start=1):
+            name, place = given or f"sos{number}", where(offset)
+            logic.sos(name, kind, by_weight(f"{place}the set {name}", kind, members), place)
+        for row, column, value, offset in self.indicators:
+            logic.indicator(row, column, value, where(offset))
+        return logic
 
     def problem(self) -> Problem:
         names = [name.decode() for name in self.columns]
@@ -91,6 +128,8 @@ class ModelDraft:
         names, costs, lower, upper, integer, binary = variables
         lower[binary], upper[binary] = lower[binary].clip(min=0.0), upper[binary].clip(max=1.0)
         integer = integer | binary
+        only_zero = [column for column in self.semis if lower[column] > upper[column]]
+        lower[only_zero] = upper[only_zero] = 0.0
         crossed = self._uncross("variable", names, lower, upper)
         crossed += self._uncross("row", self.row_names, row_lower, row_upper)
         # A Problem holds no crossed bounds. The row 0 ≥ 1 says the same in any units, and one

@@ -1,22 +1,26 @@
 """Exchanges whole models with other tools. A modelling library is imported only for its models."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
-from lagrelax import Problem, hookimpl
+from lagrelax import InputError, Problem, hookimpl
+from lagrelax_plugins.models.highs_models import HighsLink, convert_highs
 from lagrelax_plugins.models.mps_writer import write_mps
-from lagrelax_plugins.models.ortools_models import convert_ortools, from_ortools
+from lagrelax_plugins.models.ortools_models import OrtoolsLink, convert_ortools, from_ortools
 
-__all__ = ["PulpSolver", "from_ortools", "register_pyomo", "write_mps"]
+__all__ = ["CvxpySolver", "PulpSolver", "from_ortools", "register_pyomo", "write_mps"]
 
+CvxpySolver: Any
 PulpSolver: Any
+_SOLVERS = {"CvxpySolver": "cvxpy_solver", "PulpSolver": "pulp_solver"}
 
 
 @hookimpl(trylast=True)
 def lagrelax_model(
     model: object, constraints: Sequence[object]
 ) -> tuple[Problem, list[str]] | None:
-    libraries = {each.__module__.partition(".")[0] for each in type(model).__mro__}
+    libraries = _libraries_of(model)
     if "pyomo" in libraries:
         from lagrelax_plugins.models.pyomo_models import PyomoModel
 
@@ -26,11 +30,45 @@ def lagrelax_model(
         from lagrelax_plugins.models.pulp_models import PulpModel
 
         return (own := PulpModel(model)).problem, own.row_names(constraints)
+    if "linopy" in libraries:
+        from lagrelax_plugins.models.linopy_models import convert_linopy
+
+        return convert_linopy(model, constraints)
+    if "highspy" in libraries:
+        return convert_highs(model, constraints)
+    if "cvxpy" in libraries:
+        raise InputError(
+            "for CVXPY, call problem.solve(solver=lagrelax_plugins.models.CvxpySolver())"
+        )
     return convert_ortools(model, constraints) if "ortools" in libraries else None
 
 
+@hookimpl(trylast=True)
+def lagrelax_link(model: object) -> object:
+    libraries = _libraries_of(model)
+    if "pyomo" in libraries:
+        from lagrelax_plugins.models.pyomo_solver import PyomoLink
+
+        return PyomoLink(model)
+    if "pulp" in libraries:
+        from lagrelax_plugins.models.pulp_solver import PulpLink
+
+        return PulpLink(model)
+    if "linopy" in libraries:
+        from lagrelax_plugins.models.linopy_models import LinopyLink
+
+        return LinopyLink(model)
+    if "highspy" in libraries:
+        return HighsLink(model)
+    return OrtoolsLink(model) if "ortools" in libraries else None
+
+
+def _libraries_of(model: object) -> set[str]:
+    return {each.__module__.partition(".")[0] for each in type(model).__mro__}
+
+
 def register_pyomo() -> None:
-    """Make ``SolverFactory("lagrelax")`` known to Pyomo."""
+    """Make ``SolverFactory("lagrelax")`` known to Pyomo, as importing lagrelax does already."""
     from pyomo.opt import SolverFactory
 
     from lagrelax_plugins.models.pyomo_solver import PyomoSolver
@@ -39,9 +77,7 @@ def register_pyomo() -> None:
 
 
 def __getattr__(name: str) -> Any:
-    """`PulpSolver` derives from a class of PuLP, so it exists only once it is asked for."""
-    if name != "PulpSolver":
+    """The solvers derive from their libraries' classes, so they exist only once asked for."""
+    if name not in _SOLVERS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from lagrelax_plugins.models.pulp_solver import PulpSolver
-
-    return PulpSolver
+    return getattr(import_module(f"{__name__}.{_SOLVERS[name]}"), name)

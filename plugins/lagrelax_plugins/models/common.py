@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagrelax import FloatArray, IndexArray, InputError, Matrix, Problem
+from lagrelax import FloatArray, IndexArray, InputError, Logic, Matrix, Problem
 
 # What a few operations on the data may leave, beside the magnitudes that they sum.
 ROUNDING = 4 * sys.float_info.epsilon
@@ -31,6 +31,7 @@ def whole_model(
     variable_names: Callable[[], list[str]],
     row_names: Callable[[], list[str]],
     constant: float,
+    logic: Logic | None = None,
     **more: Any,
 ) -> Problem:
     """A library's model as a Problem. A number that means nothing is refused by its owner's name.
@@ -49,7 +50,7 @@ def whole_model(
     lower, upper, variable = _ordered(lower, upper, "bound of the variable", variable_names)
     row_lower, row_upper, row = _ordered(row_lower, row_upper, "side of the constraint", row_names)
     added = [] if variable is None and row is None else [f"crossed_bounds_of_{variable or row}"]
-    return Problem(
+    problem = Problem(
         costs,
         Matrix.from_entries((row_lower.size + len(added), costs.size), *entries),
         np.append(row_lower, [1.0] * len(added)),
@@ -62,6 +63,7 @@ def whole_model(
         whole_model=True,
         **more,
     )
+    return logic.applied_to(problem) if logic else problem
 
 
 def _ordered(

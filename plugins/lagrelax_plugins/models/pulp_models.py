@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pulp
 
-from lagrelax import IndexArray, InputError
-from lagrelax_plugins.formats.model_draft import UNSUPPORTED
+from lagrelax import IndexArray, InputError, Logic
+from lagrelax_plugins.formats.model_draft import by_weight
 from lagrelax_plugins.models.common import Entries, distinct, foreign, leaves, numbers, whole_model
 
 _ROW_SENSES = (pulp.LpConstraintLE, pulp.LpConstraintEQ, pulp.LpConstraintGE)
@@ -20,9 +20,14 @@ class PulpModel:
     def __init__(self, model: Any, *, is_integer: bool = True) -> None:
         if not isinstance(model, pulp.LpProblem):
             raise InputError(f"lagrelax takes PuLP's LpProblem, not a {type(model).__name__}")
-        # PuLP keeps the names that it gives to unnamed constraints only as these keys.
-        named = model._constraints if hasattr(model, "_constraints") else model.constraints
-        self.variables = variables = list(model.variables())
+        named = named_constraints(model)
+        sets = [(k, n, each) for k in (1, 2) for n, each in getattr(model, f"sos{k}").items()]
+        every = chain(model.variables(), *(weights for _, _, weights in sets))
+        self.variables = variables = list({id(each): each for each in every}.values())
+        logic, places = Logic(), {id(each): at for at, each in enumerate(variables if sets else ())}
+        for kind, name, weights in sets if is_integer else ():
+            members = [(float(weight), places[id(each)]) for each, weight in weights.items()]
+            logic.sos(str(name), kind, by_weight(f"the set {name}", kind, members))
         self.constraints = rows = list(named.values())
         _require_known_content(model, variables, named)
         objective, costs = pulp.LpAffineExpression(model.objective), np.zeros(len(variables))
@@ -47,6 +52,7 @@ class PulpModel:
             variable_names=distinct([each.name for each in variables], "x").copy,
             row_names=list(map(str, named)).copy,
             name=model.name,
+            logic=logic,
         )
 
     def row_names(self, constraints: Sequence[object]) -> list[str]:
@@ -58,10 +64,13 @@ class PulpModel:
         return [self.problem.row_names[rows[id(each)]] for each in given]
 
 
+def named_constraints(model: Any) -> Any:
+    """PuLP keeps the names that it gives to unnamed constraints only as these keys."""
+    return model._constraints if hasattr(model, "_constraints") else model.constraints
+
+
 def _require_known_content(model: Any, variables: list[Any], rows: Mapping[str, Any]) -> None:
     """PuLP stores any category or sense, and its solvers differ in what they make of it."""
-    for name in chain(model.sos1, model.sos2):
-        raise InputError(f"set {name!r}: {UNSUPPORTED.format('SOS')}")
     if model.sense not in (pulp.LpMinimize, pulp.LpMaximize):
         raise InputError(
             f"the problem {model.name} has the sense {model.sense!r}; use LpMinimize or LpMaximize"

@@ -1,24 +1,32 @@
 """lagrelax as a solver of PuLP."""
 
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pulp
 
 from lagrelax import Result
-from lagrelax_plugins.models.pulp_models import PulpModel
+from lagrelax_plugins.models.pulp_models import PulpModel, named_constraints
 from lagrelax_plugins.models.solver_calls import (
     UsualArguments,
+    Values,
+    loadable,
     patterns_and_constraints,
     solve_and_report,
     values_of,
 )
 
 _USUAL = UsualArguments(
-    honoured={"timeLimit": "time_limit", "gapRel": "gap", "threads": "threads", "cuts": "cuts"},
+    honoured={
+        "timeLimit": "time_limit",
+        "gapRel": "gap",
+        "gapAbs": "absolute_gap",
+        "threads": "threads",
+        "cuts": "cuts",
+    },
     ignored=("keepFiles",),
     unsupported=(
-        *("options", "gapAbs", "maxNodes", "maxMemory", "path", "presolve", "strong", "timeMode"),
+        *("options", "maxNodes", "maxMemory", "path", "presolve", "strong", "timeMode"),
         *("callbackTuple", "callbacksToActivate"),
     ),
 )
@@ -64,24 +72,48 @@ class PulpSolver(pulp.LpSolver):  # type: ignore[misc]
         arguments = _USUAL.translated(given)
         patterns, constraints = patterns_and_constraints(arguments.pop("relax", ()))
         if is_warm:
-            pairs = zip(problem.variable_names, variables, strict=True)
+            pairs = zip(problem.variable_names, variables, strict=False)
             arguments["start"] = {name: each.varValue or 0.0 for name, each in pairs}
         relax = patterns + converted.row_names(constraints)
         result = solve_and_report(problem, relax, arguments, prints=bool(self.msg), log=log)
         self.result = result
-        values = values_of(problem, result)
-        for name, vector in (("varValue", values.x), ("dj", values.reduced_costs)):
-            for at, each in enumerate(variables):
-                setattr(each, name, None if vector is None else float(vector[at]))
-        activity = None if values.x is None else problem.matrix.dot(np.asarray(values.x))
-        for row, each in enumerate(converted.constraints):
-            each.pi = values.duals.get(row)
-            each.slack = None if activity is None else -each.constant - float(activity[row])
-        found = (
-            pulp.LpSolutionNoSolutionFound if values.x is None else pulp.LpSolutionIntegerFeasible
-        )
-        statuses = _PROVED.get(result.status, (pulp.LpStatusNotSolved, found))
-        lp.assignStatus(
-            *(pulp.LpStatusOptimal, pulp.LpSolutionOptimal) if values.is_optimal else statuses
-        )
+        _load(lp, converted, result, values_of(problem, result))
         return int(lp.status)
+
+
+class PulpLink:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def name_of(self, item: object) -> str | None:
+        if isinstance(item, pulp.LpConstraint):
+            return self._row_names.get(id(item))
+        return str(item.name) if isinstance(item, pulp.LpVariable) else None
+
+    def load(self, result: Result) -> None:
+        converted = PulpModel(self._model)
+        _load(self._model, converted, result, loadable(converted.problem, result))
+
+    @cached_property
+    def _row_names(self) -> dict[int, str]:
+        return {id(each): str(name) for name, each in named_constraints(self._model).items()}
+
+
+def _load(lp: Any, converted: PulpModel, result: Result, values: Values) -> None:
+    problem, variables, helpers = converted.problem, converted.variables, converted.problem.helpers
+    for name, vector in (("varValue", values.x), ("dj", values.reduced_costs)):
+        for at, each in enumerate(variables):
+            setattr(each, name, None if vector is None else float(vector[at]))
+    activity = (
+        None
+        if values.x is None
+        else problem.matrix.dot(helpers.filled(values.x) if helpers else values.x)
+    )
+    for row, each in enumerate(converted.constraints):
+        each.pi = values.duals.get(row)
+        each.slack = None if activity is None else -each.constant - float(activity[row])
+    found = pulp.LpSolutionNoSolutionFound if values.x is None else pulp.LpSolutionIntegerFeasible
+    statuses = _PROVED.get(result.status, (pulp.LpStatusNotSolved, found))
+    lp.assignStatus(
+        *(pulp.LpStatusOptimal, pulp.LpSolutionOptimal) if values.is_optimal else statuses
+    )

@@ -10,7 +10,7 @@ from pyomo.network import Port
 
 from lagrelax import InputError
 
-_READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Suffix)
+_READ = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Suffix, pyo.SOSConstraint)
 # These restrict nothing by themselves.
 _INERT = (
     *(pyo.Param, pyo.Expression, pyo.ExternalFunction, pyo.BooleanVar, Port),

@@ -12,7 +12,8 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 
-from lagrelax import InputError
+from lagrelax import InputError, Logic
+from lagrelax_plugins.formats.model_draft import by_weight
 from lagrelax_plugins.models.common import (
     ROUNDING,
     Entries,
@@ -61,10 +62,16 @@ class PyomoModel:
                 (idle if row.always_holds else rows).append(row)
         self.idle_constraints = [each.constraint for each in idle]
         self.constraints = constraints = [each.constraint for each in rows]
+        sets = list(model.component_data_objects(pyo.SOSConstraint, active=True))
+        for each in chain.from_iterable(each.get_variables() for each in sets):
+            reader.read(each)
         free, fixed = _free_variables(reader.variables), _fixed_variables(model, reader.variables)
         self.variables = variables = free + fixed
-        place = dict(zip(map(id, free), range(len(free)), strict=True)).__getitem__
-        costs = np.zeros(len(variables))
+        place = dict(zip(map(id, variables), range(len(variables)), strict=True)).__getitem__
+        costs, logic = np.zeros(len(variables)), Logic()
+        for each in sets:
+            members = [(float(weight), place(id(item))) for item, weight in each.get_items()]
+            logic.sos(each.name, each.level, by_weight(f"the set {each.name}", each.level, members))
         costs[list(map(place, objective.coefficients))] = list(objective.coefficients.values())
         lines = [each.coefficients for each in rows]
         bounds = [*map(_bounds, free), *((each.value, each.value) for each in fixed)]
@@ -85,6 +92,7 @@ class PyomoModel:
             variable_names=lambda: distinct([each.name for each in variables], "x"),
             row_names=lambda: distinct([each.name for each in constraints], "r"),
             name=model.name,
+            logic=logic,
         )
 
     def row_names(self, constraints: Sequence[object]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
@@ -16,6 +17,7 @@ from lagrelax_plugins.models.pyomo_models import PyomoModel
 from lagrelax_plugins.models.solver_calls import (
     UsualArguments,
     Values,
+    loadable,
     patterns_and_constraints,
     solve_and_report,
     values_of,
@@ -29,7 +31,12 @@ _CONDITIONS = {
     "interrupted": TerminationCondition.userInterrupt,
 }
 _USUAL = UsualArguments(
-    honoured={"timelimit": "time_limit", "rel_gap": "gap", "threads": "threads"},
+    honoured={
+        "timelimit": "time_limit",
+        "rel_gap": "gap",
+        "abs_gap": "absolute_gap",
+        "threads": "threads",
+    },
     ignored=(
         *("solver_io", "io_options", "keepfiles", "symbolic_solver_labels", "file_determinism"),
         *("skip_trivial_constraints", "output_fixed_variable_bounds", "report_timing", "suffixes"),
@@ -37,7 +44,7 @@ _USUAL = UsualArguments(
     ),
     unsupported=(
         *("executable", "solnfile", "warmstart_file", "options_string", "solver_options"),
-        *("select", "abs_gap", "working_dir", "raise_exception_on_nonoptimal_result"),
+        *("select", "working_dir", "raise_exception_on_nonoptimal_result"),
     ),
 )
 
@@ -72,7 +79,7 @@ class PyomoSolver:
         if constraints and not names and converted.constraints:
             raise InputError("none of the constraints in relax is an active row of the model")
         if warmstart:
-            pairs = zip(converted.problem.variable_names, converted.variables, strict=True)
+            pairs = zip(converted.problem.variable_names, converted.variables, strict=False)
             arguments["start"] = {name: v.value for name, v in pairs if v.value is not None}
         self.result = result = solve_and_report(
             converted.problem, patterns + names, arguments, prints=bool(tee), log=log
@@ -103,6 +110,18 @@ class PyomoSolver:
 
     def __exit__(self, *details: object) -> None:
         pass
+
+
+class PyomoLink:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def name_of(self, item: object) -> str | None:
+        return str(item.name) if isinstance(item, ComponentBase) else None
+
+    def load(self, result: Result) -> None:
+        converted = PyomoModel(self._model)
+        _load(self._model, converted, loadable(converted.problem, result))
 
 
 def _results(converted: PyomoModel, result: Result, values: Values) -> Any:
@@ -146,7 +165,8 @@ def _by_variable(converted: PyomoModel, vector: FloatArray | None) -> list[tuple
 
 
 def _duals(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
-    pairs = [(converted.constraints[row], dual) for row, dual in values.duals.items()]
+    rows = converted.constraints
+    pairs = [(rows[row], dual) for row, dual in values.duals.items() if row < len(rows)]
     is_whole = values.reduced_costs is not None
     return pairs + [(each, 0.0) for each in (converted.idle_constraints if is_whole else ())]
 
@@ -156,7 +176,7 @@ def _attach(results: Any, converted: PyomoModel, values: Values) -> None:
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if values.is_optimal else SolutionStatus.feasible
     # A variable of another model may share its name with one of this model.
-    names = dict(zip(map(id, converted.variables), converted.problem.variable_names, strict=True))
+    names = dict(zip(map(id, converted.variables), converted.problem.variable_names, strict=False))
     for variable, value in _by_variable(converted, values.x):
         symbols.addSymbol(variable, names[id(variable)])
         solution.variable[names[id(variable)]] = {"Value": value}

@@ -81,7 +81,7 @@ class Values(NamedTuple):
     objective: float | None
     """Only of a feasible point, as it then limits the optimum."""
     duals: dict[int, float]
-    """By row, for those that were relaxed."""
+    """By row, for those that were relaxed, or for all if prices were asked for."""
     reduced_costs: FloatArray | None
     is_optimal: bool
     """Within the tolerances that were asked for."""
@@ -104,12 +104,23 @@ def values_of(problem: Problem, result: Result) -> Values:
             map(problem.row_names.find, names), np.asarray(result.multipliers), strict=False
         )
         duals = {row: float(dual) for row, dual in found if row is not None}
-    reduced_costs = None
-    if is_linear and result.bound is not None and len(duals) == problem.row_lower.size:
+    if result.prices is not None:
+        duals = dict(enumerate(problem.row_names.split(result.prices)[0].tolist()))
+    reduced_costs, is_priced = None, result.prices is not None
+    if (is_priced or (is_linear and result.bound is not None)) and len(duals) == len(
+        problem.row_names
+    ):
         y = np.array([duals[row] for row in range(len(duals))])
-        reduced_costs = problem.costs - problem.matrix.transpose_dot(y)
+        own = problem.helpers.own if problem.helpers else problem.variable_names
+        reduced_costs = (problem.costs - problem.matrix.transpose_dot(y))[: len(own)]
     if point is None:
         return Values(None, None, duals, reduced_costs, False)
     is_feasible = result.incumbent is not None or result.status == "optimal"
     objective = point.objective if is_feasible else None
     return Values(np.asarray(point.x), objective, duals, reduced_costs, is_done)
+
+
+def loadable(problem: Problem, result: Result) -> Values:
+    if (values := values_of(problem, result)).x is None:
+        raise InputError(f"the result has no solution to load; its status is {result.status}")
+    return values

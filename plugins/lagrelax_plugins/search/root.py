@@ -16,6 +16,7 @@ from lagrelax_plugins.ascent.quick import suits_quick_ascent
 from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.ascent.volume import volume_steps
 from lagrelax_plugins.master.generator import Generator
+from lagrelax_plugins.master.inherited import inherit
 from lagrelax_plugins.master.mixture import has_large_blocks
 from lagrelax_plugins.master.program import Master, Vertex
 from lagrelax_plugins.oracles.abilities import are_compiled, can_hurry, use_solvers
@@ -43,6 +44,8 @@ _GAP, _SLOW_GAP = 2e-5, 3e-4
 _FEW_ROUNDS = 20
 # Between these counts, volume ends when the last third of its iterations gains less than a share.
 _LEAST_ITERATIONS, _MOST_ITERATIONS, _LEVEL = 300, 20_000, 5e-4
+# For each row, the master begins with so many of the columns that an earlier run has left.
+_INHERITED = 3
 
 
 def methods_for(run: Run) -> list[str]:
@@ -156,6 +159,9 @@ def generate(
     if inner.point is not None:
         master.admit(groups.box(master.waiting[inner.point.x[master.waiting] > _IN_USE]))
     master.admit(groups.of_evaluations([first, *seen]))
+    if (inherited := inherit(run, view.pool, first.multipliers)) is not None:
+        run.details["inherited_columns"] = inherited.costs.size
+        master.recall(first.multipliers, _INHERITED * first.multipliers.size)
     generator = Generator(inner, master, first.multipliers, width, None, columns)
     generator.value = first.bound if first.unbounded else first.value
     return (

@@ -240,6 +240,22 @@ class KeptProgram:
         self._set("simplex_dual_edge_weight_strategy", _DEVEX)
         self._change("setBasis", basis)
 
+    def cross_over(
+        self, optimum: tuple[FloatArray, ...], time_left: float, stopped: Callable[[], bool]
+    ) -> bool:
+        """Whether it has found the basis of these values, reduced costs, duals and activities."""
+        x, slopes, y, activity = optimum
+        if (highs := self._highs) is None:
+            return False
+        start = load("highspy._core").HighsSolution()
+        start.col_value, start.col_dual = x / self._columns, slopes * self._columns / self._unit
+        start.row_value, start.row_dual = activity * self._rows, y / self._rows / self._unit
+        start.value_valid = start.dual_valid = True
+        self._set("time_limit", highs.getRunTime() + time_left)
+        self._set("simplex_dual_edge_weight_strategy", _DEVEX)
+        status = wait_for(lambda: highs.crossover(start), stopped)
+        return status is not None and status.name != "kError" and highs.getBasis().valid
+
     def forget_basis(self) -> None:
         self._change("clearSolver")
 

@@ -11,6 +11,7 @@ from lagrelax_plugins.drivers.auto.linear import is_large_program, race_on_progr
 from lagrelax_plugins.drivers.auto.other_views import AsGiven, OtherSplit, Simpler, can_simplify
 from lagrelax_plugins.drivers.auto.whole_diagram import WholeDiagram
 from lagrelax_plugins.drivers.auto.whole_solver import WholeSolver
+from lagrelax_plugins.master.warm_program import solve_from_start
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.schedule import Schedule
@@ -36,6 +37,10 @@ class Auto(Driver, Policy):
         limit = run.settings.time_limit
         has_limit = limit is not None and limit < math.inf
         run.note(f"The time limit is {limit:g} s." if has_limit else "There is no time limit.")
+        if not run.problem.integer.any() and solve_from_start(run):
+            run.details["chosen"] = "simplex from the start's basis, as no variable is integer"
+            run.note(f"Chosen: {run.details['chosen']}.")
+            return
         if is_large_program(run.problem):
             race_on_program(run, self)
             return

@@ -9,6 +9,7 @@ from typing import Literal
 from lagrelax import Driver, Matrix, Run, option
 from lagrelax_plugins.ascent.reduced import Reduced
 from lagrelax_plugins.drivers.simplex.crossover import cross_over, suits_crossover
+from lagrelax_plugins.master.warm_program import solve_from_start
 from lagrelax_plugins.master.whole_program import WholeProgram, report_optimum
 from lagrelax_plugins.solvers.linear import Engine, LinearModel, typical
 
@@ -34,6 +35,8 @@ class Simplex(Driver):
     presolve: bool = option(True, "shrink a large LP first")
 
     def solve(self, run: Run) -> None:
+        if solve_from_start(run):
+            return
         may_presolve = self.presolve and run.problem.matrix.rows.size >= _LEAST_ENTRIES
         if suits_crossover(run.problem) if self.crossover is None else self.crossover:
             cross_over(run, self.engine)

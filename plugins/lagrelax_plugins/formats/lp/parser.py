@@ -11,14 +11,13 @@ from lagrelax_plugins.formats.model_draft import (
     MULTI_OBJECTIVE,
     UNSUPPORTED,
     ModelDraft,
+    OrderedSet,
     quoted,
     unused_name,
 )
 
 _INFINITY = (b"inf", b"infinity")
 _REFUSED = {
-    "semi": "semi-continuous",
-    "sos": "SOS",
     "other": "general-constraint or piecewise-linear",
     "scenario": "multi-scenario",
 }
@@ -37,7 +36,7 @@ class Parser:
 
     @property
     def in_declarations(self) -> bool:
-        return self._keywords.header.kind in ("bounds", "general", "binary")
+        return self._keywords.header.kind in ("bounds", "general", "binary", "semi")
 
     def last_word(self) -> tuple[bytes, int]:
         """The word at which the parser has stopped, and its offset."""
@@ -87,7 +86,7 @@ class Parser:
             verdict = self._keywords.in_rows()
         elif section == "bounds":
             verdict = self._keywords.in_bounds()
-        elif section in ("general", "binary"):
+        elif section in ("general", "binary", "semi"):
             verdict = self._keywords.in_list()
         if verdict is None:
             raise self._error(
@@ -102,8 +101,12 @@ class Parser:
     def _statement(self, section: str) -> None:
         if section in _REFUSED:
             raise self._error(UNSUPPORTED.format(_REFUSED[section]), self._tokens.current)
-        if section in ("rows", "more_rows"):
+        if section == "sos" or self._opens_set(0) or self._opens_set(2):
+            self._set()
+        elif section in ("rows", "more_rows"):
             self._row()
+        elif section == "semi":
+            self._semi()
         elif section == "bounds":
             self._bound()
         else:
@@ -114,8 +117,8 @@ class Parser:
         draft, row = self.draft, len(self._labels)
         self._labels.append(self._label())
         first = self._tokens.current
-        if self._tokens.peek(1).kind == "colon" and self._tokens.peek(2).kind == "colon":
-            raise self._error(UNSUPPORTED.format("SOS"), first)
+        if self._tokens.peek(3).text == b"->":
+            self._indicator(row)
         sides = self._leading_side()
         terms, constant = self._sum()
         if not sides or self._tokens.current.kind == "relation":
@@ -134,6 +137,48 @@ class Parser:
             draft.entries, ([row] * len(terms), terms, terms.values()), strict=True
         ):
             store.extend(added)
+
+    def _indicator(self, row: int) -> None:
+        first, column = self._tokens.current, self.draft.column(self._variable("a variable"))
+        sides = self._trailing_side()
+        if len(sides) < 2 or sides["lower"] not in (0, 1):
+            raise self._error("an indicator is written as in y = 1 -> x <= 5, with 0 or 1", first)
+        self._tokens.take()
+        self.draft.indicators.append((row, column, bool(sides["lower"]), first.offset))
+
+    def _semi(self) -> None:
+        header, first = self._keywords.header, self._tokens.current
+        if header.text.lower().startswith(b"p"):
+            raise self._error(UNSUPPORTED.format("partial-integer"), first)
+        column = self.draft.column(self._variable("a variable"))
+        self.draft.semis[column] = first.offset
+        if re.search(rb"integer|\.i", header.text.lower()):
+            self.draft.integer.add(column)
+
+    def _opens_set(self, distance: int) -> bool:
+        peek = self._tokens.peek
+        return peek(1).kind == peek(distance + 1).kind == peek(distance + 2).kind == "colon"
+
+    def _set(self) -> None:
+        """As in ``name: S2:: x:1 y:2``."""
+        tokens, first = self._tokens, self._tokens.current
+        label = None if self._opens_set(0) else self._label()
+        if not self._opens_set(0) or tokens.current.text.upper() not in (b"S1", b"S2"):
+            raise self._unexpected("S1:: or S2::")
+        kind, members = int(tokens.take().text[1:]), list[tuple[float, int]]()
+        tokens.take(), tokens.take()
+        while tokens.peek(1).kind == "colon" and self._is_weight(tokens.past_signs(2)):
+            column, _ = self.draft.column(tokens.take().text), tokens.take()
+            members.append((self._value(), column))
+        name = label.text.decode() if label else ""
+        self.draft.sets.append(OrderedSet(name, kind, members, first.offset))
+
+    def _is_weight(self, distance: int) -> bool:
+        """Among the rows, ``c: 2 x`` begins the next one."""
+        is_alone = self._tokens.peek(distance + 2).kind == "colon" or not self._goes_on(
+            distance + 1
+        )
+        return self._tokens.peek(distance).kind == "number" and is_alone
 
     def _bound(self) -> None:
         tokens, draft = self._tokens, self.draft
@@ -264,11 +309,8 @@ class Parser:
         )
 
     def _refusal(self, token: Token) -> InputError | None:
-        if token.text not in (b"->", b"[", b"^"):
-            return None
-        return self._error(
-            UNSUPPORTED.format("indicator" if token.text == b"->" else "quadratic"), token
-        )
+        is_quadratic = token.text in (b"[", b"^")
+        return self._error(UNSUPPORTED.format("quadratic"), token) if is_quadratic else None
 
     def _error(self, cause: str, token: Token) -> InputError:
         return self._source.error(cause, line=self._source.line_at(token.offset))

@@ -4,13 +4,14 @@ import io
 import math
 from typing import NamedTuple
 
-from lagrelax_plugins.formats.model_draft import UNSUPPORTED, ModelDraft, quoted
+from lagrelax_plugins.formats.model_draft import ModelDraft, quoted
 from lagrelax_plugins.formats.mps.lines import MpsError, is_number, number
 
-_WITH_VALUE = {b"UP", b"LO", b"FX", b"LI", b"UI"}
+_SEMI = {b"SC", b"SI"}
+_WITH_VALUE = {b"UP", b"LO", b"FX", b"LI", b"UI", *_SEMI}
 _WITHOUT_VALUE = {b"FR", b"MI", b"PL", b"BV"}
 _SETS_LOWER = {b"LO", b"LI", b"FX", b"FR", b"MI"}
-_SETS_UPPER = {b"UP", b"UI", b"FX", b"FR", b"PL"}
+_SETS_UPPER = {b"UP", b"UI", b"FX", b"FR", b"PL", *_SEMI}
 
 
 class Bound(NamedTuple):
@@ -23,8 +24,10 @@ class Bound(NamedTuple):
 
     @classmethod
     def of(cls, kind: bytes, fields: list[bytes], draft: ModelDraft) -> "Bound":
-        if kind in (b"SC", b"SI"):
-            raise MpsError(UNSUPPORTED.format("semi-continuous"))
+        if kind in _SEMI and fields[-1] in draft.columns and not is_number(fields[-1]):
+            fields = [*fields, b"inf"]
+        if kind in _SEMI and is_number(fields[-1]) and not number(fields[-1], finite=False):
+            raise MpsError("solvers differ on a semi-continuous bound of 0; give 1e30 for none")
         if kind in _WITH_VALUE and len(fields) > 1:
             set_name = fields[0] if len(fields) == 3 else b""
             return cls(kind, set_name, fields[-2], number(fields[-1], finite=False))
@@ -53,7 +56,9 @@ class Bound(NamedTuple):
         if self.kind == b"BV":
             draft.binary.add(column)
             return
-        if self.kind in (b"LI", b"UI"):
+        if self.kind in _SEMI:
+            draft.semis[column] = offset or 0
+        if self.kind in (b"LI", b"UI", b"SI"):
             draft.integer.add(column)
         sides = self._sides(draft)
         for known, value in sides:

@@ -30,7 +30,9 @@ class ColumnsSection:
         if b"MARKER" in words[:-1] and not words[-1][-1:].isdigit():
             if words[-1] not in (b"INTORG", b"INTEND"):
                 known = words[-1].startswith(b"SOS")
-                raise MpsError(UNSUPPORTED.format("SOS") if known else "unknown MARKER")
+                raise MpsError(
+                    UNSUPPORTED.format("marker-style SOS") if known else "unknown MARKER"
+                )
             self._mark(words[-1] == b"INTORG")
             return
         if nameless and len(fields) in (2, 4):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from lagrelax_plugins.formats.model_draft import UNSUPPORTED, ModelDraft, quoted
 from lagrelax_plugins.formats.mps.bounds import Bound, add_implied_bounds, read_plain_bounds
 from lagrelax_plugins.formats.mps.columns import ColumnsSection
+from lagrelax_plugins.formats.mps.conditions import read_indicator, read_set_line
 from lagrelax_plugins.formats.mps.lines import (
     MpsError,
     free_fields,
@@ -21,12 +22,12 @@ from lagrelax_plugins.formats.mps.rows import Rows
 _MORE_ROWS = {b"LAZYCONS", b"USERCUTS", b"DELAYEDROWS", b"MODELCUTS"}
 _ROW_SECTIONS = {b"ROWS", *_MORE_ROWS}
 _SECTIONS = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"COLUMNS", b"RHS", b"RANGES"}
-_SECTIONS |= {b"BOUNDS", b"ENDATA", *_ROW_SECTIONS}
+_CONDITIONS = {b"SOS": "SOS", b"SETS": "SOS", b"INDICATORS": "indicator"}
+_SECTIONS |= {b"BOUNDS", b"ENDATA", *_ROW_SECTIONS, *_CONDITIONS}
 _REFUSED = {
     **dict.fromkeys((b"QUADOBJ", b"QMATRIX", b"QSECTION", b"QCMATRIX", b"QUADS"), "quadratic"),
-    **dict.fromkeys((b"SOS", b"SETS", b"REFROW"), "SOS"),
+    b"REFROW": "reference-row SOS",
     b"CSECTION": "conic",
-    b"INDICATORS": "indicator",
     b"GENCONS": "general-constraint",
     **dict.fromkeys((b"PWLOBJ", b"PWL", b"PWLCON"), "piecewise-linear"),
     b"SCENARIOS": "multi-scenario",
@@ -37,7 +38,8 @@ _MAY_BE_NAMED = {b"ROWS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"}
 _SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 _SENSES |= {b"MIN": False, b"MINIMIZE": False, b"MINIMISE": False}
 _SENSE_COMMENT = re.compile(rb"\*\s*SENSE\s*:\s*(\w+)", re.IGNORECASE)
-_LATE_SECTION = re.compile(rb"^(%b)\b" % b"|".join(_REFUSED), re.IGNORECASE | re.MULTILINE)
+_LATE = _REFUSED | {key: f"after ENDATA, {each}" for key, each in _CONDITIONS.items()}
+_LATE_SECTION = re.compile(rb"^(%b)\b" % b"|".join(_LATE), re.IGNORECASE | re.MULTILINE)
 
 
 def read_sections(data: bytes, fields_of: Callable[[bytes], list[bytes]]) -> ModelDraft:
@@ -55,7 +57,7 @@ def read_sections(data: bytes, fields_of: Callable[[bytes], list[bytes]]) -> Mod
         # Some tools append a quadratic part as a second model.
         if late := _LATE_SECTION.search(data, stream.tell()):
             offset = late.start()
-            raise MpsError(UNSUPPORTED.format(_REFUSED[late[1].upper()]))
+            raise MpsError(UNSUPPORTED.format(_LATE[late[1].upper()]))
         return reader.finish()
     except MpsError as error:
         raise MpsError(error.cause, data.count(b"\n", 0, offset) + 1) from None
@@ -157,6 +159,10 @@ class _Reader:
         elif section == b"BOUNDS" and 2 <= len(fields) <= 4:
             bound = Bound.of(fields[0].upper(), fields[1:], self._draft)
             self._bounds.add(bound.set_name, bound, offset)
+        elif section == b"INDICATORS":
+            read_indicator(fields, self._draft, self._rows.positions, offset)
+        elif section in _CONDITIONS:
+            read_set_line(fields, self._draft, offset)
         elif section.startswith(b"OBJSENS") and fields[0].upper() in _SENSES:
             self._draft.maximize = _SENSES[fields[0].upper()]
         elif section == b"OBJNAME" and not self._has_rows:

@@ -10,6 +10,12 @@ class Core:
     def __init__(self, source: Source) -> None:
         draft = read_draft(source)
         assert draft.stated_rows is not None
+        if offsets := [
+            *draft.semis.values(),
+            *(each[-1] for each in draft.sets + draft.indicators),
+        ]:
+            cause = "a core file can have no SOS, indicator or semi-continuous content"
+            raise source.error(cause, line=source.line_at(min(offsets)))
         self.path, self.problem = source.path, draft.deliver(source)
         self.columns, self.rows = draft.columns, draft.stated_rows
 

@@ -2,20 +2,24 @@
 
 from collections.abc import Mapping
 from itertools import islice
+from typing import Any, TypeAlias
 
 from lagrelax.problem.origin import Origin
 from lagrelax.problem.problem import Problem
 from lagrelax.result.display import safe_digits
-from lagrelax.result.result import Result, Status
+
+# A result shows itself through this module, so its class cannot be imported here.
+_Result: TypeAlias = Any
 
 _DIGITS = 10
 _MOST_VALUES, _WIDTH = 8, 70
 _MOST_SEARCHES, _UNSEEN = 4, 0.005
-_STATUS_WORDS: dict[Status, str] = {
+_STATUS_WORDS: dict[str, str] = {
     "optimal": "optimal: proved exactly",
     "converged": "converged: the gap and the violation are within their tolerances",
     "infeasible": "infeasible: it is proved that no solution exists",
     "unbounded": "unbounded: it is proved that the objective improves without end",
+    "cutoff": "cutoff: it is proved that no solution is better than the cutoff",
     "stalled": "stalled: progress stopped short of the tolerances",
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
@@ -31,6 +35,7 @@ def describe_origin(origin: Origin) -> str:
 
 def describe_problem(problem: Problem) -> str:
     rows, columns = problem.matrix.shape
+    helpers = columns - len(problem.helpers.own) if problem.helpers else 0
     parts = [
         problem.kind,
         "minimise" if problem.sense == "min" else "maximise",
@@ -41,12 +46,18 @@ def describe_problem(problem: Problem) -> str:
             if columns
             else []
         ),
+        f"{helpers:,} of the columns for logic" if helpers else "",
         _counted(len(problem.blocks), "block") if problem.blocks else "",
     ]
     return line("problem", ", ".join(filter(None, parts)))
 
 
-def describe_result(result: Result) -> str:
+def describe_result(result: _Result) -> str:
+    return "\n".join(line(label, text) for label, text in summary_lines(result, values=True))
+
+
+def summary_lines(result: _Result, *, values: bool) -> list[tuple[str, str]]:
+    """Each with its label. A relaxed point is shown only where there is no solution."""
     words = _STATUS_WORDS[result.status]
     if result.status == "optimal" and (margin := _margin(result)):
         words = f"optimal: proved to within {margin:.1g}"
@@ -62,13 +73,23 @@ def describe_result(result: Result) -> str:
         lines += [("bound", "none was proved")]
     if result.incumbent is not None:
         lines += [("solution", f"{result.incumbent.objective:.{_DIGITS}g} (verified)")]
-        lines += _values(result.incumbent.x)
-    if result.relaxed is not None:
+        lines += _values(result.incumbent.x) if values else []
+        if others := [f"{each.objective:.{_DIGITS}g}" for each in result.solutions[1:]]:
+            lines += [
+                ("others", ", ".join(others[:_MOST_VALUES]) + ", …" * (len(others) > _MOST_VALUES))
+            ]
+    elif result.relaxed is not None:
         lines += [
             ("objective", f"{result.relaxed.objective:.{_DIGITS}g} (of the relaxed point)"),
             ("violation", f"{result.relaxed.max_violation:.2g}"),
         ]
-        lines += [] if result.setup.get("integer") else _values(result.relaxed.x)
+        lines += _values(result.relaxed.x) if values and not result.setup.get("integer") else []
+    if result.conflict is not None:
+        lines += [("conflict", str(result.conflict))]
+    if result.least_violation:
+        misses = [f"{name} by {miss:+.6g}" for name, miss in result.least_violation.items()]
+        more = f", and {len(misses) - _MOST_VALUES:,} more" * (len(misses) > _MOST_VALUES)
+        lines += [("to mend", f"move the sides of {', '.join(misses[:_MOST_VALUES])}{more}")]
     if result.gap is not None:
         lines += [("gap", f"{result.gap:.2g}")]
     elif result.bound is not None and result.relaxed and not result.setup.get("integer"):
@@ -77,11 +98,11 @@ def describe_result(result: Result) -> str:
     reading = "" if result.read_seconds is None else f", {result.read_seconds:.3f} s to read"
     lines += [("time", f"{result.solve_seconds:.3f} s for {work}{reading}")]
     lines += _credits(result)
-    lines += [("note", note) for note in result.notes]
-    return "\n".join(line(label, text) for label, text in lines)
+    is_shown = f"These conflict: {result.conflict}."
+    return lines + [("note", note) for note in result.notes if note != is_shown]
 
 
-def _credits(result: Result) -> list[tuple[str, str]]:
+def _credits(result: _Result) -> list[tuple[str, str]]:
     """Who found the solution and the bound, and where the time went."""
     details, kinds = result.details, {"found_by": "the solution", "bound_by": "the bound"}
     finders = [f"{what} by {details[key]}" for key, what in kinds.items() if key in details]
@@ -94,7 +115,7 @@ def _credits(result: Result) -> list[tuple[str, str]]:
     return [each for each in texts if each[1]]
 
 
-def _margin(result: Result) -> float:
+def _margin(result: _Result) -> float:
     """How far the bound is from the objective, where the digits that are shown can tell."""
     point = result.incumbent or result.relaxed
     if point is None or result.bound is None:

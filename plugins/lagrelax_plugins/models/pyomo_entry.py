@@ -1,0 +1,15 @@
+"""Importing this makes ``SolverFactory("lagrelax")`` known to Pyomo."""
+
+from typing import Any
+
+from pyomo.opt import SolverFactory
+
+
+def _new_solver(**arguments: Any) -> Any:
+    from lagrelax_plugins.models.pyomo_solver import PyomoSolver
+
+    return PyomoSolver(**arguments)
+
+
+if "lagrelax" not in SolverFactory:
+    SolverFactory.register("lagrelax", doc="Lagrangian relaxation")(_new_solver)
