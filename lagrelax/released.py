@@ -17,7 +17,6 @@ MOVED = {
     "lagrelax.calling": "lagrelax.lagrangian.rounds",
     "lagrelax.checking": "lagrelax.checking.claims",
     "lagrelax.cli.progress": "lagrelax.result.display",
-    "lagrelax.cli.summary": "lagrelax.result.summary",
     "lagrelax.cluster": "lagrelax.lagrangian.cluster.blocks",
     "lagrelax.components": "lagrelax.components.kinds",
     "lagrelax.context": "lagrelax.run.environment",

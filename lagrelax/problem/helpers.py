@@ -18,12 +18,59 @@ class Switches(NamedTuple):
     """Members that are smaller than this count as zero."""
 
 
+class Reach(NamedTuple):
+    """A bound on sign · variable that a row's coefficients rest on."""
+
+    variable: int
+    sign: float
+    value: float
+    is_implied: bool
+
+
+class Conditional(NamedTuple):
+    """A row with an indicator, as it was given. `added` went into its coefficient of `flag`."""
+
+    row: int
+    flag: int
+    value: bool
+    added: float
+    lower: float
+    upper: float
+
+
+class Condition(NamedTuple):
+    """What a row helps to state: a set or a row of this name, or a variable's gap."""
+
+    name: str
+    reaches: list[Reach]
+    is_gap: bool = False
+
+
 class Helpers(NamedTuple):
     own: Names
     """The user's own variables, which come first."""
     groups: Sequence[Switches]
     rows: Sequence[str]
     """The names of the rows that tie the helpers to those."""
+    conditions: Mapping[str, Condition]
+    """For each of those rows, and for each row that has an indicator."""
+    conditionals: Sequence[Conditional]
+    gaps: Mapping[int, tuple[float, float]]
+    """The given bounds of the semi-continuous variables."""
+
+    @property
+    def rests_on_rows(self) -> bool:
+        return any(e.is_implied for each in self.conditions.values() for e in each.reaches)
+
+    def folded(self, values: FloatArray, names: Names) -> FloatArray:
+        """Of a vector over all rows: an indicator's second row adds to its first; ties get 0."""
+        values, own = values.copy(), self.conditions.keys() - set(self.rows)
+        for name in self.rows:
+            row, condition = names.find(name), self.conditions[name]
+            if not condition.is_gap and condition.name in own:
+                values[names.find(condition.name)] += values[row]
+            values[row] = 0.0
+        return values
 
     def filled(self, x: FloatArray) -> FloatArray:
         """The user's own values, and then the helpers' that go with them."""

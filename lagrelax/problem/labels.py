@@ -30,6 +30,10 @@ def aligned(
         names = names if isinstance(names, Names) else list(names() if callable(names) else names)
         if set(given := list(map(label_name, names))) == set(order):
             owner, order = "the names", given
+    if owner == "the matrix" and isinstance(names, list | tuple):
+        given = list(map(label_name, names))
+        if given != order and sorted(given) == sorted(order):
+            raise InputError("the given names are the matrix's labels in another order")
     for key, own in labels.items():
         is_positional = key in plain and set(own) != set(order)
         if own != order and not is_positional and key != "the matrix":

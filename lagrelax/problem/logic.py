@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrelax.errors import InputError
-from lagrelax.problem.helpers import Helpers, Switches
+from lagrelax.problem.helpers import Condition, Conditional, Helpers, Reach, Switches
 from lagrelax.problem.implied_bounds import implied_bounds
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.problem import Problem, amended
 from lagrelax.support.arrays import FloatArray, IndexArray, as_indices, require_within
+
+# An implied bound is widened by this share. If it were within a solver's tolerance of the row that
+# implies it, the solver would let it stand for that row, and miss the row by its rounding.
+_ROOM = 1e-3
 
 
 class _Set(NamedTuple):
@@ -63,6 +67,7 @@ class Logic:
         """A problem with the same solutions in the given variables, which results alone show.
 
         It needs finite bounds, stated or implied by the other rows, and names one that is missing.
+        The new rows rest on those bounds, so change the data before this, and not after.
         """
         if not self:
             return problem
@@ -105,13 +110,16 @@ class _Rewriting:
             list[str](),
         )
         self._entries = list[tuple[int, int, float]]()
+        self._conditions, self._conditionals = dict[str, Condition](), list[Conditional]()
+        self._gaps, self._present = dict[int, tuple[float, float]](), Condition("", [])
         self._taken = {*self._names, *self._row_names}
 
     def add_gap(self, variable: int, where: str) -> None:
         lower, upper = self._given.lower[variable], self._given.upper[variable]
         if lower <= 0 <= upper:
             return
-        name = self._names[variable]
+        name, self._gaps[variable] = self._names[variable], (lower, upper)
+        self._present = Condition(name, [], is_gap=True)
         title, sign = f"{where}the semi-continuous variable {name}", 1.0 if lower > 0 else -1.0
         near, far = lower if sign > 0 else upper, self._bound(variable, sign, title)
         (switch,) = self._switches(f"{name}_on", Switches(np.array([variable]), 1, abs(near) / 2))
@@ -119,6 +127,7 @@ class _Rewriting:
         self._tie(f"{name}_most", {variable: sign, switch: -sign * far})
 
     def add_set(self, each: _Set) -> None:
+        self._present = Condition(each.name, [])
         switches = self._switches(f"{each.name}_on", Switches(each.members, each.width))
         self._tie(each.name, dict.fromkeys(switches, 1.0), 1.0)
         for place, variable in enumerate(each.members.tolist()):
@@ -139,6 +148,7 @@ class _Rewriting:
             zip(across.rows[entries].tolist(), across.entry_values()[entries], strict=True)
         )
         row: int | None = each.row
+        self._present = self._conditions[name] = Condition(name, [])
         for sign, side in ((1.0, given.row_upper[each.row]), (-1.0, given.row_lower[each.row])):
             if np.isinf(side):
                 continue
@@ -146,7 +156,10 @@ class _Rewriting:
             slack = sign * max(sign * (farthest - side), 0.0)
             if row is None:
                 row = self._row(f"{name}_lower", terms)
-            self._entries.append((row, flag, slack if each.value else -slack))
+            self._entries.append((row, flag, added := slack if each.value else -slack))
+            if row == each.row:
+                sides = given.row_lower[row], given.row_upper[row]
+                self._conditionals.append(Conditional(row, flag, each.value, added, *sides))
             (self._most if sign > 0 else self._least)[row], row = side + slack * each.value, None
 
     def result(self) -> Problem:
@@ -179,13 +192,18 @@ class _Rewriting:
             if added and given.kind == "linear program"
             else given.kind,
         )
-        return amended(problem, helpers=Helpers(given.variable_names, self._groups, self._ties))
+        parts = self._groups, self._ties, self._conditions, self._conditionals, self._gaps
+        return amended(problem, helpers=Helpers(given.variable_names, *parts))
 
     def _bound(self, variable: int, sign: float, title: str) -> float:
         if np.isinf(bound := (self._upper if sign > 0 else self._lower)[variable]):
             side, name = "upper" if sign > 0 else "lower", self._names[variable]
             raise InputError(f"{title} needs a finite {side} bound on {name}, which no row implies")
-        return float(bound)
+        stated = (self._open.upper if sign > 0 else self._open.lower)[variable]
+        is_implied = bool(sign * bound < sign * stated)
+        self._present.reaches.append(Reach(variable, sign, sign * float(bound), is_implied))
+        is_rounded = is_implied and not self._given.integer[variable]
+        return float(bound + sign * abs(bound) * _ROOM * is_rounded)
 
     def _switches(self, stem: str, group: Switches) -> list[int]:
         first, count = len(self._names), group.members.size - group.width + 1
@@ -195,11 +213,12 @@ class _Rewriting:
 
     def _tie(self, name: str, terms: dict[int, float], most: float = 0.0) -> None:
         self._most[self._row(name, terms)] = most
-        self._ties.append(self._row_names[-1])
 
     def _row(self, name: str, terms: dict[int, float]) -> int:
         row = len(self._row_names)
         self._row_names.append(self._unused(name))
+        self._ties.append(self._row_names[-1])
+        self._conditions[self._row_names[-1]] = self._present
         self._least.append(-np.inf)
         self._most.append(np.inf)
         self._entries += [(row, variable, value) for variable, value in terms.items()]

@@ -1,10 +1,12 @@
 """Draws how runs converged."""
 
+import io
 import math
 import os
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
@@ -41,10 +43,8 @@ def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str
     require_plotting(path)
     if against not in _AXES:
         raise unknown_name("axis", against, _AXES)
-    from matplotlib.figure import Figure
-
     is_violated = any(each.violation for result in results for each in result.history)
-    figure = Figure(figsize=(8, 5.5 if is_violated else 4), layout="constrained")
+    figure = _new_figure(figsize=(8, 5.5 if is_violated else 4), layout="constrained")
     heights = (3, 2) if is_violated else (1,)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     values = panels[0]
@@ -109,3 +109,17 @@ def _frame(axes: Any, results: Sequence[Plottable]) -> None:
     ]
     if late and (margin := 0.3 * (max(late) - min(late)) or 0.01 * abs(late[0])):
         axes.set_ylim(min(late) - margin, max(late) + margin)
+
+
+def _new_figure(**arguments: Any) -> Any:
+    """A notebook shows it even before pyplot has been imported."""
+    from matplotlib.figure import Figure
+
+    figure: Any = Figure(**arguments)
+    figure._repr_png_ = partial(_as_png, figure)
+    return figure
+
+
+def _as_png(figure: Any) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagrelax.errors import InputError, unknown_name
+from lagrelax.problem.helpers import Helpers
 from lagrelax.problem.names import NamedVector, Names, Unpriced
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import flatten
@@ -20,8 +21,7 @@ _CELL = '<{tag} style="text-align:left;vertical-align:top">{text}</{tag}>'
 
 def slacks_of(given: Problem, x: Mapping[str, float]) -> NamedVector:
     problem = _stated(given)
-    activity = problem.matrix.dot(_dense(problem, x))
-    return NamedVector(problem.row_names, _slacks(problem, activity))
+    return NamedVector(problem.row_names, _rows(problem, given.helpers, _dense(given, x))["slack"])
 
 
 def table_of(
@@ -35,16 +35,16 @@ def table_of(
     from pandas import DataFrame, Index
 
     problem, helpers = _stated(given) if of == "rows" or given.is_explicit else given, given.helpers
-    values = np.full(problem.costs.size, np.nan) if x is None else _dense(problem, x)
+    values = np.full(problem.costs.size, np.nan) if x is None else _dense(given, x)
     y = _prices(problem.row_names, prices)
     if of == "rows":
-        activity = problem.matrix.dot(values)
-        columns = {"activity": activity, "lower": problem.row_lower, "upper": problem.row_upper}
-        columns |= {"slack": _slacks(problem, activity), "price": y}
+        columns = _rows(problem, helpers, values) | {"price": y}
         frame = DataFrame(columns, Index(list(problem.row_names), name="row"))
         return frame.drop(index=list(helpers.rows)) if helpers else frame
     slopes = problem.costs - problem.matrix.transpose_dot(y)
-    columns = {"value": values, "lower": problem.lower, "upper": problem.upper}
+    columns = {"value": values, "lower": problem.lower.copy(), "upper": problem.upper.copy()}
+    for variable, bounds in helpers.gaps.items() if helpers else ():
+        columns["lower"][variable], columns["upper"][variable] = bounds
     columns |= {"cost": problem.costs, "reduced_cost": np.where(given.is_explicit, slopes, np.nan)}
     frame = DataFrame(columns, Index(list(problem.variable_names), name="variable"))
     return frame.iloc[: len(helpers.own)] if helpers else frame
@@ -83,8 +83,15 @@ def _dense(problem: Problem, x: Mapping[str, float]) -> FloatArray:
     return problem.helpers.filled(values) if problem.helpers else values
 
 
-def _slacks(problem: Problem, activity: FloatArray) -> FloatArray:
-    return np.asarray(np.minimum(activity - problem.row_lower, problem.row_upper - activity) + 0.0)
+def _rows(problem: Problem, helpers: Helpers | None, x: FloatArray) -> dict[str, FloatArray]:
+    """As they were given. A row that its indicator has switched off has no end of slack."""
+    activity, is_off = problem.matrix.dot(x), np.zeros(problem.row_lower.size, bool)
+    lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
+    for row, flag, value, added, *sides in helpers.conditionals if helpers else ():
+        activity[row] -= added * x[flag]
+        (lower[row], upper[row]), is_off[row] = sides, abs(x[flag] - value) > 0.5
+    slack = np.where(is_off, np.inf, np.minimum(activity - lower, upper - activity) + 0.0)
+    return {"activity": activity, "lower": lower, "upper": upper, "slack": slack}
 
 
 def _prices(names: Names, prices: Mapping[str, float] | None) -> FloatArray:

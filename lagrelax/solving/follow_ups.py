@@ -16,6 +16,7 @@ from lagrelax.result.result import Incumbent, Result
 from lagrelax.run.environment import Context
 from lagrelax.run.limits import Limits
 from lagrelax.run.settings import Settings
+from lagrelax.solving.logic_conflicts import conflict_with_logic
 from lagrelax.support.arrays import FloatArray
 
 # Prices were asked for, so they may take this share of the time limit even after it.
@@ -43,6 +44,11 @@ class FollowUps:
         if result.status == "infeasible":
             result = self._with_conflict(result)
             result = self._with_least_violation(result) if least_violation else result
+        if result.solutions and self.given.helpers is not None:
+            # Solutions may differ only in the variables that stand for the logic.
+            distinct = {tuple(np.round(np.asarray(e.x), 9)): e for e in result.solutions[::-1]}
+            kept = set(map(id, distinct.values()))
+            result = replace(result, solutions=tuple(e for e in result.solutions if id(e) in kept))
         if result.solutions and len(result.solutions) < self.settings.solutions:
             result = self._with_more_solutions(result)
         result = self._with_prices(result) if prices and result.x is not None else result
@@ -54,27 +60,28 @@ class FollowUps:
 
     def _with_conflict(self, result: Result) -> Result:
         is_ray, conflict = result.proof == "multipliers", None
-        seconds = min(self.settings.conflict_time, self._time_left)
-        if self.given.is_explicit and seconds > 0:
+        deadline = self.context.elapsed + min(self.settings.conflict_time, self._time_left)
+
+        def find(problem: Problem, ray: FloatArray | float = 0.0) -> Conflict | None:
+            return self.context.registry.conflict(
+                problem=problem,
+                multipliers=ray + np.zeros(problem.row_lower.size),
+                time_limit=max(deadline - self.context.elapsed, 0.0),
+                stopped=lambda: self.context.interrupted,
+            )
+
+        if self.given.is_explicit and deadline > self.context.elapsed:
             whole = flatten(self.given)
             ray, others = whole.row_names.split(result.multipliers if is_ray else {})
             is_whole = not others and result.setup.get("relaxed_rows") in (None, "all")
-            conflict = self.context.registry.conflict(
-                problem=whole,
-                multipliers=ray * (is_whole and not self.given.blocks) * _sign(whole),
-                time_limit=seconds,
-                stopped=lambda: self.context.interrupted,
-            )
+            if self.given.helpers is not None:
+                conflict = conflict_with_logic(whole, self.given.helpers, find)
+            else:
+                conflict = find(whole, ray * (is_whole and not self.given.blocks) * _sign(whole))
         elif is_ray and len(result.multipliers) and not self.given.is_explicit:
             conflict = Conflict(tuple(result.multipliers))
         if conflict is None:
             return result
-        if (helpers := self.given.helpers) is not None:
-            lower, upper = (
-                tuple(name for name in names if helpers.own.find(name) is not None)
-                for names in (conflict.lower, conflict.upper)
-            )
-            conflict = replace(conflict, lower=lower, upper=upper)
         return _noted(result, f"These conflict: {conflict}.", conflict=conflict)
 
     def _with_least_violation(self, result: Result) -> Result:
@@ -82,8 +89,12 @@ class FollowUps:
             return _noted(result, f"The least violation was not sought, {_NEEDS_ROWS}.")
         whole = flatten(self.given)
         is_soft = np.ones(whole.row_lower.size, bool)
-        if self.given.helpers is not None:
-            is_soft = whole.row_names.split(dict.fromkeys(self.given.helpers.rows, 1.0))[0] == 0
+        if (helpers := self.given.helpers) is not None:
+            own = helpers.conditions.keys() - set(helpers.rows)
+            hard = [each for each in helpers.rows if helpers.conditions[each].name not in own]
+            is_soft = whole.row_names.split(dict.fromkeys(hard, 1.0))[0] == 0
+        # The rows that state logic keep a bound that another row implied, however far that moves.
+        is_exact = helpers is None or not helpers.rests_on_rows
         over, short = (
             np.flatnonzero(is_soft & np.isfinite(e)) for e in (whole.row_upper, whole.row_lower)
         )
@@ -100,7 +111,7 @@ class FollowUps:
         found = self.solve(elastic, self._time_left)
         if found.incumbent is None:
             reason = (
-                "the bounds conflict by themselves"
+                "no move of the sides alone was found to help"
                 if found.status == "infeasible"
                 else "time ran out"
             )
@@ -110,6 +121,9 @@ class FollowUps:
         claim = (
             "the least possible" if is_least else f"and at least {found.bound or 0:.6g} is needed"
         )
+        if not is_exact:
+            claim = "and less may do, as bounds that the rows imply were kept for the logic"
+        moves = moves if helpers is None else helpers.folded(moves, whole.row_names)
         note = f"The sides must move by {total:.6g} in all, {claim}."
         return _noted(result, note, least_violation=NamedVector(whole.row_names, moves))
 
@@ -138,7 +152,8 @@ class FollowUps:
         if found.status not in ("optimal", "converged"):
             return _noted(result, "There are no prices, as their LP was not solved.")
         note = "The prices are those of the LP with the solution's integer variables fixed."
-        prices = NamedVector(whole.row_names, np.asarray(found.multipliers))
+        y, helpers = np.asarray(found.multipliers), self.given.helpers
+        prices = NamedVector(whole.row_names, helpers.folded(y, whole.row_names) if helpers else y)
         return (
             _noted(result, note, prices=prices)
             if whole.integer.any()

@@ -44,6 +44,9 @@ def milp(
     kinds = _spread("integrality", 0 if integrality is None else integrality, costs.size)
     if not np.isin(kinds, range(4)).all():
         raise InputError("integrality must hold 0, 1, 2 or 3 for each variable")
+    for name, value in (("bounds", bounds), ("constraints", constraints)):
+        if value is not None and np.isscalar(value):
+            raise InputError(f"{name} cannot be made of the single value {value!r}")
     if not isinstance(bounds, Bounds):
         bounds = Bounds(0, np.inf) if bounds is None else Bounds(*bounds)
     lower, upper = (_spread("bounds", each, costs.size) for each in (bounds.lb, bounds.ub))
@@ -51,6 +54,7 @@ def milp(
     logic, is_semi = Logic(), kinds >= _SEMI_CONTINUOUS
     if (lower > upper)[~is_semi].any() or (least > most).any():
         return _answer(None)
+    lower, upper = (np.where(lower > upper, 0.0, each) for each in (lower, upper))
     for variable in np.flatnonzero(is_semi).tolist():
         logic.semi_continuous(variable)
     is_integer = (kinds == 1) | (kinds == _SEMI_INTEGER)

@@ -167,7 +167,7 @@ def test_bound_types(write, line, expected):
         ("lp", "\\ A comment", "/* A comment */", "line 1: .*lp_solve"),
         ("lp", "End", "Scenario dry\nEnd", "line 17: multi-scenario"),
         ("lp", "End", "s.i.\n y >= 2\nEnd", "line 18: expected a variable"),
-        ("lp", "labour:", "labour: on = 1 ->", "line 5: the indicator .* no 0/1 variable"),
+        ("lp", "labour:", "labour: on = 2 ->", "line 5: an indicator is written"),
         ("lp", "End", "Partial integers\n y\nEnd", "line 18: partial-integer"),
         ("lp", "End", "SOS\n s: S1:: y:1 z:2\nEnd", "line 18: the SOS1 set s needs a finite"),
     ],

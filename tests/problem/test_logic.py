@@ -109,3 +109,28 @@ def test_a_missing_bound_is_named_with_its_line(write):
     text = LP.format(" pair: S2:: c:3 a:1 b:2").replace(" b <= 3", " b >= 0")
     with pytest.raises(lagrelax.InputError, match=r"logic.*line 15.*pair.*upper bound on b"):
         lagrelax.read(write("logic", text))
+
+
+CAPPED = "Minimize\n x\nSubject To\n cap: x <= 4\n capy: y <= 5\n {}\nEnd\n"
+
+
+@pytest.mark.parametrize(
+    ("rest", "rows"),
+    [
+        ("a: z = 1 -> x <= 1\n need: 10 x >= 60\nBinaries\n z", {"cap", "need"}),
+        ("need: 10 x + 10 y >= 80\nSOS\n s: S1:: x:1 y:2", {"cap", "capy", "need", "s"}),
+    ],
+)
+def test_an_explanation_keeps_the_rows_that_imply_a_bound(write, rest, rows):
+    result = lagrelax.solve(write("capped.lp", CAPPED.format(rest)), least_violation=True)
+    assert set(result.conflict.rows) == rows
+    assert "least possible" not in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(("flag", "slack", "price"), [(0, 0, 1), (1, np.inf, 0)])
+def test_a_row_with_an_indicator_reads_as_it_was_given(write, flag, slack, price):
+    text = CAPPED.format(f"a: z = 0 -> x = 3\n set: z = {flag}\nBinaries\n z")
+    result = lagrelax.solve(write("a.lp", text), prices=True)
+    table = result.table("rows")
+    assert list(table.index) == ["cap", "capy", "a", "set"]
+    assert list(table.loc["a"]) == pytest.approx([3 - 3 * flag, 3, 3, slack, price])

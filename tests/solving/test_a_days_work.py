@@ -48,6 +48,8 @@ def has_solution(problem, members):
             kept(1, variables, problem.lower, -np.inf), kept(2, variables, problem.upper, np.inf)
         ),
         constraints=LinearConstraint(problem.matrix.to_scipy(), *sides),
+        # With its presolve, HiGHS gives no verdict on the conflict of klein1.
+        options={"presolve": bool(problem.integer.any())},
     )
     return {0: True, 2: False}[found.status]
 
@@ -90,6 +92,13 @@ def test_two_rules_that_conflict_are_named_alone(rules, tmp_path):
     assert (result.status, result.conflict.rows) == ("infeasible", ("a", "b"))
     assert lagrelax.Result.load(tmp_path / "saved.json").conflict == result.conflict
     confirm(problem, result.conflict)
+
+
+def test_bounds_are_sifted_once_the_only_row_of_integers_has_gone():
+    matrix, sides = [[-2, 1, 0, -4], [0, 4, 1, 2]], ([-19, 2], [-17, 2])
+    bounds = {"lower": [0, -2, 0, 0], "upper": [4, 1, 1, 1]}
+    problem = Problem(np.ones(4), matrix, *sides, **bounds, integer=[0, 0, 1, 0])
+    confirm(problem, lagrelax.solve(problem).conflict)
 
 
 def test_the_least_violation_mends_the_model():

@@ -25,7 +25,8 @@ def inherit(run: Run, pool: Pool, multipliers: FloatArray) -> Columns | None:
     blocks, valid = earlier.groups.blocks[columns.groups], []
     for at, block in enumerate(problem.blocks):
         is_whole = earlier.groups.of_block[at].size == pool.groups.of_block[at].size == 1
-        if is_whole and block.complete and (own := np.flatnonzero(blocks == at)).size:
+        is_stated = block.complete or (block.oracle is None and not block.opaque)
+        if is_whole and is_stated and (own := np.flatnonzero(blocks == at)).size:
             order, is_own = np.argsort(block.variables), blocks[owners] == at
             places = order[np.searchsorted(block.variables, variables[is_own], sorter=order)]
             points = np.zeros((own.size, block.variables.size))

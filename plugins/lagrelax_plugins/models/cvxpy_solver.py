@@ -9,7 +9,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.scipy_conif import SCIPY
 from scipy import sparse
 
-from lagrelax import FloatArray, Problem, Result
+from lagrelax import FloatArray, InputError, Problem, Result
 from lagrelax_plugins.models.common import Entries, distinct, whole_model
 from lagrelax_plugins.models.solver_calls import Values, solve_and_report, values_of
 
@@ -36,6 +36,8 @@ class CvxpySolver(SCIPY):  # type: ignore[misc]
         problem, arguments = _problem_of(data), dict(solver_opts)
         # CVXPY hands on this option of its own.
         arguments.pop("use_quad_obj", None)
+        if arguments.get("cutoff") is not None:
+            raise InputError("CVXPY hides its objective's sense and constant, so give no cutoff")
         cache = {} if solver_cache is None else solver_cache
         if warm_start and self.name() in cache:
             arguments.setdefault("start", cache[self.name()])

@@ -59,7 +59,7 @@ class _Filter:
 
     def conflict(self) -> Conflict | None:
         is_irreducible = self._is_confirmed and self._filter_by_lp()
-        if self._problem.integer[_Part(self._problem, self._kept).columns].any():
+        if self._has_integers:
             is_irreducible = self._filter_by_search()
         if not self._is_confirmed:
             return None
@@ -72,9 +72,10 @@ class _Filter:
         """One member at a time, as each solve starts from the last basis."""
         linear, is_settled = _Linear(self._problem, self._kept), True
         needed = np.zeros(self._kept.size, bool)
-        # With integer variables, the search may do without rows for which it needs the bounds.
-        has_integers = self._problem.integer[linear.part.columns].any()
-        for is_row in (True,) if has_integers else (True, False):
+        for is_row in (True, False):
+            # With integer variables, the search may do without rows for which it needs the bounds.
+            if not is_row and self._has_integers:
+                break
             while (members := self._members(is_row, needed)).size:
                 if not self._time_left:
                     return False
@@ -141,6 +142,10 @@ class _Filter:
 
     def _limits(self, share: float) -> tuple[float, Callable[[], bool]]:
         return min(share * self._seconds, self._time_left), lambda: not self._time_left
+
+    @property
+    def _has_integers(self) -> bool:
+        return bool(self._problem.integer[_Part(self._problem, self._kept).columns].any())
 
     @property
     def _time_left(self) -> float:
@@ -218,8 +223,10 @@ class _Linear:
         sides, bounds = self.part.limits(kept)
         program.set_sides(np.arange(self.part.rows.size), *sides)
         program.set_bounds(np.arange(self.part.columns.size), *bounds)
-        if (ending := program.solve(seconds, stopped)) == "failed":
-            program.forget_basis()
-            ending = program.solve(seconds, stopped)
+        ending = program.solve(seconds, stopped)
+        for primal, presolve in ((True, False), (False, True), (True, True)):
+            if ending == "failed":
+                program.forget_basis()
+                ending = program.solve(seconds, stopped, primal=primal, presolve=presolve)
         self.is_feasible = ending == "optimal"
         return ending == "infeasible"
