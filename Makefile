@@ -82,7 +82,8 @@ $(OLDEST)/requirements.txt: pyproject.toml $(STAMPS)/package
 	extras = toml["project"]["optional-dependencies"]; \
 	limits = toml["project"]["dependencies"] + extras["plot"] + extras["dask"]; \
 	pins = [each if "<" in each else each.replace(">=", "==") for each in limits]; \
-	print(*pins, *extras["test"], *toml["build-system"]["requires"], sep="\n")' > $@
+	tests = [each for each in extras["test"] if not each.startswith(("linopy", "pypsa", "cvxpy"))]; \
+	print(*pins, *tests, *toml["build-system"]["requires"], sep="\n")' > $@
 	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $@
 	cp -R $(VENV)/lib/python*/site-packages/*lagrelax* $(OLDEST)/lib/python*/site-packages
 	sed '1s|.*|#!$(abspath $(OLDEST))/bin/python|' $(BIN)/lagrelax > $(OLDEST)/bin/lagrelax

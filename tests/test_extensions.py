@@ -97,7 +97,8 @@ def test_auto_uses_a_branching_rule_and_a_heuristic_from_entry_points_alone(site
     for name, kind in (("my-rule", "branching-rule"), ("my-rounding", "heuristic")):
         site.python("lagrelax", "new-plugin", name, "--kind", kind)
         site.pip_install(f"./{name}")
-    result = site.solve("my-rule/example.lp", "-o", "solver_share=0")
+    # With turns this long, the clock does not decide who goes first.
+    result = site.solve("my-rule/example.lp", "-o", "solver_share=0", "-o", "turn_seconds=10")
     assert (result["status"], result["incumbent"]["objective"]) == ("optimal", 9)
     assert result["details"]["found_by"] == "my-rounding"
     assert list(result["details"]["branching"]) == ["my-rule"]

@@ -24,7 +24,8 @@ def plan(hours=120):
 
 def is_vertex(problem, x):
     matrix = problem.matrix.to_scipy().toarray()
-    inside = (x > problem.lower + 1e-7) & (x < problem.upper - 1e-7)
+    # The simplex method holds a free variable at 0 while it is outside the basis.
+    inside = (x > problem.lower + 1e-7) & (x < problem.upper - 1e-7) & (x != 0)
     tight = np.minimum(matrix @ x - problem.row_lower, problem.row_upper - matrix @ x) < 1e-7
     return np.linalg.matrix_rank(matrix[tight][:, inside]) == inside.sum()
 

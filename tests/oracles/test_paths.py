@@ -220,7 +220,8 @@ def test_memory_grows_linearly_without_cycles():
         finally:
             tracemalloc.stop()
 
-    peak(10)
+    # The first run of a size may grow Python's own tables, which hold all that was imported.
+    peak(4000)
     assert peak(4000) < 12 * peak(500)
 
 

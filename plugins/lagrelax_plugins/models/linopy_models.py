@@ -10,7 +10,7 @@ import numpy as np
 from linopy import constants
 
 from lagrelax import FloatArray, IndexArray, InputError, Logic, Problem, Result
-from lagrelax_plugins.formats.model_draft import UNSUPPORTED, by_weight
+from lagrelax_plugins.formats.model_draft import UNSUPPORTED
 from lagrelax_plugins.models.common import Entries, distinct, foreign, leaves, whole_model
 from lagrelax_plugins.models.solver_calls import values_of
 
@@ -136,11 +136,10 @@ class LinopyLink:
     def _sets(self) -> Iterator[tuple[str, int, list[int]]]:
         for name, variable in self._model.variables.sos.items():
             kind, along = variable.attrs["sos_type"], variable.attrs["sos_dim"]
-            weights = variable.labels.indexes[along].tolist()
-            table = variable.labels.transpose(..., along).values.reshape(-1, len(weights))
-            for number, labels in enumerate(table.tolist(), start=1):
-                members = [each for each in zip(weights, labels, strict=True) if each[1] >= 0]
-                yield f"{name}_sos{number}", kind, by_weight(f"a set of {name}", kind, members)
+            table = variable.labels.transpose(..., along).values
+            # linopy orders a set by its members' positions, and not by their coordinates.
+            for number, labels in enumerate(table.reshape(-1, table.shape[-1]), start=1):
+                yield f"{name}_sos{number}", kind, labels[labels >= 0].tolist()
 
 
 def _names(parts: Sequence[tuple[Any, Any]], prefix: str) -> dict[int, str]:
