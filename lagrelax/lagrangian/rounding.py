@@ -26,6 +26,8 @@ _RAY_MARGIN = 1e-11
 _BEYOND_REACH = 1e6
 # An allowance below this share of the bound is not worth a second pass over the columns.
 _NEGLIGIBLE = 2e-10
+# Exact sums are slow, and where one sign is wrong, one of the first few mostly is.
+_FIRST_LOOK = 200
 
 
 class Zeroed(NamedTuple):
@@ -104,7 +106,8 @@ class Rounding:
         """Whether an unlimited variable's reduced cost has the wrong sign in exact arithmetic."""
         prices = cost_weight * self._problem.costs - self._matrix.transpose_dot(multipliers)
         columns = self.clean(prices, cost_weight, multipliers).columns
-        return self._wrong_signs(columns, cost_weight, multipliers)[0].size > 0
+        parts = np.split(columns, [_FIRST_LOOK])
+        return any(self._wrong_signs(each, cost_weight, multipliers)[0].size for each in parts)
 
     def quick_allowance(
         self, cost_weight: float, largest: float, other_terms: float, bound: float

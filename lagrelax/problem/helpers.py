@@ -62,14 +62,21 @@ class Helpers(NamedTuple):
     def rests_on_rows(self) -> bool:
         return any(e.is_implied for each in self.conditions.values() for e in each.reaches)
 
+    def second_sides(self) -> dict[str, str]:
+        """The `rows` that state the other side of a row with an indicator, with its name."""
+        own = self.conditions.keys() - set(self.rows)
+        stated = {row: self.conditions[row] for row in self.rows}
+        return {
+            row: each.name for row, each in stated.items() if each.name in own and not each.is_gap
+        }
+
     def folded(self, values: FloatArray, names: Names) -> FloatArray:
         """Of a vector over all rows: an indicator's second row adds to its first; ties get 0."""
-        values, own = values.copy(), self.conditions.keys() - set(self.rows)
+        values = values.copy()
+        for second, first in self.second_sides().items():
+            values[names.find(first)] += values[names.find(second)]
         for name in self.rows:
-            row, condition = names.find(name), self.conditions[name]
-            if not condition.is_gap and condition.name in own:
-                values[names.find(condition.name)] += values[row]
-            values[row] = 0.0
+            values[names.find(name)] = 0.0
         return values
 
     def filled(self, x: FloatArray) -> FloatArray:

@@ -21,7 +21,9 @@ _CELL = '<{tag} style="text-align:left;vertical-align:top">{text}</{tag}>'
 
 def slacks_of(given: Problem, x: Mapping[str, float]) -> NamedVector:
     problem = _stated(given)
-    return NamedVector(problem.row_names, _rows(problem, given.helpers, _dense(given, x))["slack"])
+    return NamedVector(
+        problem.row_names, _rows(problem, given.helpers, dense_values(given, x))["slack"]
+    )
 
 
 def table_of(
@@ -35,7 +37,7 @@ def table_of(
     from pandas import DataFrame, Index
 
     problem, helpers = _stated(given) if of == "rows" or given.is_explicit else given, given.helpers
-    values = np.full(problem.costs.size, np.nan) if x is None else _dense(given, x)
+    values = np.full(problem.costs.size, np.nan) if x is None else dense_values(given, x)
     y = _prices(problem.row_names, prices)
     if of == "rows":
         columns = _rows(problem, helpers, values) | {"price": y}
@@ -78,7 +80,7 @@ def _stated(problem: Problem) -> Problem:
     return flatten(problem) if problem.is_explicit else problem
 
 
-def _dense(problem: Problem, x: Mapping[str, float]) -> FloatArray:
+def dense_values(problem: Problem, x: Mapping[str, float]) -> FloatArray:
     values = problem.variable_names.split(x)[0]
     return problem.helpers.filled(values) if problem.helpers else values
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from signal import Signals
 from typing import Any, NamedTuple
@@ -55,6 +55,7 @@ class Context:
         self.turns = Turns(self._crew)
         self.whole, self.branching = Whole(), Branching()
         self.kept: dict[object, Any] = {}
+        self.handed_down: Mapping[object, Any] = {}
         self.name_of: Callable[[object], str] | None = None
         self.shown: Names | None = None
         """The variables that results show, if helpers follow them."""

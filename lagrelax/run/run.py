@@ -1,7 +1,7 @@
 """The face of a run. Each of its jobs is done by a class of its own in this folder."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -117,7 +117,8 @@ class Run:
         self._keeper: Run | None = None
         self._context, self._driver = context, method.driver
         self._nest = Nest(lagrangian, settings, context, method)
-        self._limits, self._solutions = Limits(context, settings), Solutions(lagrangian, settings)
+        self._limits = Limits(context, settings)
+        self._solutions = Solutions(lagrangian, settings, context.shown)
         self._proofs = Proofs(lagrangian, self._solutions, self.notes, method.driver, settings.gap)
         self._best_point = BestPoint(lagrangian, settings, self._proofs.gap_of)
         self._stop_test = StopTest(
@@ -253,8 +254,13 @@ class Run:
 
     @property
     def kept(self) -> dict[object, Any]:
-        """What a method leaves here, it finds again in a run that starts from this one's result."""
+        """What a method leaves here is `handed_down` to a run that starts from this result."""
         return self._context.kept
+
+    @property
+    def handed_down(self) -> Mapping[object, Any]:
+        """What was `kept` by the run that this one starts from, whose model may have differed."""
+        return self._context.handed_down
 
     def shared(self, build: Callable[["Run"], _Value]) -> _Value:
         """What `build` makes of this run. It is made once, for all searches that ask for it."""

@@ -1,7 +1,7 @@
 """The best solution of a run, and what it rules out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from functools import cached_property
 
 import numpy as np
@@ -21,8 +21,10 @@ _FINEST, _FINEST_OF_CONSTANT = 1e-12, 1e-14
 
 
 class Solutions:
-    def __init__(self, lagrangian: Lagrangian, settings: Settings) -> None:
+    def __init__(self, lagrangian: Lagrangian, settings: Settings, shown: Sized | None) -> None:
         self._lagrangian, self._settings = lagrangian, settings
+        # The helpers that stand for logic come last, and tell no solutions apart.
+        self._own = slice(None if shown is None else len(shown))
         self.best_few = list[Point]()
         """As many distinct solutions as the settings ask for, best first."""
         self.incumbent: Point | None = None
@@ -103,4 +105,4 @@ class Solutions:
             return False
         if any(block.implicit for block in problem.blocks) and one.objective != other.objective:
             return False
-        return bool((one.x == other.x)[problem.integer].all())
+        return bool((one.x == other.x)[self._own][problem.integer[self._own]].all())

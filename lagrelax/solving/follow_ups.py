@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lagrelax.problem.gap import minimising_gap
 from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.names import NamedVector
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.result.conflict import Conflict
 from lagrelax.result.result import Incumbent, Result
+from lagrelax.result.tables import dense_values
 from lagrelax.run.environment import Context
 from lagrelax.run.limits import Limits
 from lagrelax.run.settings import Settings
@@ -44,11 +46,6 @@ class FollowUps:
         if result.status == "infeasible":
             result = self._with_conflict(result)
             result = self._with_least_violation(result) if least_violation else result
-        if result.solutions and self.given.helpers is not None:
-            # Solutions may differ only in the variables that stand for the logic.
-            distinct = {tuple(np.round(np.asarray(e.x), 9)): e for e in result.solutions[::-1]}
-            kept = set(map(id, distinct.values()))
-            result = replace(result, solutions=tuple(e for e in result.solutions if id(e) in kept))
         if result.solutions and len(result.solutions) < self.settings.solutions:
             result = self._with_more_solutions(result)
         result = self._with_prices(result) if prices and result.x is not None else result
@@ -90,8 +87,7 @@ class FollowUps:
         whole = flatten(self.given)
         is_soft = np.ones(whole.row_lower.size, bool)
         if (helpers := self.given.helpers) is not None:
-            own = helpers.conditions.keys() - set(helpers.rows)
-            hard = [each for each in helpers.rows if helpers.conditions[each].name not in own]
+            hard = set(helpers.rows) - helpers.second_sides().keys()
             is_soft = whole.row_names.split(dict.fromkeys(hard, 1.0))[0] == 0
         # The rows that state logic keep a bound that another row implied, however far that moves.
         is_exact = helpers is None or not helpers.rests_on_rows
@@ -139,7 +135,7 @@ class FollowUps:
             return replace(result, prices=result.multipliers)
         if result.incumbent is None and whole.integer.any():
             return _noted(result, "There are no prices, as there is no solution to fix.")
-        x = self._dense(result.x)
+        x = dense_values(self.given, result.x or {})
         fixed = whole.replace(
             lower=np.where(whole.integer, x, whole.lower),
             upper=np.where(whole.integer, x, whole.upper),
@@ -168,18 +164,16 @@ class FollowUps:
         seconds = max(_PER_SOLUTION * result.solve_seconds, _LEAST_PER_SOLUTION)
         is_possible = given.is_explicit and choices.size
         while is_possible and len(solutions) < self.settings.solutions and self._time_left:
-            taken = np.array([self._dense(each.x)[choices] for each in solutions])
+            taken = np.array([dense_values(given, each.x)[choices] for each in solutions])
             found = self.solve(
                 _without(flatten(given), choices, taken), min(seconds, self._time_left)
             )
-            # One that is better would need the bound and the gap restated, so it is left out.
-            if (
-                found.incumbent is None
-                or _sign(given) * found.incumbent.objective < _sign(given) * solutions[0].objective
-            ):
+            if found.incumbent is None:
                 break
             solutions.append(Incumbent(found.incumbent.objective, found.incumbent.x))
-        solutions[1:] = sorted(solutions[1:], key=lambda each: _sign(given) * each.objective)
+        solutions.sort(key=lambda each: _sign(given) * each.objective)
+        if solutions[0] is not result.solutions[0]:
+            result = self._with_incumbent(result, solutions[0])
         result = replace(result, solutions=tuple(solutions))
         if len(solutions) == self.settings.solutions:
             return result
@@ -187,9 +181,15 @@ class FollowUps:
             result, f"Only {len(solutions)} of the distinct solutions asked for were found."
         )
 
-    def _dense(self, values: Any) -> FloatArray:
-        x = self.given.variable_names.split(values)[0]
-        return self.given.helpers.filled(x) if self.given.helpers else x
+    def _with_incumbent(self, result: Result, better: Incumbent) -> Result:
+        """It may pass the bound by what the tolerances allow, and the bound then yields."""
+        if result.bound is None:
+            return replace(result, incumbent=better)
+        sign = _sign(self.given)
+        bound = min(sign * result.bound, objective := sign * better.objective)
+        gap = minimising_gap(objective, bound, result.cost_unit or 0.0, self.settings.gap)
+        seal = result.seal if sign * bound == result.bound else None
+        return replace(result, incumbent=better, bound=sign * bound, gap=gap, seal=seal)
 
 
 def _without(problem: Problem, choices: Any, taken: FloatArray) -> Problem:

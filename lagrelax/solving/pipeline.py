@@ -129,7 +129,7 @@ def solve(
     context.branching = planned_branching(problem, branching, priorities, registry, values)
     context.shown = problem.helpers and problem.helpers.own
     context.name_of = Subject(problem, model).name_of
-    context.kept = dict(earlier._subject.kept) if earlier else {}
+    context.handed_down = earlier._subject.kept if earlier else {}
 
     # Choose the rows to relax, and split the others into blocks.
     is_opaque = hides_constraints(problem, registry, values, oracle)

@@ -1,7 +1,9 @@
 """Each further way in gives HiGHS' optimum and duals, and its own objects read the answer."""
 
+import json
 import subprocess
 import sys
+from pathlib import Path
 
 import highspy
 import numpy as np
@@ -197,6 +199,21 @@ def test_ortools_indicators_count():
 def test_pyomo_knows_the_solver_in_either_order_of_imports(imports):
     script = f"import {imports}; print(type(pyomo.environ.SolverFactory('lagrelax')).__name__)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "PyomoSolver\n"
+
+
+def test_the_pyomo_command_finds_the_solver_by_itself(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "model = pyo.ConcreteModel()\n"
+        "model.x, model.y = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, 4))\n"
+        "model.need = pyo.Constraint(expr=model.x + model.y >= 1.5)\n"
+        "model.cost = pyo.Objective(expr=model.x + 3 * model.y)\n"
+    )
+    command = [Path(sys.executable).with_name("pyomo"), "solve", "model.py", "--solver=lagrelax"]
+    flags = ["--solver-options=gap=0.001 seed=2", "--results-format=json"]
+    subprocess.run([*command, *flags], cwd=tmp_path, check=True, capture_output=True)
+    solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
+    assert solution["Variable"] == {"x": {"Value": 1}, "y": {"Value": 0.5}}
 
 
 def test_pandas_labels_are_aligned_or_refused():

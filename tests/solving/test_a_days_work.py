@@ -12,6 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import lagrelax
 from benchmarks.generated import power_system
 from lagrelax import Problem
+from lagrelax_plugins.solvers import conflicts
+from lagrelax_plugins.solvers.highs_search import HighsSearch
 
 
 def location(sites=6, shops=15, rules=()):
@@ -92,6 +94,18 @@ def test_two_rules_that_conflict_are_named_alone(rules, tmp_path):
     assert (result.status, result.conflict.rows) == ("infeasible", ("a", "b"))
     assert lagrelax.Result.load(tmp_path / "saved.json").conflict == result.conflict
     confirm(problem, result.conflict)
+
+
+def test_a_conflict_of_integers_in_a_large_model_takes_few_searches(monkeypatch):
+    searches = []
+    monkeypatch.setattr(
+        conflicts,
+        "HighsSearch",
+        lambda part, *more, **options: searches.append(part) or HighsSearch(part, *more, **options),
+    )
+    problem = location(30, 200, [(np.full(4, 2), 3, np.inf), (np.full(4, 2), -np.inf, 3.5)])
+    assert conflicts.find_conflict(problem, 0 * problem.row_lower, 600, bool).rows == ("a", "b")
+    assert max(each.costs.size for each in searches) == 4
 
 
 def test_bounds_are_sifted_once_the_only_row_of_integers_has_gone():

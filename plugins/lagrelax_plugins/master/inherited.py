@@ -11,22 +11,24 @@ _PER_ROW = 20
 _TOLERANCE = 1e-9
 
 
+def has_inheritance(run: Run) -> bool:
+    earlier = run.handed_down.get(Pool)
+    return earlier is not None and _has_same_blocks(earlier.groups.problem, run.problem)
+
+
 def inherit(run: Run, pool: Pool, multipliers: FloatArray) -> Columns | None:
     """Adds them to the first pool of a run, which is then kept for the next run."""
-    owner, earlier = run.kept.get(Pool, (None, None))
-    if owner == id(run.kept):
-        return None
-    run.kept[Pool] = id(run.kept), pool
-    problem = pool.groups.problem
-    if earlier is None or not _has_same_blocks(earlier.groups.problem, problem):
+    earlier, problem = run.handed_down.get(Pool), pool.groups.problem
+    is_first = run.kept.setdefault(Pool, pool) is pool
+    if not (is_first and earlier and _has_same_blocks(earlier.groups.problem, problem)):
         return None
     columns = earlier.likeliest(multipliers, _PER_ROW * multipliers.size)[0]
     owners, variables, values = entries_of(columns.points)
     blocks, valid = earlier.groups.blocks[columns.groups], []
     for at, block in enumerate(problem.blocks):
         is_whole = earlier.groups.of_block[at].size == pool.groups.of_block[at].size == 1
-        is_stated = block.complete or (block.oracle is None and not block.opaque)
-        if is_whole and is_stated and (own := np.flatnonzero(blocks == at)).size:
+        has_all_rows = block.complete or (block.oracle is None and not block.opaque)
+        if is_whole and has_all_rows and (own := np.flatnonzero(blocks == at)).size:
             order, is_own = np.argsort(block.variables), blocks[owners] == at
             places = order[np.searchsorted(block.variables, variables[is_own], sorter=order)]
             points = np.zeros((own.size, block.variables.size))

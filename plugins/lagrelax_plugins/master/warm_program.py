@@ -1,5 +1,8 @@
 """Solves an LP from the basis of an earlier result, whose model may have differed."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
@@ -14,6 +17,8 @@ _FEWEST_PIVOTS, _SHARE = 1000, 0.3
 _NOISE = 1e-9
 # Costs that move by less than this share of a typical one have not changed.
 _CHANGE = 1e-6
+# Of the rows: a basis with so many members too many is mended in a few pivots.
+_SPARE = 0.002
 
 
 def solve_from_start(run: Run) -> bool:
@@ -22,30 +27,37 @@ def solve_from_start(run: Run) -> bool:
     is_linear = problem.is_explicit and not problem.blocks and problem.matrix.rows.size > 0
     if run.start_point is None or run.start is None or not is_linear:
         return False
+    # All of the solver's calls share one allowance.
+    reserve = (1 - _SHARE) * run.time_left if run.time_left < math.inf else 0.0
+
+    def seconds() -> float:
+        return max(run.time_left - reserve, 0.0)
+
     # Two runs may start from one result, and only one can have its solver.
-    earlier = run.kept.pop(_Warm, [])
+    earlier = run.handed_down.get(_Warm)
     warm = earlier.pop() if earlier else None
     if warm is None or not warm.has_matrix(problem.matrix):
         warm = _Warm(problem, run.start_point, run.start)
-        if not warm.program.cross_over(warm.start, _SHARE * run.time_left, run.stopped):
+        if not warm.finds_basis(seconds(), run.stopped):
             return False
     program, before = warm.program, warm.program.pivots
     most = max(_FEWEST_PIVOTS, problem.row_lower.size)
     # New costs leave a basis feasible for the primal method, and new limits for the dual one.
     if warm.takes_costs(problem):
-        program.solve(_SHARE * run.time_left, run.stopped, primal=True, most_pivots=most)
+        program.solve(seconds(), run.stopped, primal=True, most_pivots=most)
     warm.take_limits(problem)
-    ending = program.solve(_SHARE * run.time_left, run.stopped, most_pivots=most)
+    ending = program.solve(seconds(), run.stopped, most_pivots=most)
     run.details["pivots"] = program.pivots - before
     if ending == "infeasible" and (ray := program.ray()) is not None:
         return run.refute(ray)
     if ending != "optimal" or (vertex := program.answer()) is None:
         return False
     run.kept[_Warm] = [warm]
+    # With the solution known, the proof stops as soon as it has closed the gap.
+    run.submit(vertex.x)
     report_optimum(run, *vertex)
     run.proceed()
-    is_solution = run.submit(vertex.x) or run.incumbent is not None
-    return is_solution and run.gap <= run.settings.gap
+    return run.incumbent is not None and run.gap <= run.settings.gap
 
 
 class _Warm:
@@ -54,8 +66,20 @@ class _Warm:
     def __init__(self, problem: Problem, x: FloatArray, y: FloatArray) -> None:
         bounds, sides = (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
         self._scales = natural_scales(problem.matrix, problem.costs, bounds, sides)
-        self._held, self.start = _solved_by(problem, self._scales, x, y)
+        self._held, self._optimum = _solved_by(problem, self._scales, x, y)
         self.program = KeptProgram.of(self._held, self._scales)
+
+    def finds_basis(self, seconds: float, stopped: Callable[[], bool]) -> bool:
+        (x, slopes, y, activity), held = self._optimum, self._held
+        values, is_level = np.append(x, activity), np.append(slopes, y) == 0
+        is_high = values >= np.append(held.upper, held.row_upper)
+        is_inside = ~is_high & (values > np.append(held.lower, held.row_lower))
+        # A vertex that is not degenerate in its values, or not in its prices, shows its basis.
+        for is_basic in (is_inside, is_level):
+            if 0 <= np.count_nonzero(is_basic) - y.size <= _SPARE * y.size:
+                self.program.set_basis(is_basic, is_high)
+                return True
+        return self.program.cross_over(self._optimum, seconds, stopped)
 
     def has_matrix(self, other: Matrix) -> bool:
         own = self._held.matrix

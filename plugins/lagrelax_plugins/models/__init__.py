@@ -69,11 +69,7 @@ def _libraries_of(model: object) -> set[str]:
 
 def register_pyomo() -> None:
     """Make ``SolverFactory("lagrelax")`` known to Pyomo, as importing lagrelax does already."""
-    from pyomo.opt import SolverFactory
-
-    from lagrelax_plugins.models.pyomo_solver import PyomoSolver
-
-    SolverFactory.register("lagrelax", doc="Lagrangian relaxation")(PyomoSolver)
+    import_module(f"{__name__}.pyomo_entry").register()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,5 +11,9 @@ def _new_solver(**arguments: Any) -> Any:
     return PyomoSolver(**arguments)
 
 
-if "lagrelax" not in SolverFactory:
+def register() -> None:
     SolverFactory.register("lagrelax", doc="Lagrangian relaxation")(_new_solver)
+
+
+if "lagrelax" not in SolverFactory:
+    register()

@@ -1,6 +1,7 @@
 """lagrelax as a solver of Pyomo's ``SolverFactory``."""
 
 import math
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, Self
 
@@ -87,11 +88,30 @@ class PyomoSolver:
         StaleFlagManager.mark_all_as_stale()
         values = values_of(converted.problem, result)
         results = _results(converted, result, values)
-        if values.x is not None and not load_solutions:
-            _attach(results, converted, values)
-        elif load_solutions:
+        if load_solutions:
             _load(model, converted, values)
+            model.solutions.clear()
+        if values.x is not None:
+            solution, symbols = _solution(converted, values)
+            if load_solutions:
+                # From here, ``store_to`` and the `pyomo` command write it out.
+                model.solutions.add_symbol_map(symbols)
+                model.solutions.add_solution(solution, id(symbols))
+            else:
+                results.solution.insert(solution)
+                results._smap = symbols
         return results
+
+    def set_options(self, options: Mapping[str, Any] | str) -> None:
+        """From a mapping, or from a text such as ``"gap=0.01 threads=2"``."""
+        pairs = Bunch(options) if isinstance(options, str) else options
+        self.options.update({key: each for key, each in pairs.items() if each is not None})
+
+    def config_block(self, init: bool = False) -> Any:
+        """The arguments that the `pyomo` command takes for this solver."""
+        from pyomo.scripting.solve_config import default_config_block
+
+        return default_config_block(self, init)[0]
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -171,7 +191,7 @@ def _duals(converted: PyomoModel, values: Values) -> list[tuple[Any, float]]:
     return pairs + [(each, 0.0) for each in (converted.idle_constraints if is_whole else ())]
 
 
-def _attach(results: Any, converted: PyomoModel, values: Values) -> None:
+def _solution(converted: PyomoModel, values: Values) -> tuple[Any, Any]:
     """In the form that ``model.solutions.load_from`` reads."""
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if values.is_optimal else SolutionStatus.feasible
@@ -185,5 +205,4 @@ def _attach(results: Any, converted: PyomoModel, values: Values) -> None:
     for constraint, dual in _duals(converted, values):
         symbols.addSymbol(constraint, constraint.name)
         solution.constraint[constraint.name] = {"Dual": dual}
-    results.solution.insert(solution)
-    results._smap = symbols
+    return solution, symbols

@@ -1,6 +1,5 @@
 """Makes a solution of a start that is partial, or that no longer fits the model."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -55,9 +54,8 @@ def _attempts(run: Run, given: FloatArray) -> Iterator[FloatArray | None]:
             yield found
     if is_found:
         return
-    for found in model.repaired(x, _REPAIR_TURNS):
-        is_found |= found is not None
-        yield found
+    # Local search is quick, but mends at any cost, so a search of the neighbourhood follows.
+    yield from model.repaired(x, _REPAIR_TURNS)
     whole = whole_of(run)
     is_near = _broken(whole, x)
     for _ in range(_HOPS):
@@ -77,7 +75,7 @@ def _searched(run: Run, x: FloatArray, is_free: BoolArray) -> Iterator[FloatArra
     rest = Submodel.of(whole_system(run), whole.costs, run.problem.units.variables, bounds)
     if rest is not None:
         rest.is_small = False
-        yield from rest.search(run, math.inf, _SECONDS)
+        yield from rest.search(run, run.cutoff - whole.constant, _SECONDS)
 
 
 def _holds(run: Run, x: FloatArray) -> bool:

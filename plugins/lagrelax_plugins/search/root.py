@@ -16,7 +16,7 @@ from lagrelax_plugins.ascent.quick import suits_quick_ascent
 from lagrelax_plugins.ascent.scaling import Scaling
 from lagrelax_plugins.ascent.volume import volume_steps
 from lagrelax_plugins.master.generator import Generator
-from lagrelax_plugins.master.inherited import inherit
+from lagrelax_plugins.master.inherited import has_inheritance, inherit
 from lagrelax_plugins.master.mixture import has_large_blocks
 from lagrelax_plugins.master.program import Master, Vertex
 from lagrelax_plugins.oracles.abilities import are_compiled, can_hurry, use_solvers
@@ -102,11 +102,13 @@ def bound_split(run: Run, most: float = 1.0) -> None:
                 "max_iterations": _BUNDLE_ROUNDS,
             }
             _carry_over(stage, stage.delegate("bundle", **_BUNDLE, **limits))
-        if methods[0] == "volume" and stage.status is None:
+        # With an earlier run's columns and multipliers, a master needs no preparation.
+        is_prepared = methods[-1] == "column-generation" and has_inheritance(run)
+        if methods[0] == "volume" and stage.status is None and not is_prepared:
             view_of(run).ascent = _ascend(
                 stage, overtime, in_full=len(methods) == 1, is_sampled=is_sampled
             )
-        if methods[0] == "bundle":
+        if methods[0] == "bundle" and not is_prepared:
             _carry_over(stage, stage.delegate("bundle", **_BUNDLE, time_limit=seconds / 2))
         if methods[-1] == "column-generation":
             vertices = generate(

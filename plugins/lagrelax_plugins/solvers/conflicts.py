@@ -18,6 +18,9 @@ from lagrelax_plugins.solvers.highs_search import HighsSearch
 _FIRST_SHARE, _LONGER = 0.02, 4.0
 # The LP may take this share of the time, where integer variables may yet be at fault.
 _LINEAR_SHARE = 0.5
+# This share goes first to small parts of the model, as most conflicts lie in one. A row joins a
+# part once it is missed by the second share of its terms.
+_GROWING_SHARE, _BROKEN = 0.2, 1e-6
 # Starting a process would take longer than most of these searches do.
 _ENTRIES_FOR_CHILD = 1_000_000
 # Smaller shares of a ray's largest term are noise.
@@ -46,16 +49,42 @@ class _Filter:
         self._rows = problem.row_lower.size
         has_side = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
         self._kept = np.concatenate([has_side, problem.lower > -np.inf, problem.upper < np.inf])
-        self._is_confirmed = False
+        self._is_confirmed, self._last_share = False, 0.0
 
     def begin_with(self, multipliers: FloatArray) -> None:
         """Keeps only the rows that these, or else the LP's own ray, rest on."""
         share = _LINEAR_SHARE if self._problem.integer.any() else 1.0
-        for rows in (multipliers != 0, self._kept[: self._rows]):
-            if rows.any() and not self._is_confirmed:
-                trial = np.append(rows, self._kept[self._rows :])
-                if (found := _Linear(self._problem, trial).core(trial, *self._limits(share))).any():
-                    self._kept, self._is_confirmed = found, True
+        if multipliers.any():
+            self._keep_core(multipliers != 0, share)
+        if not self._is_confirmed and share < 1:
+            self._grow()
+            if self._is_confirmed:
+                self._keep_core(self._kept[: self._rows], share)
+        if not self._is_confirmed:
+            self._keep_core(self._kept[: self._rows], share)
+
+    def _keep_core(self, rows: BoolArray, share: float) -> None:
+        trial = np.append(rows, self._kept[self._rows :])
+        if (found := _Linear(self._problem, trial).core(trial, *self._limits(share))).any():
+            self._kept, self._is_confirmed = found, True
+
+    def _grow(self) -> None:
+        """From no rows, takes ever more that the last solution breaks, until there is none."""
+        problem, trial = self._problem, self._kept.copy()
+        rows, x = trial[: self._rows], np.clip(0.0, problem.lower, problem.upper)
+        rows[:], lengths = False, np.bincount(problem.matrix.rows, minlength=self._rows)
+        while self._time_left > (1 - _GROWING_SHARE) * self._seconds:
+            activity, room = problem.matrix.dot(x), _BROKEN * problem.matrix.row_terms(x)
+            is_broken = (activity < problem.row_lower - room) | (
+                activity > problem.row_upper + room
+            )
+            if not (broken := np.flatnonzero(is_broken & ~rows)).size:
+                return
+            # Short rows keep the part small.
+            rows[broken[np.argsort(lengths[broken])[: 1 + np.count_nonzero(rows)]]] = True
+            if (verdict := self._is_infeasible(trial, _GROWING_SHARE, x)) is not False:
+                self._kept = trial if verdict else self._kept
+                return
 
     def conflict(self) -> Conflict | None:
         is_irreducible = self._is_confirmed and self._filter_by_lp()
@@ -94,6 +123,8 @@ class _Filter:
             is_row = bool(self._members(True, needed).size)
             if not (members := self._members(is_row, needed)).size:
                 return self._is_confirmed or self._is_infeasible(self._kept, 1.0) is True
+            # A trial needs about as long as the last one that settled anything.
+            share = max(share, min(_LONGER * self._last_share, 1.0))
             runs = deque(np.array_split(members, min(members.size, 2)))
             while runs and self._time_left:
                 run = runs.popleft()
@@ -109,21 +140,26 @@ class _Filter:
                 share *= _LONGER
         return False
 
-    def _is_infeasible(self, kept: BoolArray, share: float) -> bool | None:
-        """None if that was not settled."""
+    def _is_infeasible(
+        self, kept: BoolArray, share: float, x: FloatArray | None = None
+    ) -> bool | None:
+        """None if that was not settled. `x` gets the values of a solution."""
         part, (seconds, stopped) = _Part(self._problem, kept), self._limits(share)
         if part.has_empty_conflict or not part.columns.size:
             self._is_confirmed |= part.has_empty_conflict
             return part.has_empty_conflict
-        problem = part.problem(kept)
+        problem, began = part.problem(kept), time.perf_counter()
         with closing(HighsSearch(problem, seconds, entries_for_child=_ENTRIES_FOR_CHILD)) as search:
             search.advance(2 * seconds, stopped)
-            if search.solutions() or search.ending == "optimal":
+            if (found := search.solutions()) or search.ending == "optimal":
+                if found and x is not None:
+                    x[part.columns] = found[0]
                 return False
             # Without costs, "unbounded or infeasible" can only be the latter.
             is_believed = search.is_believed or not problem.integer.any()
             if search.ending in ("infeasible", "unbounded") and is_believed:
                 self._is_confirmed = True
+                self._last_share = (time.perf_counter() - began) / self._seconds
                 return True
         return None
 
