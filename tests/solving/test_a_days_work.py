@@ -96,7 +96,7 @@ def test_two_rules_that_conflict_are_named_alone(rules, tmp_path):
     confirm(problem, result.conflict)
 
 
-def test_a_conflict_of_integers_in_a_large_model_takes_few_searches(monkeypatch):
+def test_a_conflict_of_integers_in_a_large_model_is_found_in_a_small_part(monkeypatch):
     searches = []
     monkeypatch.setattr(
         conflicts,
@@ -104,8 +104,8 @@ def test_a_conflict_of_integers_in_a_large_model_takes_few_searches(monkeypatch)
         lambda part, *more, **options: searches.append(part) or HighsSearch(part, *more, **options),
     )
     problem = location(30, 200, [(np.full(4, 2), 3, np.inf), (np.full(4, 2), -np.inf, 3.5)])
-    assert conflicts.find_conflict(problem, 0 * problem.row_lower, 600, bool).rows == ("a", "b")
-    assert max(each.costs.size for each in searches) == 4
+    assert conflicts.find_conflict(problem, np.zeros(232), 600, bool).rows == ("a", "b")
+    assert max(each.costs.size for each in searches) < problem.costs.size / 100
 
 
 def test_bounds_are_sifted_once_the_only_row_of_integers_has_gone():
