@@ -12,13 +12,15 @@ from lagrelax.components.kinds import (
     Heuristic,
     OracleFactory,
     Pricer,
+    Separator,
 )
 from lagrelax.components.loose_plugins import register
 from lagrelax.components.options import Validated, option
 from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
 from lagrelax.components.reformulation import Reformulation
-from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError
+from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError, SeparatorError
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.cuts import Cut
 from lagrelax.problem.domain import Domain, Mixture, Node, Total
 from lagrelax.problem.logic import Logic
 from lagrelax.problem.matrix import Matrix
@@ -31,6 +33,8 @@ from lagrelax.released import keep_old_paths
 from lagrelax.result.conflict import Conflict
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Incumbent, Relaxed, Result, UsedColumn
+from lagrelax.result.used_cuts import UsedCut
+from lagrelax.run.cut_pool import CutPool
 from lagrelax.run.run import Run
 from lagrelax.solving.pipeline import solve
 from lagrelax.solving.scipy_style import milp
@@ -46,6 +50,8 @@ __all__ = [
     "Budget",
     "Column",
     "Conflict",
+    "Cut",
+    "CutPool",
     "Domain",
     "Driver",
     "DualStep",
@@ -79,10 +85,13 @@ __all__ = [
     "Report",
     "Result",
     "Run",
+    "Separator",
+    "SeparatorError",
     "Share",
     "Source",
     "Total",
     "UsedColumn",
+    "UsedCut",
     "Validated",
     "check",
     "flatten",

@@ -21,6 +21,10 @@ class OracleError(PluginError):
     """An oracle raised, or gave an answer that cannot be right."""
 
 
+class SeparatorError(PluginError):
+    """A separator raised, gave a row that cannot be read, or cut off a known solution."""
+
+
 class Abandoned(BaseException):
     """A round of oracle calls was dropped because the run must stop. It never reaches a user.
 

@@ -7,27 +7,27 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 
 class Labelling:
-    def __init__(
+    count: int
+    least_through: _Floats
+    long_walk: list[int] | None
+    def __init__(self, graph: Any, is_backward: bool) -> None: ...
+    def price(
         self,
-        starts: NDArray[Any],
-        heads: NDArray[Any],
-        uses: _Floats,
-        lows: _Floats,
-        highs: _Floats,
-        roundings: _Floats,
-        pace: _Floats,
-        parts: NDArray[Any],
-        slots: NDArray[Any],
+        costs: _Floats,
+        penalties: _Floats,
+        neighbourhoods: NDArray[np.uint64],
+        *,
+        rounding: float,
+        longest: int,
+        most_at_node: int,
     ) -> None: ...
     def search(
         self,
-        costs: _Floats,
-        neighbourhoods: NDArray[np.uint64],
-        *,
-        cost_rounding: float,
-        longest: int,
-        most_paths: int,
-        most_at_node: int,
+        halfway: float,
         most_labels: int,
         stopped: Callable[[], bool],
-    ) -> tuple[list[list[int]], float]: ...
+        guide: Labelling | None = None,
+        threshold: float = ...,
+        most_paths: int = 0,
+    ) -> bool: ...
+    def paths(self, guide: Labelling) -> list[tuple[float, list[int]]]: ...

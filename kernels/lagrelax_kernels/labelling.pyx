@@ -1,9 +1,12 @@
-"""Shortest paths with resources, by labelling.
+"""Shortest paths with resources, by labelling from one end, to be joined with the other's.
 
 A label remembers only those visited nodes that are in the neighbourhood of each later one
 (Baldacci, Mingozzi and Roberti). The caller widens the neighbourhoods until no cycle is left.
 A path never returns to a strongly connected part that it has left, so a memory has bits only for
 the nodes of one part.
+
+From the sink, a label holds the most that may have been used so far, negated. That obeys the same
+rules on the reversed graph, so one class serves both ends (Righini and Salani).
 
 Sums are rounded down, so a label's cost and amounts are never above those of the data as written.
 """
@@ -11,25 +14,28 @@ Sums are rounded down, so a label's cost and amounts are never above those of th
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, int64_t, uint64_t
-from libc.stdlib cimport free, realloc
-from libc.string cimport memcpy
+from libc.stdlib cimport calloc, free, qsort, realloc
+from libc.string cimport memcpy, memmove
 
 cdef Py_ssize_t LABELS_BETWEEN_LOOKS = 2048
+# Ranges of the critical resource, for each of which a front knows its cheapest label.
+cdef Py_ssize_t BUCKETS = 64
+# Covers the rounding of a sum of penalties.
+cdef double PENALTY_DOUBT = 1e-12
+
+# The place of a lone bit, by the top bits of its product with this de Bruijn sequence.
+cdef uint64_t DE_BRUIJN = 0x03F79D71B4CB0A89
+cdef int[64] PLACES
+for _place in range(64):
+    PLACES[(DE_BRUIJN << <int>_place) >> 58] = _place
 
 
-cdef struct Label:
-    double cost, key
-    int32_t node, arc, parent
-    int32_t length  # in arcs, or -1 once another label beats it
+cdef struct Join:
+    double value
+    int32_t parent, arc, partner
 
 
-cdef struct Pile:
-    char *data
-    Py_ssize_t count, room
-
-
-cdef inline bint make_room(Pile *pile, Py_ssize_t size) noexcept nogil:
+cdef bint make_room(Pile *pile, Py_ssize_t size) noexcept nogil:
     cdef char *larger
     if pile.count < pile.room:
         return True
@@ -44,50 +50,133 @@ cdef inline double sum_below(double first, double second, double rounding) noexc
     return first + second - rounding * (fabs(first) + fabs(second)) if second else first
 
 
-cdef class Labelling:
-    """Arcs are sorted by their tails. Paths lead from node 0 to the last one, which has no arcs.
+cdef inline double penalty_of(Labelling own, Py_ssize_t word, uint64_t bits) noexcept nogil:
+    cdef double total = 0
+    while bits:
+        total += own.penalties[64 * word + PLACES[((bits & (~bits + 1)) * DE_BRUIJN) >> 58]]
+        bits &= bits - 1
+    return total
 
-    A resource that arrives below a node's window is raised to it.
+
+cdef int by_value(const void *first, const void *second) noexcept nogil:
+    cdef Join *one = <Join *>first
+    cdef Join *other = <Join *>second
+    if one.value != other.value:
+        return -1 if one.value < other.value else 1
+    return one.parent - other.parent if one.parent != other.parent else one.arc - other.arc
+
+
+cdef inline double progress_of(Labelling own, Label *label) noexcept nogil:
+    return amounts_of(label)[own.critical] if own.critical >= 0 else 0.0
+
+
+cdef inline Py_ssize_t bucket_of(Labelling own, double progress) noexcept nogil:
+    return <Py_ssize_t>max(
+        0.0, min((progress - own.least_progress) * own.buckets_per_unit, BUCKETS - 1.0)
+    )
+
+
+cdef inline bint extend(Labelling own, Py_ssize_t parent, Py_ssize_t arc, Label *new) noexcept nogil:
+    cdef Label *old = label_in(own, &own.labels, parent)
+    cdef Py_ssize_t at, head = own.heads[arc], word = own.slots[head] >> 6
+    cdef uint64_t odd, counted, bit = <uint64_t>1 << (own.slots[head] & 63)
+    cdef uint64_t kept = ~<uint64_t>0 if own.parts[head] == own.parts[old.node] else 0
+    cdef uint64_t *before = memory_of(own, old)
+    cdef uint64_t *after = memory_of(own, new)
+    cdef double amount, penalty = 0
+    if before[word] & kept & bit:
+        return False
+    new.key = own.order[head]
+    for at in range(own.resources):
+        amount = sum_below(amounts_of(old)[at], own.uses[arc, at], own.roundings[at])
+        amount = max(amount, own.lows[head, at])
+        if amount > own.highs[head, at]:
+            return False
+        amounts_of(new)[at], new.key = amount, new.key + own.pace[at] * amount
+    for at in range(own.words):
+        after[at] = before[at] & kept & own.neighbourhoods[head, at]
+    after[word] |= bit & own.neighbourhoods[head, word]
+    for at in range(own.pair_words):
+        odd, counted = before[own.words + at], own.counted[arc, at] & own.charged[at]
+        # An arc outside a cut's memory forgets what came before it, but not its own count.
+        if own.is_backward:
+            after[own.words + at] = (odd ^ counted) & own.remembered[arc, at]
+        else:
+            odd &= own.remembered[arc, at]
+            after[own.words + at] = odd ^ counted
+        penalty += penalty_of(own, at, odd & counted)
+    new.cost = sum_below(old.cost, own.costs[arc], own.cost_rounding)
+    new.cost = sum_below(new.cost, penalty * (1 - PENALTY_DOUBT), own.cost_rounding)
+    new.node, new.arc, new.parent, new.length = head, arc, parent, old.length + 1
+    return True
+
+
+cdef inline bint dominates(Labelling own, Label *first, Label *second) noexcept nogil:
+    """`first` costs no more, and must go on doing so whatever pairs it completes."""
+    cdef Py_ssize_t at
+    cdef double room = (second.cost - first.cost) * (1 - PENALTY_DOUBT)
+    if not uses_no_more(own, first, second):
+        return False
+    for at in range(0 if own.most_at_node else own.pair_words):
+        room -= penalty_of(
+            own, at, memory_of(own, first)[own.words + at] & ~memory_of(own, second)[own.words + at]
+        )
+        if room < 0:
+            return False
+    return True
+
+
+cdef inline double key_of(Labelling own, Py_ssize_t number) noexcept nogil:
+    return label_in(own, &own.labels, number).key
+
+
+cdef class Labelling:
+    """Paths lead from node 0 to the last one. A resource below a node's window is raised to it.
+
+    A cut counts some arcs of a path, and charges a penalty for each pair of them.
     """
 
-    cdef const int64_t[::1] starts, heads, parts, slots
-    cdef const double[:, ::1] uses, lows, highs
-    cdef const double[::1] roundings, pace, order, costs
-    cdef double cost_rounding
-    cdef const uint64_t[:, ::1] neighbourhoods
-    cdef Py_ssize_t nodes, resources, words, size, most_at_node
-    cdef Pile labels, heap
-    # For each node, a copy of its live labels, so that a comparison reads them in one sweep.
-    cdef Pile *fronts
-    cdef bint is_full
-    cdef Py_ssize_t longest, overrun
-
-    def __init__(self, starts, heads, uses, lows, highs, roundings, pace, parts, slots):
-        """Labels are extended by their nodes' parts, plus their resources times `pace`.
-
-        `parts` rises along each arc that is on no cycle, and `slots` numbers the nodes of each.
-        `roundings` has the share by which a sum of each resource may be too high.
-        """
-        self.starts, self.heads, self.uses, self.pace = starts, heads, uses, pace
-        self.lows, self.highs, self.roundings = lows, highs, roundings
-        self.parts, self.slots, self.order = parts, slots, parts / (parts.max() + 1.0)
+    def __init__(self, graph, is_backward):
+        """`graph` is a `lagrelax_plugins.paths.search.Graph`, which says what each array means."""
+        tails, heads, lows, highs = graph.tails, graph.heads, graph.lows, graph.highs
         self.nodes, self.resources = lows.shape
-        if not (len(starts) == self.nodes + 1 > 2 and starts[0] == 0 <= np.diff(starts).min()):
-            raise ValueError("needs a start for each node, in order")
-        if not (starts[self.nodes] == len(heads) and ((0 <= heads) & (heads < self.nodes)).all()):
-            raise ValueError("needs a head for each arc")
-        if (uses.shape, highs.shape) != ((len(heads), len(pace)), (self.nodes, self.resources)):
+        ends, count = np.append(tails, heads), len(heads)
+        if not (self.nodes > 1 and len(tails) == count and self.fronts == NULL):
+            raise ValueError("needs two nodes, and a tail and a head for each arc")
+        if not ((0 <= ends) & (ends < self.nodes)).all():
+            raise ValueError("needs nodes as the ends of the arcs")
+        if (graph.uses.shape, highs.shape) != ((count, self.resources), lows.shape):
             raise ValueError("needs each resource for each arc and node")
-        if not len(pace) == len(roundings) == self.resources or self.fronts != NULL:
+        if not len(graph.pace) == len(graph.roundings) == self.resources > graph.critical:
             raise ValueError("needs a pace and a rounding for each resource")
-        if not len(parts) == len(slots) == self.nodes or slots.min() < 0:
+        if not len(graph.parts) == len(graph.slots) == self.nodes or graph.slots.min() < 0:
             raise ValueError("needs a part and a slot for each node")
-        self.words = slots.max() // 64 + 1
-        self.fronts = <Pile *>realloc(NULL, self.nodes * sizeof(Pile))
+        if not graph.counted.shape == graph.remembered.shape == (count, graph.counted.shape[1]):
+            raise ValueError("needs the cuts of each arc")
+        order, pace, self.first = graph.parts / (graph.parts.max() + 1.0), graph.pace, 0
+        if is_backward:
+            # A finite stand-in for "no limit" keeps NaN out of the sums.
+            pace = np.where((highs < 1e300).all(axis=0), pace, 0.0)
+            tails, heads, lows, highs = heads, tails, -np.minimum(highs, 1e300), -lows
+            order, self.first = -order, self.nodes - 1
+        self.is_backward, self.last = is_backward, self.nodes - 1 - self.first
+        self.arcs = np.argsort(tails, kind="stable")
+        self.starts = np.searchsorted(np.sort(tails), np.arange(self.nodes + 1))
+        self.live, self.live_starts = np.array(self.arcs), np.array(self.starts)
+        self.heads, self.uses, self.lows, self.highs = heads, graph.uses, lows, highs
+        self.roundings, self.pace, self.order = graph.roundings, pace, order
+        self.parts, self.slots, self.critical = graph.parts, graph.slots, graph.critical
+        self.counted, self.remembered = graph.counted, graph.remembered
+        self.words, self.pair_words = graph.slots.max() // 64 + 1, graph.counted.shape[1]
+        self.size = sizeof(Label) + 8 * (self.resources + self.words + self.pair_words)
+        self.entries = np.zeros((self.nodes, BUCKETS if self.critical >= 0 else 1), np.int32)
+        if self.critical >= 0:
+            begin, end = lows[self.first, self.critical], highs[self.last, self.critical]
+            span = (-graph.lows[0, self.critical] if is_backward else end) - begin
+            self.least_progress, self.buckets_per_unit = begin, BUCKETS / span if span > 0 else 0
+        self.fronts = <Pile *>calloc(self.nodes, sizeof(Pile))
         if not self.fronts:
             raise MemoryError
-        for node in range(self.nodes):
-            self.fronts[node] = Pile(NULL, 0, 0)
 
     def __dealloc__(self):
         for node in range(self.nodes if self.fronts else 0):
@@ -95,179 +184,263 @@ cdef class Labelling:
         free(self.fronts)
         free(self.labels.data)
         free(self.heap.data)
+        free(self.joins.data)
+
+    def price(self, costs, penalties, neighbourhoods, *, rounding, longest, most_at_node):
+        """Sets what the searches that follow work with. An arc that costs inf is left out.
+
+        A walk of more than `longest` arcs ends a search. With `most_at_node` above 0, a node keeps
+        no more labels than that, and their memories do not count in comparing them.
+        """
+        cdef Py_ssize_t node, at, count = 0
+        if len(costs) != len(self.heads) or neighbourhoods.shape != (self.nodes, self.words):
+            raise ValueError("needs a cost for each arc, and a set of nodes for each node")
+        if len(penalties) != 64 * self.pair_words or not (penalties >= 0).all():
+            raise ValueError("needs a penalty of 0 or more for each cut")
+        self.costs, self.penalties, self.neighbourhoods = costs, penalties, neighbourhoods
+        self.charged = np.packbits(penalties > 0, bitorder="little").view("<u8").astype(np.uint64)
+        self.cost_rounding, self.longest, self.most_at_node = rounding, longest, most_at_node
+        for node in range(self.nodes):
+            for at in range(self.starts[node], self.starts[node + 1]):
+                self.live[count] = self.arcs[at]
+                count += self.costs[self.arcs[at]] < INFINITY
+            self.live_starts[node + 1] = count
 
     def search(
-        self, costs, neighbourhoods, *,
-        cost_rounding, longest, most_paths, most_at_node, most_labels, stopped,
+        self, halfway, most_labels, stopped, Labelling guide=None, threshold=INFINITY, most_paths=0
     ):
-        """The cheapest paths as lists of arcs, and a bound on their cost.
+        """Whether it came to its end. Labels beyond `halfway` in the critical resource are late.
 
-        The bound is -inf unless the search came to its end, and inf if there is no path.
-        A walk of more than `longest` arcs ends the search, and is then the only one returned.
-        An arc that costs inf is left out. With `most_at_node` above 0, a node keeps no more labels
-        than that, and their memories do not count in comparing them.
+        Without a `guide`, late labels are dropped. With one, they are joined with its labels. Then
+        either the `most_paths` cheapest paths are kept, or else those late labels go on that can
+        end below the `threshold`.
         """
-        cdef Py_ssize_t node, words = self.words
-        if len(costs) != len(self.heads) or neighbourhoods.shape != (self.nodes, words):
-            raise ValueError("needs a cost for each arc, and a set of nodes for each node")
-        self.costs, self.neighbourhoods, self.cost_rounding = costs, neighbourhoods, cost_rounding
-        self.size, self.most_at_node = sizeof(Label) + 8 * (self.resources + words), most_at_node
-        self.labels.count = self.heap.count = 0
-        self.is_full, self.longest, self.overrun = False, longest, -1
-        for node in range(self.nodes):
-            self.fronts[node].count = 0
-        cdef uint64_t[::1] trial = np.zeros(self.size // 8, np.uint64)
-        cdef Label *first = <Label *>&trial[0]
-        first.arc = first.parent = -1
-        for node in range(self.resources):
-            self.amounts(first)[node] = self.lows[0, node]
-        self.keep(first)
-        while self.heap.count and not self.is_full:
-            with nogil:
-                self.extend_some(first)
-            if self.overrun >= 0:
-                return [self.arcs_of(self.overrun)], -INFINITY
-            if self.heap.count and (self.labels.count > most_labels or stopped()):
-                break
-        paths, least = self.best_paths(most_paths)
-        return paths, -INFINITY if self.heap.count or self.is_full else least
-
-    cdef tuple best_paths(self, Py_ssize_t count):
-        cdef Pile *ends = &self.fronts[self.nodes - 1]
         cdef Py_ssize_t at
-        cdef double[::1] costs = np.empty(ends.count)
-        for at in range(ends.count):
-            costs[at] = self.label(ends, at).cost
-        order = np.argsort(costs, kind="stable")[:count]
-        paths = [self.arcs_of(self.label(ends, at).parent) for at in order]
-        return paths, float(np.min(costs, initial=INFINITY))
+        if guide is not None and (guide.nodes, guide.size) != (self.nodes, self.size):
+            raise ValueError("needs a guide on the same graph")
+        self.halfway, self.threshold, self.guide = halfway, threshold, guide
+        self.is_guided, self.goes_on = guide is not None, not most_paths
+        self.most_paths, self.most_labels = most_paths, most_labels
+        self.through = np.full(len(self.costs) * self.goes_on * self.is_guided, INFINITY)
+        self.clear()
+        cdef uint64_t[::1] trial = np.zeros(self.size // 8, np.uint64)
+        cdef Label *start = <Label *>&trial[0]
+        start.arc, start.parent, start.node = -1, -1, self.first
+        for at in range(self.resources):
+            amounts_of(start)[at] = self.lows[self.first, at]
+        self.keep(start)
+        while self.heap.count and not self.is_full and self.overrun < 0:
+            with nogil:
+                self.extend_some(start)
+            if self.heap.count and stopped():
+                break
+        self.guide = None
+        self.index_fronts()
+        return not (self.heap.count or self.is_full) and self.overrun < 0
+
+    def paths(self, Labelling guide):
+        """Those that the last search has joined with this guide, cheapest first, with their costs."""
+        cdef Join *joins = <Join *>self.joins.data
+        self.thin_joins()
+        return [
+            (
+                joins[at].value,
+                [*self.arcs_of(joins[at].parent), joins[at].arc]
+                + guide.arcs_of(joins[at].partner)[::-1],
+            )
+            for at in range(self.joins.count)
+        ]
+
+    @property
+    def count(self):
+        """Of the labels that the last search has kept."""
+        return self.labels.count
+
+    @property
+    def least_through(self):
+        """For each arc, the least cost of a path that a late label took along it."""
+        return np.asarray(self.through)
+
+    @property
+    def long_walk(self):
+        """The arcs of a walk that has ended the last search by its length, or None."""
+        return None if self.overrun < 0 else self.arcs_of(self.overrun)[::1 - 2 * self.is_backward]
 
     cdef list arcs_of(self, Py_ssize_t number):
-        cdef Label *label = self.label(&self.labels, number)
+        if not 0 <= number < self.labels.count:
+            raise ValueError("needs the guide of the last search")
+        cdef Label *label = label_in(self, &self.labels, number)
         arcs = []
         while label.arc >= 0:
             arcs.append(label.arc)
-            label = self.label(&self.labels, label.parent)
+            label = label_in(self, &self.labels, label.parent)
         return arcs[::-1]
 
-    cdef inline Label *label(self, Pile *pile, Py_ssize_t at) noexcept nogil:
-        return <Label *>(pile.data + at * self.size)
+    cdef void clear(self):
+        self.labels.count = self.heap.count = self.joins.count = 0
+        self.is_full, self.overrun = False, -1
+        for node in range(self.nodes):
+            self.fronts[node].count = 0
 
-    cdef inline double *amounts(self, Label *label) noexcept nogil:
-        return <double *>(label + 1)
-
-    cdef inline uint64_t *memory(self, Label *label) noexcept nogil:
-        return <uint64_t *>(label + 1) + self.resources
+    cdef void index_fronts(self) noexcept nogil:
+        """For each node and bucket, the first label that has not gone beyond the bucket."""
+        cdef Py_ssize_t node, at, open_until, bucket
+        cdef Pile *front
+        for node in range(self.nodes if self.critical >= 0 else 0):
+            front, open_until = &self.fronts[node], BUCKETS
+            for at in range(front.count):
+                bucket = bucket_of(self, progress_of(self, label_in(self, front, at)))
+                while open_until > bucket:
+                    open_until -= 1
+                    self.entries[node, open_until] = at
+            for bucket in range(open_until):
+                self.entries[node, bucket] = front.count
 
     cdef void extend_some(self, Label *trial) noexcept nogil:
-        cdef Py_ssize_t _count, parent, arc, node
+        cdef Py_ssize_t _count, parent, at, node
+        cdef double value
         for _count in range(LABELS_BETWEEN_LOOKS):
             if not self.heap.count or self.is_full:
                 return
             parent = self.pop()
-            if self.label(&self.labels, parent).length < 0:
+            if label_in(self, &self.labels, parent).length < 0:
                 continue
-            if self.label(&self.labels, parent).length > self.longest:
+            if label_in(self, &self.labels, parent).length > self.longest:
                 self.overrun = parent
                 return
-            node = self.label(&self.labels, parent).node
-            for arc in range(self.starts[node], self.starts[node + 1]):
-                if self.extend(parent, arc, trial) and self.survives(trial):
+            node = label_in(self, &self.labels, parent).node
+            for at in range(self.live_starts[node], self.live_starts[node + 1]):
+                if not extend(self, parent, self.live[at], trial):
+                    continue
+                if trial.node == self.last or progress_of(self, trial) > self.halfway:
+                    if not self.is_guided or (value := self.join(trial)) == INFINITY:
+                        continue
+                    self.take(trial, value)
+                    if trial.node == self.last or not self.goes_on:
+                        continue
+                if self.survives(trial):
                     self.keep(trial)
 
-    cdef inline bint extend(self, Py_ssize_t parent, Py_ssize_t arc, Label *new) noexcept nogil:
-        cdef Label *old = self.label(&self.labels, parent)
-        cdef Py_ssize_t at, head = self.heads[arc], word = self.slots[head] >> 6
-        cdef uint64_t bit = <uint64_t>1 << (self.slots[head] & 63)
-        cdef uint64_t kept = ~<uint64_t>0 if self.parts[head] == self.parts[old.node] else 0
-        cdef double amount
-        if self.memory(old)[word] & kept & bit or self.costs[arc] == INFINITY:
-            return False
-        new.key = 0
-        for at in range(self.resources):
-            amount = sum_below(self.amounts(old)[at], self.uses[arc, at], self.roundings[at])
-            amount = max(amount, self.lows[head, at])
-            if amount > self.highs[head, at]:
-                return False
-            self.amounts(new)[at], new.key = amount, new.key + self.pace[at] * amount
-        for at in range(self.words):
-            self.memory(new)[at] = self.memory(old)[at] & kept & self.neighbourhoods[head, at]
-        self.memory(new)[word] |= bit & self.neighbourhoods[head, word]
-        new.cost = sum_below(old.cost, self.costs[arc], self.cost_rounding)
-        new.node, new.arc, new.parent = head, arc, parent
-        new.key, new.length = new.key + self.order[head], old.length + 1
-        return True
+    cdef double join(self, Label *new) noexcept nogil:
+        """The least cost below the threshold with a label of the guide at this node, or inf."""
+        cdef Pile *front = &self.guide.fronts[new.node]
+        cdef Py_ssize_t at, word, bucket = 0, own_word = self.slots[new.node] >> 6
+        cdef uint64_t shared, own_bit = <uint64_t>1 << (self.slots[new.node] & 63)
+        cdef uint64_t *memory = memory_of(self, new)
+        cdef double total, penalty, least = self.threshold
+        cdef Label *other
+        cdef bint fits
+        if self.critical >= 0:
+            # One bucket more allows for rounding.
+            total = (-progress_of(self, new) - self.guide.least_progress)
+            bucket = <Py_ssize_t>max(0.0, min(total * self.guide.buckets_per_unit + 1, BUCKETS - 1.0))
+        for at in range(self.guide.entries[new.node, bucket], front.count):
+            other = label_in(self, front, at)
+            total = sum_below(new.cost, other.cost, self.cost_rounding)
+            if total >= least:
+                break
+            fits, penalty = True, 0
+            for word in range(self.resources):
+                fits &= (
+                    sum_below(amounts_of(new)[word], amounts_of(other)[word], self.roundings[word])
+                    <= 0
+                )
+            for word in range(self.words if fits else 0):
+                shared = memory[word] & memory_of(self, other)[word]
+                fits &= (shared & ~own_bit if word == own_word else shared) == 0
+            for word in range(self.pair_words if fits else 0):
+                shared = memory[self.words + word] & memory_of(self, other)[self.words + word]
+                penalty += penalty_of(self, word, shared)
+            total = sum_below(total, penalty * (1 - PENALTY_DOUBT), self.cost_rounding)
+            if fits and total < least:
+                least, self.partner = total, other.parent
+        return least if least < self.threshold else INFINITY
 
-    cdef inline bint dominates(self, Label *first, Label *second) noexcept nogil:
-        cdef Py_ssize_t at
-        for at in range(self.resources):
-            if self.amounts(first)[at] > self.amounts(second)[at]:
-                return False
-        for at in range(0 if self.most_at_node else self.words):
-            if self.memory(first)[at] & ~self.memory(second)[at]:
-                return False
-        return True
+    cdef void take(self, Label *new, double value) noexcept nogil:
+        if self.goes_on:
+            self.through[new.arc] = min(self.through[new.arc], value)
+        elif make_room(&self.joins, sizeof(Join)):
+            (<Join *>self.joins.data)[self.joins.count] = Join(
+                value, new.parent, new.arc, self.partner
+            )
+            self.joins.count += 1
+            if self.joins.count >= 2 * self.most_paths:
+                self.thin_joins()
+        else:
+            self.is_full = True
+
+    cdef void thin_joins(self) noexcept nogil:
+        if self.joins.count:
+            qsort(self.joins.data, self.joins.count, sizeof(Join), by_value)
+        if self.joins.count >= self.most_paths > 0:
+            self.joins.count = self.most_paths
+            self.threshold = (<Join *>self.joins.data)[self.most_paths - 1].value
 
     cdef bint survives(self, Label *new) noexcept nogil:
-        """Drops the labels that it beats. The last node keeps all, for a choice of paths."""
+        """Those that cost just a little less are the likeliest to beat it."""
         cdef Pile *front = &self.fronts[new.node]
-        cdef Py_ssize_t at = 0, worst = 0
-        cdef Label *old
-        if new.node == self.nodes - 1:
-            return True
-        while at < front.count:
-            old = self.label(front, at)
-            if old.cost <= new.cost and self.dominates(old, new):
-                return False
-            if new.cost <= old.cost and self.dominates(new, old):
-                self.drop(front, at)
+        cdef Py_ssize_t at, cheaper = 0, dearer = front.count
+        while cheaper < dearer:
+            at = (cheaper + dearer) // 2
+            if label_in(self, front, at).cost <= new.cost:
+                cheaper = at + 1
             else:
-                worst, at = at if old.cost > self.label(front, worst).cost else worst, at + 1
-        if self.most_at_node and front.count >= self.most_at_node:
-            if self.label(front, worst).cost <= new.cost:
+                dearer = at
+        if cheaper >= self.most_at_node > 0:
+            return False
+        for at in range(cheaper - 1, -1, -1):
+            if dominates(self, label_in(self, front, at), new):
                 return False
-            self.drop(front, worst)
         return True
 
-    cdef inline void drop(self, Pile *front, Py_ssize_t at) noexcept nogil:
-        self.label(&self.labels, self.label(front, at).parent).length = -1
-        front.count -= 1
-        if at < front.count:
-            memcpy(self.label(front, at), self.label(front, front.count), self.size)
-
     cdef void keep(self, Label *new) noexcept nogil:
-        """In a front, `parent` is the place of the label itself."""
+        """It drops the labels that it beats. In a front, `parent` is the place of the label."""
         cdef Pile *front = &self.fronts[new.node]
-        cdef Py_ssize_t number = self.labels.count, at = self.heap.count
-        cdef int32_t *heap
-        if not (
-            make_room(&self.labels, self.size)
-            and make_room(front, self.size)
-            and make_room(&self.heap, 4)
-        ):
+        cdef Py_ssize_t at, place = front.count, count
+        cdef Label *old
+        if not (make_room(front, self.size) and self.store(new)):
             self.is_full = True
             return
-        memcpy(self.label(&self.labels, number), new, self.size)
-        memcpy(self.label(front, front.count), new, self.size)
-        self.label(front, front.count).parent = number
-        self.labels.count, front.count = number + 1, front.count + 1
-        if new.node == self.nodes - 1:
-            return
-        heap, self.heap.count = <int32_t *>self.heap.data, at + 1
-        while at and self.key(heap[(at - 1) // 2]) > new.key:
-            heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
-        heap[at] = number
+        while place and label_in(self, front, place - 1).cost >= new.cost:
+            place -= 1
+        count = place
+        for at in range(place, front.count):
+            old = label_in(self, front, at)
+            if count + 1 >= self.most_at_node > 0 or dominates(self, new, old):
+                label_in(self, &self.labels, old.parent).length = -1
+                continue
+            if count < at:
+                memcpy(label_in(self, front, count), old, self.size)
+            count += 1
+        old = label_in(self, front, place)
+        memmove(label_in(self, front, place + 1), old, (count - place) * self.size)
+        memcpy(old, new, self.size)
+        old.parent, front.count = self.labels.count - 1, count + 1
 
-    cdef inline double key(self, Py_ssize_t number) noexcept nogil:
-        return self.label(&self.labels, number).key
+    cdef bint store(self, Label *new) noexcept nogil:
+        """Whether there was room. Unless it is at the end, it waits for its turn to be extended."""
+        cdef Py_ssize_t number = self.labels.count, at = self.heap.count
+        cdef int32_t *heap
+        if number >= self.most_labels:
+            return False
+        if not (make_room(&self.labels, self.size) and make_room(&self.heap, 4)):
+            return False
+        memcpy(label_in(self, &self.labels, number), new, self.size)
+        self.labels.count += 1
+        if new.node != self.last:
+            heap, self.heap.count = <int32_t *>self.heap.data, at + 1
+            while at and key_of(self, heap[(at - 1) // 2]) > new.key:
+                heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
+            heap[at] = number
+        return True
 
     cdef Py_ssize_t pop(self) noexcept nogil:
         cdef int32_t *heap = <int32_t *>self.heap.data
         cdef Py_ssize_t top = heap[0], at = 0, child = 1, count = self.heap.count - 1
         self.heap.count = count
         while child < count:
-            child += child + 1 < count and self.key(heap[child + 1]) < self.key(heap[child])
-            if self.key(heap[count]) <= self.key(heap[child]):
+            child += child + 1 < count and key_of(self, heap[child + 1]) < key_of(self, heap[child])
+            if key_of(self, heap[count]) <= key_of(self, heap[child]):
                 break
             heap[at], at, child = heap[child], child, 2 * child + 1
         heap[at] = heap[count]

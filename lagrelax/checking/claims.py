@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagrelax.checking.bounds import check_lp_proof, check_proof, check_reformulated_proof
+from lagrelax.checking.cuts import check_cuts, check_lazy, restated
 from lagrelax.checking.findings import agree, comparison, verdict
 from lagrelax.checking.points import (
     check_feasible,
@@ -20,6 +21,7 @@ from lagrelax.checking.points import (
 )
 from lagrelax.checking.referee import DEFAULT_SECONDS, Referee
 from lagrelax.checking.report import Finding, Report
+from lagrelax.components.kinds import Separator
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -42,7 +44,9 @@ from lagrelax.reading.format_choice import read
 from lagrelax.reading.models import as_problem
 from lagrelax.reading.row_choice import with_linked_blocks, with_rows
 from lagrelax.result.result import Incumbent, Relaxed, Result, load_any
+from lagrelax.result.subject import Subject
 from lagrelax.run.proofs import LP_PROOF
+from lagrelax.run.separators import given_separators
 from lagrelax.run.settings import Settings
 
 # The gap that an exact method's own tolerances can leave.
@@ -55,12 +59,14 @@ def check(
     *,
     oracle: OracleChoice = None,
     time_limit: float = DEFAULT_SECONDS,
+    lazy_constraints: Any = (),
 ) -> Report:
     """Recompute the bound, the points, the gap and the status that `result` claims.
 
     :param result: A result, a solution alone, or a file that holds either.
     :param oracle: What `solve` was given as its `oracle`, unless that was a name.
     :param time_limit: The seconds in which an independent solver confirms the blocks' minima.
+    :param lazy_constraints: What `solve` was given as those, to vet the solution with.
     """
     seconds = Settings(time_limit=time_limit).time_limit
     problem = read(problem) if isinstance(problem, str | os.PathLike) else problem
@@ -68,9 +74,11 @@ def check(
         result = load_any(result, problem if isinstance(problem, Problem) else None)
     if not isinstance(result, Result | Incumbent):
         raise InputError("check needs a Problem and a Result; see lagrelax.read and Result.load")
+    model = None if isinstance(problem, Problem) else problem
     problem = as_meant(as_problem(problem, (), installed(), "check")[0])
+    vetted = _vetted(problem, model, result, lazy_constraints)
     if isinstance(result, Incumbent):
-        return Report(tuple(_check_solution(problem, result, oracle)))
+        return Report((*_check_solution(problem, result, oracle), *vetted))
     given, result = problem, _with_helpers(problem, result)
     if result.sense != problem.sense:
         fault = f"the result says {result.sense}, but the problem is {problem.sense}"
@@ -93,15 +101,35 @@ def check(
             if key in result.setup
         }
     )
+    if result.cuts:
+        try:
+            tightened, result, cuts = restated(problem, result)
+        except InputError as error:
+            return Report((Finding("cuts", "failed", str(error)),))
+        vetted += check_cuts(problem, result, cuts, installed(), options)
+        problem = tightened
     # An edited result may hold numbers that overflow; they fail the comparisons.
     with np.errstate(over="ignore", invalid="ignore"):
         referee = Referee(installed(), options, math.inf if seconds is None else seconds)
         findings = [*_check_claims(problem, result, options, oracle, settings, referee)]
-    findings += _check_gap_and_status(problem, result, settings)
+    findings += [*vetted, *_check_gap_and_status(problem, result, settings)]
     for number, each in enumerate(result.solutions[1:], start=2):
         own = _check_solution(given, each, oracle, is_rounded=False)
         findings += [Finding(f"solution {number}: {e.subject}", e.verdict, e.detail) for e in own]
     return Report(tuple(findings))
+
+
+def _vetted(problem: Problem, model: object, result: Result | Incumbent, given: Any) -> list[Finding]:
+    options = OptionValues({})
+    found = result.incumbent if isinstance(result, Result) else result
+    needed = recorded(result, "lazy_constraints", Sequence) if isinstance(result, Result) else None
+    known = {each.name for each in installed().classes(Separator)}
+    if found is None:
+        return []
+    if not given and needed and known.issuperset(map(str, needed)):
+        given = list(needed)
+    lazy = given_separators((), given, installed(), options)
+    return [*check_lazy(problem, found.x, needed or (), lazy, Subject(problem, model).name_of)]
 
 
 def recorded(result: Result, key: str, kind: type) -> Any:

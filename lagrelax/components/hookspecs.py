@@ -12,6 +12,7 @@ from lagrelax.components.kinds import (
     Heuristic,
     OracleFactory,
     Pricer,
+    Separator,
     StepRule,
 )
 from lagrelax.problem.matrix import Matrix
@@ -59,6 +60,12 @@ def lagrelax_heuristics() -> Iterable[type[Heuristic]]:
 @hookspec
 def lagrelax_branching_rules() -> Iterable[type[BranchingRule]]:
     """Return `BranchingRule` classes, which the tree asks on the problems that they fit."""
+    raise NotImplementedError
+
+
+@hookspec
+def lagrelax_separators() -> Iterable[type[Separator]]:
+    """Return `Separator` classes, which add rows to the problems that they fit."""
     raise NotImplementedError
 
 
@@ -132,4 +139,5 @@ HOOK_OF_KIND: dict[type[Component], str] = {
     Format: "lagrelax_formats",
     Heuristic: "lagrelax_heuristics",
     BranchingRule: "lagrelax_branching_rules",
+    Separator: "lagrelax_separators",
 }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lagrelax.components.options import Validated
 from lagrelax.components.reformulation import Reformulation
+from lagrelax.problem.cuts import Cut
 from lagrelax.problem.domain import Node, Total
 from lagrelax.problem.oracle import Oracle
 from lagrelax.problem.point import Point
@@ -91,6 +92,10 @@ class Driver(Component):
 
         :param heuristics: Those that fit the whole model.
         """
+        return False
+
+    def separates(self, problem: Problem) -> bool:
+        """Whether it asks ``run.cuts`` for rows itself. Otherwise it is run in rounds."""
         return False
 
     @abstractmethod
@@ -183,6 +188,33 @@ class BranchingRule(Component):
     @abstractmethod
     def start(self, problem: Problem) -> Callable[[Node], Subject | Iterable[Subject] | None]:
         """A function for one tree. It returns a subject, several to choose from, or None."""
+
+
+class Separator(Component):
+    """Gives rows that a point violates."""
+
+    kind = "separator"
+    lazy: ClassVar[bool] = False
+    """Whether its rows are constraints of the model. It then vets every solution."""
+    only_in_searches: ClassVar[bool] = False
+    """Whether it waits for a tree with a master, and leaves the other methods' bounds alone."""
+    priority: ClassVar[int] = 0
+    """In a tree, those below 0 wait until the others have ceased to raise the bound."""
+
+    @abstractmethod
+    def fits(self, problem: Problem) -> bool:
+        """Whether its rows hold for this minimisation."""
+
+    @abstractmethod
+    def start(self, problem: Problem) -> Callable[..., Cut | Iterable[Cut] | None]:
+        """A function for one run. As for a plain function, its parameters say what it gets."""
+
+    def confirms(self, problem: Problem, cut: Cut) -> bool | None:
+        """For `check`: whether every solution meets this row, or None if it cannot tell.
+
+        The cut has the positions of its variables, and an array of their coefficients.
+        """
+        return None
 
 
 class Format(Component):

@@ -144,11 +144,12 @@ class Subproblem:
     def answers_sparsely(self) -> bool:
         return isinstance(self._latest, OneSparsePoint)
 
-    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """The oracle's `marginals`, held to their contract."""
+    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray, **offered: Any) -> FloatArray:
+        """The oracle's `marginals`, held to their contract. It gets those `offered` that it names."""
         assert self.marginals is not None
+        named = {key: offered[key] for key in offered if method_of(self.oracle, "marginals", key)}
         try:
-            rises = np.asarray(self.marginals(prices, lower=lower, upper=upper), np.float64)
+            rises = np.asarray(self.marginals(prices, lower=lower, upper=upper, **named), np.float64)
         except Exception as error:
             raise self._fault(f"raised {type(error).__name__} in marginals: {error}") from error
         if rises.shape != (2, prices.size):
@@ -280,7 +281,8 @@ class Subproblem:
         # Under a budget, a point may be a mixture.
         if request.budget is None:
             self._latest = solution.points
-            if self.hides_constraints and len(self._prints) < _REMEMBERED_PRINTS:
+            is_mute = self.hides_constraints and not hasattr(self.oracle, "contains")
+            if is_mute and len(self._prints) < _REMEMBERED_PRINTS:
                 self._prints.update(prints_of(solution.points))
 
     def _call(self, request: Request) -> Any:

@@ -5,7 +5,7 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.util import find_spec
 from io import BytesIO
@@ -39,14 +39,19 @@ def require_plotting(path: str | os.PathLike[str] | None) -> None:
         raise InputError(f"{os.fspath(path)}: a plot's name ends in .png, .svg, .pdf or .jpg")
 
 
-def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str] | None) -> Any:
+def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str] | None, draw: Callable[[Any], object] | None = None) -> Any:
+    """`draw` fills a further panel with the solution."""
     require_plotting(path)
     if against not in _AXES:
         raise unknown_name("axis", against, _AXES)
     is_violated = any(each.violation for result in results for each in result.history)
-    figure = _new_figure(figsize=(8, 5.5 if is_violated else 4), layout="constrained")
+    size = (11.5, 5) if draw else (8, 5.5 if is_violated else 4)
+    figure = history = _new_figure(figsize=size, layout="constrained")
+    if draw is not None:
+        history, picture = figure.subfigures(1, 2)
+        draw(picture.subplots())
     heights = (3, 2) if is_violated else (1,)
-    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    panels = history.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     values = panels[0]
     seen: Counter[str] = Counter()
     for number, result in enumerate(results):

@@ -6,6 +6,7 @@ import os
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -21,6 +22,7 @@ from lagrelax.result.solution_layouts import read_solution
 from lagrelax.result.subject import Subject
 from lagrelax.result.summary import summary_lines
 from lagrelax.result.tables import html_view, slacks_of, table_of
+from lagrelax.result.used_cuts import UsedCut
 from lagrelax.support.files import write_atomically
 from lagrelax.support.source import Source
 
@@ -126,6 +128,8 @@ class Result:
     """On request, each row's price in the LP that has the solution's integer variables fixed."""
     solutions: Sequence[Incumbent] = field(default=(), metadata={"optional": True})
     """On request, the best distinct solutions that were found, beginning with the `incumbent`."""
+    cuts: Sequence[UsedCut] = field(default=(), metadata={"optional": True})
+    """The added rows that go with `multipliers`, and those that the relaxed point violates."""
     _subject: Subject = field(
         default_factory=Subject, repr=False, compare=False, metadata={"unsaved": True}
     )
@@ -196,7 +200,8 @@ class Result:
 
         :param against: "seconds" or "iterations".
         """
-        return plot([self, *others], against, path)
+        draw = self.incumbent and self._subject.ability("draw_solution")
+        return plot([self, *others], against, path, draw and partial(draw, self))
 
     def to_json(self) -> str:
         """The result as strict JSON."""

@@ -46,6 +46,10 @@ class Subject:
             raise InputError("this needs the model; load the result with Result.load(path, model)")
         return self._problem
 
+    def ability(self, name: str) -> Any:
+        """A method by which the problem's `structure` shows a solution, or None."""
+        return getattr(self._problem and self._problem.structure, name, None)
+
     def name_of(self, item: object) -> str:
         """Of a library's variable or constraint, or of a label."""
         name = None if self.link is None else self.link.name_of(item)

@@ -73,7 +73,10 @@ def summary_lines(result: _Result, *, values: bool) -> list[tuple[str, str]]:
         lines += [("bound", "none was proved")]
     if result.incumbent is not None:
         lines += [("solution", f"{result.incumbent.objective:.{_DIGITS}g} (verified)")]
-        lines += _values(result.incumbent.x) if values else []
+        if (describe := result._subject.ability("describe_solution")) is not None:
+            lines += describe(result)
+        elif values:
+            lines += _values(result.incumbent.x)
         if others := [f"{each.objective:.{_DIGITS}g}" for each in result.solutions[1:]]:
             lines += [
                 ("others", ", ".join(others[:_MOST_VALUES]) + ", …" * (len(others) > _MOST_VALUES))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from signal import Signals
 from typing import Any, NamedTuple
 
-from lagrelax.components.kinds import Heuristic
+from lagrelax.components.kinds import Heuristic, Pricer
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import Registry, those_that
 from lagrelax.errors import Abandoned
@@ -15,6 +15,7 @@ from lagrelax.lagrangian.assembly import assemble
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.rounds import Crew
 from lagrelax.problem.linking import with_copies
+from lagrelax.problem.matrix import Matrix
 from lagrelax.problem.names import Names
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.run.branching import Branching
@@ -94,11 +95,14 @@ class Context:
         fitting = those_that(created, lambda each: each.fits(problem))
         return sorted(fitting, key=lambda each: -each.priority)
 
+    def pricer(self, matrix: Matrix) -> Pricer | None:
+        return self.registry.pricer(matrix, self._threads)
+
     def lagrangian(
         self, problem: Problem, oracle: OracleChoice = None, watch: Callable[[], object] = bool
     ) -> Lagrangian:
         problem = with_copies(problem)
-        pricer = self.registry.pricer(problem.matrix, self._threads)
+        pricer = self.pricer(problem.matrix)
         ends = self.elapsed + _SHARE_FOR_ORACLES * (self.deadline - self.elapsed)
         lagrangian = assemble(
             *(problem, self.registry, self.options, oracle, pricer),

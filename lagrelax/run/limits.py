@@ -12,6 +12,8 @@ class Limits:
         self._context, self._most_iterations = context, settings.max_iterations
         self._deadline = math.inf if settings.time_limit is None else settings.time_limit
         self.iterations = 0
+        self.outer: Limits | None = None
+        """Those of an enclosing run, whose iterations these are too."""
 
     @property
     def time_left(self) -> float:
@@ -31,6 +33,8 @@ class Limits:
         if (left := self.iterations_left) is not None:
             iterations = min(iterations, left)
         self.iterations += iterations
+        if self.outer is not None:
+            self.outer.iterations += iterations
         return iterations
 
     def reached(self) -> Status | None:

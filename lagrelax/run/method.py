@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, OracleFactory, StepRule
+from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, OracleFactory, Separator, StepRule
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import Registry
 from lagrelax.errors import InputError
@@ -15,6 +15,7 @@ class Method(NamedTuple):
     def option_owners(self, registry: Registry) -> list[type[Any]]:
         """The components whose options a run of this method can use."""
         owners = [*(type(part) for part in self if part), *registry.classes(OracleFactory)]
+        owners += registry.classes(Separator)
         searching = [*registry.classes(Heuristic), *registry.classes(BranchingRule)]
         return owners + searching if self.driver.integer else owners
 

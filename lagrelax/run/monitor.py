@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
 from lagrelax.errors import InputError
 from lagrelax.result.display import ProgressDisplay, ProgressLog
@@ -20,14 +19,6 @@ _SAVE_SOON_SECONDS = 0.25
 # Saving a huge result may take at most this share of the run.
 _SAVE_SHARE = 0.1
 _MOST_HISTORY = 400
-
-
-class View(Protocol):
-    """Restates what a run on a part of the user's problem reports."""
-
-    def progress(self, own: Progress) -> Progress: ...
-
-    def result(self, own: Result) -> Result: ...
 
 
 class Monitor:
@@ -50,13 +41,11 @@ class Monitor:
         self._save_at = self._told_at + _SAVE_SECONDS
         self._may_save_at = self._told_at + _SAVE_SOON_SECONDS
         self.asked_to_stop = False
-        self.view: View | None = None
+        self.restate: Callable[[Result], Result] = lambda result: result
+        """Turns the result of a run on a part of the user's problem into that of the whole."""
 
     def watch(self, progress: Callable[[], Progress], snapshot: Callable[[], Result]) -> None:
-        self._progress, self._snapshot = progress, snapshot
-        if (view := self.view) is not None:
-            self._progress = lambda: view.progress(progress())
-            self._snapshot = lambda: view.result(snapshot())
+        self._progress, self._snapshot = progress, lambda: self.restate(snapshot())
 
     def tell(self, *, only_if_quiet: bool = False) -> None:
         """Report once. From inside long work, pass `only_if_quiet` to report only now and then."""

@@ -8,6 +8,7 @@ import numpy as np
 from lagrelax.components.kinds import Driver
 from lagrelax.errors import OracleError
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.problem.cuts import Cuts
 from lagrelax.problem.feasibility import is_improving_ray
 from lagrelax.problem.gap import minimising_gap
 from lagrelax.problem.point import Evaluation
@@ -52,8 +53,17 @@ class Proofs:
         """Those of an enclosing run whose LP relaxation this one works on."""
         self.restates: Proofs | None = None
         """Those of an enclosing run that has the same Lagrangian in other variables."""
+        self.tightens: tuple[Proofs, Cuts] | None = None
+        """Those of an enclosing run whose problem lacks only these rows."""
+        self._with_cuts: tuple[FloatArray, Cuts, Evaluation] | None = None
         self.lp_multipliers: FloatArray | None = None
         self._without_points = -math.inf
+
+    @property
+    def cuts(self) -> tuple[Cuts, Evaluation] | None:
+        """The added rows that `multipliers` go with, and the evaluation of all together."""
+        kept = self._with_cuts
+        return kept[1:] if kept is not None and kept[0] is self.multipliers else None
 
     def note(self, sentence: str) -> None:
         if sentence not in self._notes:
@@ -102,6 +112,11 @@ class Proofs:
         if ray.bound > 0:
             reason = self._contradiction(ray.multipliers)
             self._take_infeasibility(ray.multipliers, ray.tolerances, reason)
+            if self.tightens is not None:
+                outer, cuts = self.tightens
+                own = ray.multipliers[: outer.multipliers.size]
+                outer._take_infeasibility(own, ray.tolerances, reason)
+                outer._with_cuts = own, cuts, ray
         return ray.bound > 0
 
     def take_direction(self, ray: FloatArray) -> None:
@@ -145,6 +160,8 @@ class Proofs:
             self.in_blocks.take_without_point(evaluation, LP_PROOF)
         if self.restates is not None:
             self.restates._take_multipliers(evaluation)
+        if self.tightens is not None:
+            self.tightens[0]._take_multipliers(evaluation, self.tightens[1])
         if evaluation.bound > (-math.inf if self.best is None else self.best.bound):
             self.best = evaluation
             self._solutions.take_prices(evaluation)
@@ -154,11 +171,13 @@ class Proofs:
                 self.multipliers = evaluation.multipliers
         self._take_priced_bound(evaluation)
 
-    def _take_multipliers(self, evaluation: Evaluation) -> None:
+    def _take_multipliers(self, evaluation: Evaluation, cuts: Cuts | None = None) -> None:
         if evaluation.bound > max(
             self._without_points, self.best.bound if self.best else -math.inf
         ):
-            self.multipliers, self._without_points = evaluation.multipliers, evaluation.bound
+            self.multipliers = evaluation.multipliers[: self.multipliers.size]
+            self._without_points = evaluation.bound
+            self._with_cuts = None if cuts is None else (self.multipliers, cuts, evaluation)
             self._take_priced_bound(evaluation)
 
     def _take_priced_bound(self, evaluation: Evaluation) -> None:

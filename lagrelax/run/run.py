@@ -13,6 +13,7 @@ from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, StepRule
 from lagrelax.errors import Abandoned, InputError, OracleError, PluginError
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.lagrangian.priced_bounds import with_priced_bounds
+from lagrelax.lagrangian.tightening import tightened
 from lagrelax.problem.point import Evaluation, Point
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.splitting import flatten
@@ -20,6 +21,7 @@ from lagrelax.problem.totals import totals
 from lagrelax.result.result import Status
 from lagrelax.run.best_point import BestPoint
 from lagrelax.run.candidates import Candidate
+from lagrelax.run.cut_pool import CutPool
 from lagrelax.run.environment import Context
 from lagrelax.run.limits import Limits
 from lagrelax.run.method import Method
@@ -128,6 +130,11 @@ class Run:
             self._stop_test.cutoff = lagrangian.sign * settings.cutoff
 
     @cached_property
+    def cuts(self) -> CutPool:
+        """The separators with their rows. A nested run has none."""
+        return CutPool(self.problem)
+
+    @cached_property
     def random(self) -> "np.random.Generator":
         """The only source of randomness that keeps a run repeatable."""
         return np.random.default_rng(self.settings.seed)
@@ -224,13 +231,17 @@ class Run:
 
     def prove_unbounded(self, ray: FloatArray) -> None:
         """End the run as unbounded if a feasible point is known and improves along `ray`."""
-        if self.incumbent if self._driver.integer else self._best_point.is_feasible():
+        if self.cuts.is_lazy:
+            self.note("The objective improves without end, unless a lazy constraint stops it.")
+        elif self.incumbent if self._driver.integer else self._best_point.is_feasible():
             self._proofs.take_direction(ray)
 
     @cached_property
     def heuristics(self) -> list[Heuristic]:
         """The heuristics that fit the problem, by falling priority."""
-        return self._context.heuristics(self.problem)
+        fitting = self._context.heuristics(self.problem)
+        # A search that proves bounds may take it for granted that its solutions are accepted.
+        return [each for each in fitting if not (each.exact and self.cuts.is_lazy)]
 
     @cached_property
     def branching_rules(self) -> list[list[BranchingRule]]:
@@ -271,6 +282,8 @@ class Run:
     def search(self, heuristic: Heuristic) -> Iterator[bool]:
         """Each step gives `heuristic` one turn, and tells whether that found a better solution."""
         name, is_explained = heuristic.label or heuristic.name, heuristic.tentative
+        # Only a user's own heuristic can know of the lazy constraints.
+        is_explained |= self.cuts.is_lazy and not heuristic.label
         try:
             for candidate in heuristic.search(self):
                 improved = candidate is not None and self.submit(candidate)
@@ -357,6 +370,20 @@ class Run:
         """A `nested` run on a problem with the same rows and Lagrangian. Its bound is kept."""
         inner = self.nested(problem=problem)
         inner._proofs.restates = self._proofs
+        return inner
+
+    def tightened(self) -> "Run":
+        """A `nested` run on this problem with the active rows of `cuts`. Its bound is kept.
+
+        Those rows come last, as do the variables that count the pairs of subset-row cuts.
+        """
+        return self._tightened(self._nest.inner("simplex", None, None, {}))
+
+    def _tightened(self, nest: Nest) -> "Run":
+        cuts, context = self.cuts._active, self._context
+        inner = Run(tightened(self.lagrangian, cuts, context.pricer), *nest[1:])
+        inner._limits.start_within(self._limits)
+        inner._proofs.tightens = self._proofs, cuts
         return inner
 
     def delegate(self, method: str | Driver, **arguments: Any) -> "Run":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sized
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lagrelax.problem.point import Evaluation, Point
 from lagrelax.run.candidates import Candidate, Rejected, judged, points_in
 from lagrelax.run.granularity import Granularity
 from lagrelax.run.settings import Settings
+from lagrelax.support.arrays import FloatArray
 
 _NEARLY = 1e-3
 # No search tells objectives apart that differ by less than these shares of the part that varies,
@@ -32,6 +33,8 @@ class Solutions:
         self.closing_gap, self.known_objective = 0.0, math.inf
         self._margin, self._is_margin_old = (math.inf, 0.0), False
         self._prices: Evaluation | None = None
+        self.refusal: Callable[[FloatArray], str | None] | None = None
+        """Says why a point that meets every row is no solution."""
         self.rejection: Callable[[], str] | None = None
         """Says why the last candidate was not feasible."""
 
@@ -88,6 +91,8 @@ class Solutions:
             point, self.rejection = judged(self._lagrangian, candidate, below), None
         except Rejected as rejected:
             point, self.rejection = None, rejected.args[0]
+        if point is not None and self.refusal and (reason := self.refusal(point.x)):
+            point, self.rejection = None, partial(str, reason)
         if point is None:
             return False
         twin = next((each for each in few if wanted > 1 and self._are_alike(point, each)), None)

@@ -28,7 +28,7 @@ class StopTest:
         solutions: Solutions,
     ) -> None:
         self._driver, self._settings, self._limits = driver, settings, limits
-        self._proofs, self._best_point, self._solutions = proofs, best_point, solutions
+        self._proofs, self.best_point, self._solutions = proofs, best_point, solutions
         self._stall = StallTest(driver.patience, settings.gap)
         self.enough = math.inf
         """A bound that makes further work useless."""
@@ -42,7 +42,7 @@ class StopTest:
 
     @property
     def _point(self) -> Point | None:
-        return self._solutions.incumbent if self._driver.integer else self._best_point.point
+        return self._solutions.incumbent if self._driver.integer else self.best_point.point
 
     @property
     def _is_near(self) -> bool:
@@ -56,7 +56,7 @@ class StopTest:
 
     def reason(self) -> Status | None:
         if self._has_converged():
-            self._best_point.recompute()
+            self.best_point.recompute()
             if self._has_converged():
                 return "converged"
         if self._proofs.bound >= self.cutoff:
@@ -64,11 +64,11 @@ class StopTest:
         if (limit := self._limits.reached()) is not None:
             return limit
         bound = self._proofs.bound
-        stalled = self._stall.stalled(self._limits.iterations, self._best_point.error, bound)
+        stalled = self._stall.stalled(self._limits.iterations, self.best_point.error, bound)
         return "stalled" if stalled or bound >= self.enough else None
 
     def conclusion(self) -> Status:
-        self._best_point.recompute()
+        self.best_point.recompute()
         driver, status = self._driver, self._proofs.status or self.reason() or "stalled"
         if driver.integer and status not in ("infeasible", "unbounded", "interrupted"):
             # Beside a huge constant, rounding may leave more than a gap of 0 allows.
@@ -76,7 +76,7 @@ class StopTest:
             status = "converged" if self.gap <= self._settings.gap or self._is_near else short
             if status != "converged" and self._proofs.bound >= self.cutoff:
                 status = "cutoff"
-        is_exact = driver.integer or (driver.exact and self._best_point.is_feasible())
+        is_exact = driver.integer or (driver.exact and self.best_point.is_feasible())
         return "optimal" if is_exact and self._is_closed() else status
 
     def _is_closed(self) -> bool:
@@ -101,5 +101,5 @@ class StopTest:
                     and solutions.upper_bound - self._proofs.bound <= solutions.margin
                 )
             )
-        is_feasible = self._best_point.violation <= self._settings.feasibility
+        is_feasible = self.best_point.violation <= self._settings.feasibility
         return is_feasible and (self.gap <= self._settings.gap or self._is_near)

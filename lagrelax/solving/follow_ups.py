@@ -56,7 +56,7 @@ class FollowUps:
         return Limits(self.context, self.settings).time_left
 
     def _with_conflict(self, result: Result) -> Result:
-        is_ray, conflict = result.proof == "multipliers", None
+        is_ray, conflict = result.proof == "multipliers" and not result.cuts, None
         deadline = self.context.elapsed + min(self.settings.conflict_time, self._time_left)
 
         def find(problem: Problem, ray: FloatArray | float = 0.0) -> Conflict | None:
@@ -84,6 +84,8 @@ class FollowUps:
     def _with_least_violation(self, result: Result) -> Result:
         if not self.given.is_explicit:
             return _noted(result, f"The least violation was not sought, {_NEEDS_ROWS}.")
+        if "lazy_constraints" in result.setup:
+            return _noted(result, "The least violation was not sought, as some rows are lazy.")
         whole = flatten(self.given)
         is_soft = np.ones(whole.row_lower.size, bool)
         if (helpers := self.given.helpers) is not None:
@@ -189,7 +191,8 @@ class FollowUps:
         bound = min(sign * result.bound, objective := sign * better.objective)
         gap = minimising_gap(objective, bound, result.cost_unit or 0.0, self.settings.gap)
         seal = result.seal if sign * bound == result.bound else None
-        return replace(result, incumbent=better, bound=sign * bound, gap=gap, seal=seal)
+        status = "optimal" if bound == objective else result.status
+        return replace(result, status=status, incumbent=better, bound=sign * bound, gap=gap, seal=seal)
 
 
 def _without(problem: Problem, choices: Any, taken: FloatArray) -> Problem:

@@ -1,6 +1,7 @@
 """Runs the user's method on one problem, from its start to its result."""
 
 import math
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +15,14 @@ from lagrelax.problem.linking import with_copies
 from lagrelax.problem.problem import OracleChoice, Problem
 from lagrelax.problem.splitting import flatten
 from lagrelax.result.result import Result
-from lagrelax.run.environment import Context
+from lagrelax.run.cut_pool import CutPool
+from lagrelax.run.environment import Context, Whole
 from lagrelax.run.limits import Limits
 from lagrelax.run.method import Method
 from lagrelax.run.run import Run
+from lagrelax.run.separators import Asker, Chosen
 from lagrelax.run.settings import Settings
+from lagrelax.solving.cut_rounds import solve_in_rounds
 from lagrelax.solving.reporting import progress_of, result_of
 from lagrelax.solving.resuming import resume
 
@@ -34,6 +38,7 @@ class Job:
     setup: dict[str, Any]
     closing_gap: float
     known_objective: float | None = None
+    separators: Sequence[Chosen] = ()
 
     def launch(
         self,
@@ -98,6 +103,8 @@ class Job:
         run.closing_gap = self.closing_gap
         if watched and self.known_objective is not None:
             run.known_objective = lagrangian.sign * self.known_objective
+        if self.separators:
+            self._give_pool(run)
         report = partial(result_of, run, problem, driver, self.setup, context)
         if context.given_heuristics and not driver.integer:
             run.note(f"The heuristics were not used, as {driver.name} seeks no solutions.")
@@ -115,8 +122,20 @@ class Job:
                     partial(progress_of, run, driver, context), lambda: report("interrupted")
                 )
             if may_begin and not _refute_empty_row(run):
-                driver.solve(run)
+                if run.cuts.is_asked and not driver.separates(run.problem):
+                    # The model as it came whole lacks the added rows.
+                    context.whole = Whole()
+                    solve_in_rounds(run)
+                else:
+                    driver.solve(run)
         return report(run.conclude())
+
+    def _give_pool(self, run: Run) -> None:
+        problem, context, solutions = run.problem, self.context, run._solutions
+        names = context.shown or (problem.ties.names if problem.ties else problem.variable_names)
+        askers = [Asker(each, problem, names, context.name_of) for each in self.separators]
+        run.cuts = CutPool(problem, askers, lambda: solutions.best_few)
+        solutions.refusal = run.cuts._refusal
 
 
 def _refute_empty_row(run: Run) -> bool:

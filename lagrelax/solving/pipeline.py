@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, StepRule
+from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, Separator, StepRule
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -29,6 +29,7 @@ from lagrelax.run.branching import planned_branching
 from lagrelax.run.environment import Context, Whole
 from lagrelax.run.function_heuristic import as_heuristic
 from lagrelax.run.monitor import Monitor
+from lagrelax.run.separators import fitting_separators, given_separators
 from lagrelax.run.settings import Settings
 from lagrelax.solving.follow_ups import FollowUps
 from lagrelax.solving.launching import Job
@@ -48,6 +49,8 @@ def solve(
     heuristics: Sequence[Heuristic | Callable[..., object]] = (),
     branching: Sequence[BranchingRule | Callable[..., object] | str] | Any = (),
     priorities: Mapping[str, float] | None = None,
+    separators: Sequence[Separator | Callable[..., object] | str] | Any = (),
+    lazy_constraints: Sequence[Separator | Callable[..., object] | str] | Any = (),
     relax: str | Sequence[str] | Any = (),
     blocks: str | os.PathLike[str] | None = None,
     gap: float | None = None,
@@ -80,6 +83,8 @@ def solve(
     :param branching: Branching rules, their names, or plain functions, to ask before the others.
     :param priorities: Numbers for names or patterns of variables. The tree branches on those with
         the highest first; the default is 0.
+    :param separators: Separators, their names, or plain functions, whose cuts no solution violates.
+    :param lazy_constraints: The same, but their rows belong to the model, so they vet each solution.
     :param relax: Patterns for the names of the rows to relax, or a model's own constraints.
         The others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
@@ -127,6 +132,7 @@ def solve(
     context = Context(registry, values, settings.threads, list(map(as_heuristic, given)), monitor)
     context.deadline = math.inf if settings.time_limit is None else settings.time_limit
     context.branching = planned_branching(problem, branching, priorities, registry, values)
+    wanted_rows = given_separators(separators, lazy_constraints, registry, values)
     context.shown = problem.helpers and problem.helpers.own
     context.name_of = Subject(problem, model).name_of
     context.handed_down = earlier._subject.kept if earlier else {}
@@ -158,24 +164,29 @@ def solve(
     # Assign the oracles.
     problem = with_oracle(problem, registry, values, oracle)
     setup = setup_record(problem, parts, settings, values, oracle, choice is not None)
-    job = Job(
-        parts,
-        context,
-        setup,
-        0.0 if gap is None else settings.gap,
-        planned_objective(known_objective),
-    )
+    chosen = fitting_separators(minimising(problem), wanted_rows, registry, values)
+    is_plain = oracle is None and scheduler is None and parts.driver.integer
+    chosen = [each for each in chosen if each.is_asked or is_plain]
+    if lazy := [each.separator for each in chosen if each.is_lazy]:
+        setup["lazy_constraints"] = [each.name for each in lazy]
+    reformulation = reformulation_of(problem, registry, values, oracle)
+    if chosen and (scheduler is not None or reformulation is not None):
+        obstacle = "a scheduler" if reformulation is None else "an oracle that reformulates"
+        raise InputError(f"the separator {chosen[0].separator.name!r} cannot work with {obstacle}")
+    closing_gap = 0.0 if gap is None else settings.gap
+    job = Job(parts, context, setup, closing_gap, planned_objective(known_objective), chosen)
 
     # Run, and report.
     with context.running(), closing(monitor):
-        if (reformulation := reformulation_of(problem, registry, values, oracle)) is not None:
+        if reformulation is not None:
             result = Stages(problem, settings, job, reformulation).solve(earlier)
-        elif scheduler is None and (lazy := lazy_rows_of(problem, settings)) is not None:
-            result = solve_on_working_rows(problem, lazy, job, settings, oracle, earlier)
+        elif scheduler is None and not chosen and (table := lazy_rows_of(problem, settings)):
+            result = solve_on_working_rows(problem, table, job, settings, oracle, earlier)
         else:
             result = job.launch(problem, oracle, settings, scheduler, earlier, note)
+        result = dataclasses.replace(result, cuts=tuple(result.cuts))
         follow_ups = FollowUps(
-            _marked(whole, problem), settings, context, partial(_again, context, settings)
+            _marked(whole, problem), settings, context, partial(_again, context, settings, lazy)
         )
         result = follow_ups.applied_to(result, prices=prices, least_violation=least_violation)
         result = (result if path is None else _saved(result, path))._about(
@@ -193,7 +204,7 @@ def _marked(whole: Problem, split: Problem) -> Problem:
     return whole if split.is_explicit else split
 
 
-def _again(context: Context, settings: Settings, problem: Problem, seconds: float) -> Result:
+def _again(context: Context, settings: Settings, lazy: Sequence[Separator], problem: Problem, seconds: float) -> Result:
     """A signal that ends this further run ends the others too."""
     result = solve(
         problem,
@@ -201,6 +212,7 @@ def _again(context: Context, settings: Settings, problem: Problem, seconds: floa
         threads=settings.threads,
         seed=settings.seed,
         conflict_time=0,
+        lazy_constraints=lazy,
         callback=lambda _: context.interrupted,
     )
     context.monitor.asked_to_stop |= result.status == "interrupted"

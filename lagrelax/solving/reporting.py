@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagrelax.components.kinds import Driver
+from lagrelax.problem.cuts import Cuts
 from lagrelax.problem.gap import has_gap
 from lagrelax.problem.names import NamedVector, Names, Unpriced
 from lagrelax.problem.point import Point, Share
@@ -15,6 +16,7 @@ from lagrelax.problem.splitting import all_row_names
 from lagrelax.result.progress import Progress
 from lagrelax.result.result import Incumbent, Relaxed, Result, Status, UsedColumn
 from lagrelax.result.tolerances import EXPLANATIONS, REDUCED_COSTS
+from lagrelax.result.used_cuts import UsedCuts
 from lagrelax.run.environment import Context
 from lagrelax.run.monitor import finite
 from lagrelax.run.proofs import LP_PROOF
@@ -53,10 +55,10 @@ def result_of(
         objective = sign * point.objective + 0.0
         return Incumbent(objective, _named(run, context, point), _columns(run, point))
 
-    relaxed = incumbent = None
+    relaxed, incumbent, cuts = None, None, _used_cuts(run, status)
     if run.point is not None and status != "infeasible":
         point = lagrangian.point(run.point.x, run.point.shares)
-        violation = problem.max_violation(point.activity)
+        violation = max(problem.max_violation(point.activity), cuts.cuts.max_violation(point.x))
         relaxed = Relaxed(
             sign * point.objective + 0.0,
             violation,
@@ -70,6 +72,10 @@ def result_of(
     claim = "That no solution exists" if status == "infeasible" else "The bound"
     warnings = [f"{claim} rests on {EXPLANATIONS.get(each, each)}." for each in tolerances]
     advice, few = advice_on(run, driver, status), run._solutions.best_few
+    best = run.best if run._proofs.cuts is None else run._proofs.cuts[1]
+    # A search's bound on the rows alone must not pass for one that rests on a user's cuts.
+    is_sealed = driver.integer and run.proof == "search" and not run.cuts.is_asked
+    found = {"cuts": run.cuts.found} if run.cuts.found else {}
     return Result(
         method=driver.name,
         status=status,
@@ -82,15 +88,13 @@ def result_of(
         iterations=run.iterations,
         oracle_calls=lagrangian.caller.calls,
         read_seconds=problem.origin.seconds if problem.origin else None,
-        oracle_slack=0.0
-        if run.best is None
-        else max(0.0, run.best.value - min(run.bound, run.best.bound)),
+        oracle_slack=0.0 if best is None else max(0.0, best.value - min(run.bound, best.bound)),
         proof=run.proof,
         budget=sign * run.budget if has_bound and run.budget is not None else None,
         notes=tuple(filter(None, (*run.notes, *warnings, advice, caveat))),
-        details=run.details | context.signal_details,
+        details=run.details | found | context.signal_details,
         setup=setup | {"identical_blocks": _identical_blocks(run)},
-        seal=seal_of(run.problem, run.bound) if driver.integer and run.proof == "search" else None,
+        seal=seal_of(run.problem, run.bound) if is_sealed else None,
         history=context.monitor.history(),
         tolerances=tolerances,
         cost_unit=lagrangian.yardstick.cost_unit,
@@ -99,7 +103,20 @@ def result_of(
         oracle_seconds=lagrangian.caller.seconds,
         solve_seconds=context.elapsed,
         solutions=tuple(map(solution, few)) if incumbent and run.settings.solutions > 1 else (),
+        cuts=cuts or (),
     )
+
+
+def _used_cuts(run: Run, status: Status) -> UsedCuts:
+    cuts, prices = Cuts.none(run.problem.costs.size), np.zeros(0)
+    if (proof := run._proofs.cuts) is not None:
+        prices = proof[1].multipliers[run.multipliers.size :]
+        cuts, prices = proof[0].take(prices != 0), prices[prices != 0]
+    if run.cuts and run.point is not None and run.incumbent is None and status != "infeasible":
+        active = run.cuts._active
+        is_broken = (active.excess(run.point.x) > 0) & ~np.isin(active.numbers, cuts.numbers)
+        cuts, prices = cuts.beside(active.take(is_broken)), np.append(prices, np.zeros(is_broken.sum()))
+    return UsedCuts(cuts, run.lagrangian.sign * prices, run.problem.variable_names)
 
 
 def _solution(run: Run, context: Context) -> NamedVector | None:
@@ -173,7 +190,7 @@ def _lp_multipliers(run: Run, problem: Problem) -> NamedVector | None:
 
 def _tolerances_of(run: Run) -> tuple[str, ...]:
     names = set(run.tolerances) if run.bound > -math.inf else set()
-    if REDUCED_COSTS in names and run.proof in ("multipliers", "rounding"):
+    if REDUCED_COSTS in names and run.proof in ("multipliers", "rounding") and not run._proofs.cuts:
         # A sign that was in doubt in floating point is often right.
         has_costs = math.isfinite(run.bound) and run.budget is None
         if not run.lagrangian.rounding.needs_zeroing(run.multipliers, float(has_costs)):

@@ -201,6 +201,16 @@ def test_pyomo_knows_the_solver_in_either_order_of_imports(imports):
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "PyomoSolver\n"
 
 
+def test_pyomo_solves_a_block_alone_and_reads_options_from_text():
+    model, solver = pyo.ConcreteModel(), pyo.SolverFactory("lagrelax")
+    model.part = part = pyo.Block()
+    part.x = pyo.Var(within=pyo.Integers, bounds=(0, 9))
+    part.need, part.cost = pyo.Constraint(expr=2 * part.x >= 3), pyo.Objective(expr=part.x)
+    solver.set_options("prices=false seed=3")
+    solver.solve(part)
+    assert (part.x.value, solver.result.prices, solver.result.setup["seed"]) == (2, None, 3)
+
+
 def test_the_pyomo_command_finds_the_solver_by_itself(tmp_path):
     (tmp_path / "model.py").write_text(
         "import pyomo.environ as pyo\n"

@@ -6,8 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lagrelax import BoolArray, Domain, Evaluation, FloatArray, IndexArray, Matrix, Run
+from lagrelax import BoolArray, Domain, Evaluation, FloatArray, IndexArray, Lagrangian, Matrix, Run
 from lagrelax_kernels.implied_bounds import Implications
+from lagrelax_plugins.oracles.abilities import can_hurry
 from lagrelax_plugins.solvers.frame import natural_factors
 from lagrelax_plugins.solvers.normal_equations import affordable_work, normal_equations
 from lagrelax_plugins.solvers.program import Program, spelled_out
@@ -158,6 +159,8 @@ class Certifier:
         known = [*self._activities, *([run.point.activity] if run.point else [])]
         if any(ray @ run.lagrangian.residual(ray, each) <= 0 for each in known):
             return False
+        if not may_refute(run, run.lagrangian, ray):
+            return False
         if self._open.size:
             if not (self._is_small or self._nearly_refutes(ray)):
                 return False
@@ -260,6 +263,14 @@ class Certifier:
         work = partial(_sparse_least_squares, system, reduced / sizes, self._run.time_left)
         found = work() if self._is_small else wait_for(work, self._run.stopped)
         return 0 * freedom if found is None else found * freedom
+
+
+def may_refute(run: Run, lagrangian: Lagrangian, ray: FloatArray) -> bool:
+    """Without costs a block can be far harder, and a hurried oracle mostly shows the ray useless."""
+    if can_hurry(lagrangian) and lagrangian.can_refute and ray.any():
+        with run.until_abandoned():
+            return lagrangian.evaluate_ray(ray / np.abs(ray).max(), time_limit=0.0).value > 0
+    return True
 
 
 def _sparse_least_squares(system: Matrix, target: FloatArray, seconds_left: float) -> FloatArray:

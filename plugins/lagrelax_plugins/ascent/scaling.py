@@ -1,5 +1,7 @@
 """Row scales and starting multipliers, taken from the data so that no constant is absolute."""
 
+import copy
+
 import numpy as np
 
 from lagrelax import FloatArray, Matrix, Problem, Run
@@ -40,6 +42,14 @@ class Scaling:
         self.price_unit = _price_unit(problem, self.matrix, prices) or by_point or 1.0
         self.objective_unit = self.price_unit * self.activity_unit
         self._constant = problem.constant
+
+    def extended(self, problem: Problem, units: FloatArray) -> "Scaling":
+        """For a master, on a problem with further rows. `units` are those of its variables."""
+        matrix, largest, wider = problem.matrix, np.zeros(problem.row_lower.size), copy.copy(self)
+        np.maximum.at(largest, matrix.rows, np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths))
+        further = np.where(largest > 0, largest, 1.0)[self.scales.size :]
+        wider.scales = np.append(self.scales, self.activity_unit / further)
+        return wider
 
     def objective_scale(self, value: float) -> float:
         """A positive guess at the size of an optimum near `value`, less the constant."""

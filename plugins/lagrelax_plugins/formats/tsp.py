@@ -1,18 +1,9 @@
 """TSPLIB 95 files of the symmetric travelling salesman problem."""
 
-import re
-from typing import NamedTuple
-
-import numpy as np
-
-from lagrelax import FloatArray, Format, InputError, Problem, Source
+from lagrelax import Format, Problem, Source
 from lagrelax_plugins.families.tsp import MAX_CITIES, METRIC_AXES, travelling_salesman
-from lagrelax_plugins.formats.number_stream import NumberStream
+from lagrelax_plugins.formats.tsplib import HEADERS, File, by_city, dimension, is_routing, is_tsplib, listed_distances
 
-_HEADERS = (
-    *("NAME", "TYPE", "COMMENT", "DIMENSION", "CAPACITY", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
-    *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "EDGE_DATA_FORMAT"),
-)
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION")
 _UNSUPPORTED = {
     "FIXED_EDGES_SECTION": "fixed edges",
@@ -21,17 +12,6 @@ _UNSUPPORTED = {
     "DEPOT_SECTION": "depots",
     "DEMAND_SECTION": "demands",
 }
-# Whether each row lists what is left of the diagonal, and whether it lists the diagonal.
-# By symmetry, the columns of one triangle are the rows of the other.
-_TRIANGLES = {
-    f"{side}{diagonal}_{order}": ((side == "LOWER") == (order == "ROW"), bool(diagonal))
-    for side in ("UPPER", "LOWER")
-    for diagonal in ("", "_DIAG")
-    for order in ("ROW", "COL")
-}
-_KEYWORD = re.compile(rb"^[ \t]*+(?!(?:nan|inf|infinity)\b)([a-z]\w*+)[ \t]*+:?", re.I | re.M)
-_FIRST_LINE = re.compile(rf"\s*+(?:{'|'.join(_HEADERS)})\b".encode(), re.I)
-_TELLTALE = re.compile(rb"^[ \t]*+(?:EDGE_WEIGHT_TYPE|DIMENSION)\b", re.I | re.M)
 
 
 class Tsp(Format):
@@ -40,147 +20,29 @@ class Tsp(Format):
     name = "tsp"
 
     def matches_content(self, source: Source) -> bool:
-        return bool(_FIRST_LINE.match(source.data) and _TELLTALE.search(source.data, 0, 1 << 16))
+        return is_tsplib(source) and not is_routing(source)
 
     def matches_name(self, name: str) -> bool:
         return super().matches_name(name) or name.endswith(".atsp")
 
     def read(self, source: Source) -> Problem:
-        file = _File(source)
-        size = _dimension(file)
+        file = File(source, _objection)
+        size = dimension(file, 3, MAX_CITIES)
         metrics = [name for name in METRIC_AXES if name != "EUCLIDEAN"]
         metric = file.choice("EDGE_WEIGHT_TYPE", ["EXPLICIT", *metrics])
         if metric == "EXPLICIT":
-            return travelling_salesman(distances=_distances(file, size))
+            return travelling_salesman(distances=listed_distances(file, size))
         if "EDGE_WEIGHT_SECTION" in file.entries:
             raise file.error("EDGE_WEIGHT_SECTION", f"listed distances contradict {metric}")
-        return travelling_salesman(_coordinates(file, size, METRIC_AXES[metric][0]), metric)
+        places = by_city(file, "NODE_COORD_SECTION", size, METRIC_AXES[metric][0], "coordinates")
+        return travelling_salesman(places, metric)
 
 
-class _Entry(NamedTuple):
-    start: int
-    text: bytes
-    """From the keyword to the next one."""
-
-
-class _File:
-    """A file cut at its keywords."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self.entries: dict[str, _Entry] = {}
-        match = _KEYWORD.search(source.data)
-        if match is None or source.data[: match.start()].strip():
-            raise source.error("expected a TSPLIB keyword, such as NAME or DIMENSION", line=1)
-        while match and (key := match[1].decode().upper()) != "EOF":
-            self._admit(key, match.start())
-            start, match = match.end(), _KEYWORD.search(source.data, match.end())
-            self.entries[key] = _Entry(start, source.data[start : match.start() if match else None])
-            if key == "TYPE":
-                self._require_symmetric()
-
-    def word(self, key: str) -> str:
-        """The first word after a keyword. Some files add a remark."""
-        words = self._entry(key).text.split(maxsplit=1)
-        return words[0][:40].decode(errors="replace").upper() if words else ""
-
-    def choice(self, key: str, known: list[str]) -> str:
-        if (word := self.word(key)) not in known:
-            raise self.error(key, f"{key} {word!r} is not supported; expected {', '.join(known)}")
-        return word
-
-    def numbers(self, key: str, count: int, claim: str) -> NumberStream:
-        """A section that holds at least `count` numbers."""
-        start, text = self._entry(key)
-        # Blank lines in place of what comes before keep the line numbers of errors right.
-        padding = b"\n" * (self._source.line_at(start) - 1)
-        stream = NumberStream(Source(self._source.path, padding + text))
-        if stream.remaining < count:
-            raise self.error(
-                key,
-                f"{claim} need {count:,} numbers, but {key} holds {stream.remaining:,}; "
-                "the file is truncated or the header is wrong",
-            )
-        return stream
-
-    def error(self, key: str, cause: str) -> InputError:
-        return self._source.error(cause, line=self._source.line_at(self.entries[key].start))
-
-    def warn(self, key: str, remark: str) -> None:
-        self._source.warn(remark, line=self._source.line_at(self.entries[key].start))
-
-    def _entry(self, key: str) -> _Entry:
-        if key not in self.entries:
-            last_line = self._source.line_at(len(self._source.data) - 1)
-            raise self._source.error(f"the file ends without {key}", line=last_line)
-        return self.entries[key]
-
-    def _admit(self, key: str, offset: int) -> None:
-        if key in _UNSUPPORTED:
-            cause = f"{_UNSUPPORTED[key]} ({key}) are not supported"
-        elif key not in _HEADERS + _SECTIONS:
-            cause = f"{key[:40]!r} is not a TSPLIB keyword"
-        elif key in self.entries and key != "COMMENT":
-            cause = f"{key} appears twice"
-        else:
-            return
-        raise self._source.error(cause, line=self._source.line_at(offset))
-
-    def _require_symmetric(self) -> None:
-        if self.word("TYPE") == "ATSP":
-            raise self.error("TYPE", "asymmetric problems (ATSP) are not supported")
-        self.choice("TYPE", ["TSP"])
-
-
-def _dimension(file: _File) -> int:
-    word = file.word("DIMENSION")
-    if not (word.isdecimal() and 3 <= int(word) <= MAX_CITIES):
-        expected = f"a whole number from 3 to {MAX_CITIES:,}"
-        raise file.error("DIMENSION", f"DIMENSION is {word!r}, but must be {expected}")
-    return int(word)
-
-
-def _coordinates(file: _File, size: int, axes: int) -> FloatArray:
-    width = axes + 1
-    claim = f"{size:,} cities with {axes} coordinates"
-    stream = file.numbers("NODE_COORD_SECTION", size * width, claim)
-    table = stream.floats(size * width, "number {} of NODE_COORD_SECTION").reshape(size, width)
-    stream.finish(f"the {claim}")
-    cities = table[:, 0]
-    lowest = 1 if (cities == size).any() else 0
-    bad = (cities < lowest) | (cities > size) | (cities != np.rint(cities))
-    if bad.any():
-        expected = f"a whole number from 1 to {size}"
-        raise stream.unexpected(int(bad.argmax()) * width, "a city's number", expected)
-    order = np.argsort(cities, kind="stable")
-    repeats = order[1:][np.diff(cities[order]) == 0]
-    if repeats.size:
-        first = int(repeats.min())
-        raise stream.error(first * width, f"city {cities[first]:.0f} is listed twice")
-    if lowest == 0:
-        file.warn("NODE_COORD_SECTION", "the cities are numbered from 0, but results count from 1")
-    return table[order, 1:]
-
-
-def _distances(file: _File, size: int) -> FloatArray:
-    layout = file.choice("EDGE_WEIGHT_FORMAT", ["FULL_MATRIX", *_TRIANGLES])
-    full = layout == "FULL_MATRIX"
-    lower, diagonal = (True, True) if full else _TRIANGLES[layout]
-    count = size * size if full else size * (size - 1) // 2 + size * diagonal
-    stream = file.numbers("EDGE_WEIGHT_SECTION", count, f"{size:,} cities in {layout}")
-    table = np.zeros((size, size))
-    for city in range(size):
-        part = slice(city + diagonal) if lower else slice(city + 1 - diagonal, size)
-        row = table[city] if full else table[city, part]
-        row[:] = stream.floats(row.size, f"distance {{}} of city {city + 1}")
-        if not full:
-            table[part, city] = row
-        elif (differs := row[:city] != table[:city, city]).any():
-            other = int(differs.argmax())
-            raise stream.error(
-                city * size + other,
-                f"asymmetric distances are not supported: from city {city + 1} to {other + 1} "
-                f"is {row[other]:.15g}, but back is {table[other, city]:.15g}",
-            )
-    stream.finish("the last distance")
-    return table
+def _objection(key: str, word: str) -> str | None:
+    if key in _UNSUPPORTED:
+        return f"{_UNSUPPORTED[key]} ({key}) are not supported"
+    if key not in HEADERS + _SECTIONS:
+        return f"{key[:40]!r} is not a TSPLIB keyword"
+    if key == "TYPE" and word == "ATSP":
+        return "asymmetric problems (ATSP) are not supported"
+    return f"TYPE {word!r} is not supported; expected TSP" if key == "TYPE" and word != "TSP" else None

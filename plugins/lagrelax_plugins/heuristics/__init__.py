@@ -17,6 +17,7 @@ from lagrelax_plugins.heuristics.oracle_diving import OracleDiving
 from lagrelax_plugins.heuristics.propagating import Propagating
 from lagrelax_plugins.heuristics.repricing import Repricing
 from lagrelax_plugins.heuristics.restricted_mip import RestrictedMip
+from lagrelax_plugins.heuristics.routes import Routes
 from lagrelax_plugins.heuristics.sampled_columns import SampledColumns
 from lagrelax_plugins.heuristics.switch_diving import SwitchDiving
 from lagrelax_plugins.heuristics.tour import Tour
@@ -32,6 +33,7 @@ def lagrelax_heuristics() -> list[type[Heuristic]]:
         Location,
         CutFlips,
         Tour,
+        Routes,
         Moves,
         SwitchDiving,
         Repricing,

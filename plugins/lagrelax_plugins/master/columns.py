@@ -142,14 +142,15 @@ class Groups:
                 shares += [Share(at, float(count), each) for each in points for count in counts]
                 continue
             variables, groups = self._tables.get(at, block.variables[None]), self.of_block[at]
-            table = np.tile(points, len(variables)) * (block.count[1] if self._are_sums else 1)
-            numbers, used = np.nonzero(table)
+            table = np.asarray(points) if len(variables) == 1 else np.tile(points, len(variables))
+            numbers, used = np.divmod(np.flatnonzero(table != 0), table.shape[1])
+            values = table[numbers, used] * (block.count[1] if self._are_sums else 1)
             places = (
                 numbers * groups.size
                 + self.of_variable[members := variables.ravel()[used]]
                 - groups[0]
             )
-            parts.append((np.tile(groups, len(table)), places, members, table[numbers, used]))
+            parts.append((np.tile(groups, len(table)), places, members, values))
         return self.columns(parts, shares)
 
     def part(

@@ -72,6 +72,7 @@ class Generator:
         self._stretched = 0 * self._usual
         self._smoothing = _FIRST_SMOOTHING
         self.best: Evaluation | None = None
+        self._centre_gains: FloatArray | None = None
         self.latest, self.bound = scaling.first, -math.inf
         self.efforts = [True, False] if can_hurry(run.lagrangian) else [False]
         """Whether the oracles are hurried, for one try after another."""
@@ -135,8 +136,14 @@ class Generator:
         more = [(at, own) for at in self._repeated if (own := [*self._disjoint(at, evaluation)])]
         columns = groups.of_evaluations([evaluation], [*more, *self._near_best(evaluation)])
         value = self._value_of(evaluation, columns)
+        if self._centre_gains is not None:
+            # A hurried value is too high by what later columns show that the oracles missed there.
+            gains = np.minimum(self._centre_gains, self._gains(columns, self.centre))
+            self.value, self._centre_gains = self.value + (gains - self._centre_gains).sum(), gains
         if value > self.value:
             self.centre, self.value = multipliers, value
+            gains = self._gains(columns, y) if is_hurried and self._domain is None else None
+            self._centre_gains = gains if gains is not None and np.isfinite(gains).all() else None
         if (waiting := self.master.waiting).size:
             slopes = evaluation.reduced_costs[waiting]
             is_there = np.isin(waiting, self.master.in_box(self.master.columns)[1])
@@ -144,6 +151,14 @@ class Generator:
             best = np.argpartition(slopes, min(y.size, slopes.size - 1))[: y.size + 1]
             columns = columns.beside(groups.box(waiting[best[slopes[best] < np.inf]]))
         return columns
+
+    def _gains(self, columns: Columns, multipliers: FloatArray) -> FloatArray:
+        """What each group would add to the Lagrangian, with only these columns to choose from."""
+        groups = self.master.groups
+        least = np.full(groups.blocks.size, np.inf)
+        np.minimum.at(least, columns.groups, columns.losses(multipliers))
+        copies = np.where(least < 0, groups.most, groups.least)
+        return np.asarray(np.where(copies > 0, least, 0.0) * copies)
 
     def lagrangian_at(self, multipliers: FloatArray) -> Lagrangian:
         """Within the domain, with its totals at their part of these multipliers."""

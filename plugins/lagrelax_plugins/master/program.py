@@ -157,6 +157,27 @@ class Master:
         fitting = np.flatnonzero(self._bounds_of(columns)[1] > 0)
         self.admit(columns.take(fitting[:count]))
 
+    def take_basis(self, other: "Master", rows: IndexArray, columns: IndexArray) -> None:
+        """Starts where a master for other rows has ended.
+
+        :param rows: For each relaxed row, its place there or -1. So is `columns` for the columns.
+        """
+        if (basis := other._program.basis()) is None:
+            return
+        first, count = other._elastic_costs.size, other.columns.costs.size
+        own, sides = np.append(basis[first : first + count], False), basis[first + count :]
+        is_basic = np.concatenate(
+            [
+                *(np.where(rows < 0, False, basis[at + rows]) for at in (0, other._height)),
+                [False],
+                own[columns],
+                np.where(rows < 0, True, sides[rows]),
+                sides[other._height :][: self.groups.blocks.size],
+            ]
+        )
+        self._program.set_basis(is_basic, is_basic & False)
+        self._is_primal = False
+
     def set_box(self, centre: FloatArray, widths: FloatArray) -> None:
         """The last width is what the multipliers of the totals may add up to."""
         project, own = self.groups.lagrangian.project, widths[:-1]

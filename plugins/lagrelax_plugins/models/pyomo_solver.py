@@ -90,22 +90,23 @@ class PyomoSolver:
         results = _results(converted, result, values)
         if load_solutions:
             _load(model, converted, values)
+        elif values.x is not None:
+            solution, results._smap = _solution(converted, values)
+            results.solution.insert(solution)
+        # From there, ``store_to`` and the `pyomo` command write it out. A block has no such place.
+        if load_solutions and hasattr(model, "solutions"):
             model.solutions.clear()
-        if values.x is not None:
-            solution, symbols = _solution(converted, values)
-            if load_solutions:
-                # From here, ``store_to`` and the `pyomo` command write it out.
+            if values.x is not None:
+                solution, symbols = _solution(converted, values)
                 model.solutions.add_symbol_map(symbols)
                 model.solutions.add_solution(solution, id(symbols))
-            else:
-                results.solution.insert(solution)
-                results._smap = symbols
         return results
 
     def set_options(self, options: Mapping[str, Any] | str) -> None:
         """From a mapping, or from a text such as ``"gap=0.01 threads=2"``."""
-        pairs = Bunch(options) if isinstance(options, str) else options
-        self.options.update({key: each for key, each in pairs.items() if each is not None})
+        for key, value in (Bunch(options) if isinstance(options, str) else options).items():
+            if value is not None:
+                self.options[key] = {"true": True, "false": False}.get(str(value).lower(), value)
 
     def config_block(self, init: bool = False) -> Any:
         """The arguments that the `pyomo` command takes for this solver."""

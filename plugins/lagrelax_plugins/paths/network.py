@@ -81,6 +81,13 @@ class Network:
         visits[0] *= self.nodes[0] != self.nodes[-1]
         return np.asarray(self.numbers(name) + visits[self.heads] + visits[0] * (self.tails == 0))
 
+    def arc_table(self, costs: FloatArray | None = None) -> IndexArray:
+        """The usable arc for each pair of nodes, or -1. Of parallel ones, it is the cheapest."""
+        arcs, table = np.flatnonzero(self.is_usable), np.full((len(self.nodes),) * 2, -1)
+        arcs = arcs if costs is None else arcs[np.argsort(-costs[arcs], kind="stable")]
+        table[self.tails[arcs], self.heads[arcs]] = arcs
+        return table
+
     def parts(self) -> IndexArray:
         """Each node's strongly connected part. The numbers rise along each arc between two."""
         import networkx

@@ -1,24 +1,32 @@
 """The cheapest paths at given prices of the arcs."""
 
+import copy
 import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrelax import Answer, Block, FloatArray, InputError, Matrix, Problem, Result
-from lagrelax_kernels.labelling import Labelling
-from lagrelax_plugins.paths.amounts import rounding_of
+from lagrelax import Answer, Block, FloatArray, IndexArray, InputError, Matrix, Problem, Result
+from lagrelax_plugins.paths.archive import Archive
 from lagrelax_plugins.paths.memories import Memories
 from lagrelax_plugins.paths.network import Network, is_missing
+from lagrelax_plugins.paths.pairs import PairCounts, memory_for
+from lagrelax_plugins.paths.search import MOST_LABELS, Balance, Graph, Search, critical_resource
 
 _LABELS_WHEN_HURRIED = 12
-_MOST_LABELS = 20_000_000
-# Of the cheapest paths of a relaxation, many have cycles.
-_SPARE_PATHS = 4
+# Of the cheapest walks of a relaxation, many have cycles. Those of the first few are ruled out.
+_SPARE_PATHS, _MOST_WIDENED = 4, 10
+# Local search keeps tables of all pairs of nodes, and finds few moves in a sparser graph.
+_PAIRS_PER_ARC = 10
+# A list of paths may take this many labels for each one that is wanted.
+_LABELS_PER_PATH = 10
+# Covers the rounding of a threshold and of a difference of prices.
+_DOUBT = 1e-12
 
 
 class PathOracle:
@@ -44,13 +52,12 @@ class PathOracle:
         most_paths: int = 30,
     ) -> None:
         names = [resources] if isinstance(resources, str) else resources
-        network = self._network = Network(graph, source, sink, names)
+        network = self.network = Network(graph, source, sink, names)
         self.arcs = network.arcs
         """The arc of each variable."""
         self._is_elementary, self._most_paths = elementary, max(1, most_paths)
         self._is_simple = elementary or not network.cycles(only_free=False)
-        usable = np.flatnonzero(network.is_usable)
-        self._usable = usable[np.argsort(network.tails[usable], kind="stable")]
+        self._usable = np.flatnonzero(network.is_usable)
         self._memories = Memories(network.parts(), elementary)
         for nodes in network.cycles(only_free=True):
             if not elementary:
@@ -59,8 +66,11 @@ class PathOracle:
                     "limit a resource that the cycle uses, or ask for elementary paths"
                 )
             self._memories.add(nodes, nodes)
-        self._lock = threading.Lock()
-        self._kernel: Labelling | None = None
+        self._lock, self._balance = threading.Lock(), Balance()
+        self._pairs = PairCounts(network, ())
+        self._search: Search | None = None
+        is_dense = len(network.nodes) ** 2 <= _PAIRS_PER_ARC * self._usable.size
+        self._archive = Archive(network) if elementary and is_dense else None
 
     def problem(
         self,
@@ -80,7 +90,7 @@ class PathOracle:
         """
         entries = list(self._entries(rows))
         # A node that no arc reaches has no entry, but its rows must still hold.
-        of_nodes = (name for each in self._network.node_data for name in _rows_of(each, rows))
+        of_nodes = (name for each in self.network.node_data for name in _rows_of(each, rows))
         names = list(dict.fromkeys([*(name for name, *_ in entries), *of_nodes]))
         for sides in (row_lower, row_upper):
             if isinstance(sides, Mapping):
@@ -94,7 +104,7 @@ class PathOracle:
             for own, missing in ((row_lower, -np.inf), (row_upper, np.inf))
         )
         return Problem(
-            self._network.costs(cost),
+            self.network.costs(cost),
             Matrix.from_entries(
                 (len(names), len(self.arcs)),
                 [places[each[0]] for each in entries],
@@ -104,7 +114,7 @@ class PathOracle:
             lower,
             upper,
             lower=0,
-            upper=np.where(self._network.is_usable, 1 if self._is_simple else np.inf, 0),
+            upper=np.where(self.network.is_usable, 1 if self._is_simple else np.inf, 0),
             integer=True,
             blocks=[Block(range(len(self.arcs)), self, count=count)],
             variable_names=self._names(),
@@ -119,7 +129,7 @@ class PathOracle:
         """
         if (best := result.incumbent) is None:
             return []
-        names, network, position, is_counted = self._names(), self._network, 0, bool(best.columns)
+        names, network, position, is_counted = self._names(), self.network, 0, bool(best.columns)
         if problem is not None:
             position = [each.oracle is self for each in problem.blocks].index(True)
             block = problem.blocks[position]
@@ -142,79 +152,167 @@ class PathOracle:
         abandoned: Callable[[], bool] = bool,
     ) -> Answer:
         """An upper bound of 0 forbids an arc. With no time, it returns good paths and no bound."""
-        size, ends = len(self.arcs), time.monotonic() + time_limit
-        lower = np.zeros(size) if lower is None else lower
-        upper = np.full(size, np.inf) if upper is None else upper
+        ends, prices = time.monotonic() + time_limit, np.asarray(reduced_costs, float)
         with self._lock:
-            walks, bound = self._cheapest(
-                np.asarray(reduced_costs, float), lower, upper, time_limit <= 0,
-                lambda: abandoned() or time.monotonic() > ends,
-            )  # fmt: skip
-        points = [
-            np.bincount(arcs, minlength=size).astype(float) for arcs in walks[: self._most_paths]
-        ]
-        return Answer(points, bound)
+            search = self._priced(
+                prices, lower, upper, lambda: abandoned() or time.monotonic() > ends
+            )
+            walks, bound = self._cheapest(search, is_hurried=time_limit <= 0)
+            if self._archive is not None and search is not None:
+                self._archive.add(walks)
+                if bound == -math.inf and (lower is None or not lower.any()):
+                    self._archive.add(near := self._archive.improved(self._costs(prices, upper)))
+                    walks = list({each.tobytes(): each for each in walks + near}.values())
+        points = self._points(walks)
+        return Answer(list(points[np.argsort(points @ prices)[: self._most_paths]]), bound)
 
     def contains(self, x: FloatArray) -> bool:
         """Whether these counts of the arcs are those of one path."""
         return bool(self._walk(x))
 
-    def _cheapest(
+    def marginals(
         self,
-        prices: FloatArray,
+        reduced_costs: FloatArray,
         lower: FloatArray,
         upper: FloatArray,
-        is_hurried: bool,
-        stopped: Callable[[], bool],
-    ) -> tuple[list[list[int]], float]:
-        if (lower > np.where(self._network.is_usable, 1 if self._is_simple else np.inf, 0)).any():
-            return [], math.inf
-        kernel, costs = self._kernel_within(lower, upper), np.where(upper < 1, np.inf, prices)
-        bound, found = -math.inf, list[list[int]]()
+        room: float = math.inf,
+        abandoned: Callable[[], bool] = bool,
+    ) -> FloatArray:
+        """What the best path loses by taking each arc, as far as that is less than `room`."""
+        rises = np.zeros((2, reduced_costs.size))
+        with self._lock:
+            search = self._priced(reduced_costs, lower, upper, abandoned)
+            if search is None or (best := self._best_value(search, reduced_costs)) is None:
+                return rises
+            through = search.least_through(self._memories.bits, _above(best, room))
+        if through is not None:
+            rises[0, self._usable] = np.clip(through - _above(best, 0.0), 0.0, room)
+        return np.where(lower == 0, rises, 0.0)
 
-        def search(remembers: np.ndarray, most_at_node: int) -> tuple[list[list[int]], float]:
-            walks, least = kernel.search(
-                costs[self._usable],
-                remembers,
-                cost_rounding=rounding_of(costs),
-                longest=len(self._network.nodes) if self._is_elementary else _MOST_LABELS,
-                most_paths=self._most_paths * (1 if most_at_node else _SPARE_PATHS),
-                most_at_node=most_at_node,
-                most_labels=_MOST_LABELS,
-                stopped=bool if most_at_node else stopped,
+    def points_within(
+        self,
+        reduced_costs: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        room: float,
+        costs: FloatArray,
+        keys: Any,
+        most: int,
+        abandoned: Callable[[], bool] = bool,
+    ) -> Matrix | None:
+        """All paths within `room` of the best, as columns; or None if there are over `most`.
+
+        Of those whose arcs' `keys` have the same sum, only the one that `costs` least is listed.
+        """
+        memories, usable = (self._memories.bits, self._memories.widest()), self._usable
+        with self._lock:
+            search = self._priced(reduced_costs, lower, upper, abandoned)
+            if search is None or (best := self._best_value(search, reduced_costs)) is None:
+                return None
+            found = search.below(
+                memories, _above(best, room), keys[usable], costs[usable], _LABELS_PER_PATH * most
             )
-            return [self._usable[each].tolist() for each in walks], least
+        if found is None or found[0].size > most + 1:
+            return None
+        paths = Matrix(len(self.arcs), found[0], usable[found[1]])
+        return paths.above(Matrix.of(self._pairs.in_paths(paths)))
 
+    @property
+    def counts_pairs(self) -> bool:
+        """Whether it can price subset-row cuts."""
+        return self._is_simple
+
+    def with_pairs(self, cuts: Sequence[tuple[IndexArray, IndexArray]]) -> "PathOracle":
+        """An oracle with a further variable for each cut, which counts a path's pairs in it."""
+        other = copy.copy(self)
+        other._pairs, other._lock = PairCounts(self.network, cuts), self._lock
+        return other
+
+    def pairs_in(self, points: Matrix) -> FloatArray:
+        """The values of those variables: a row for each, and a column for each path."""
+        return self._pairs.in_paths(points)
+
+    def memory_for(self, counted: IndexArray, points: Matrix) -> IndexArray:
+        """A small memory with which these paths count all their pairs of the `counted` arcs."""
+        return memory_for(self.network, np.bincount(counted, minlength=len(self.arcs)) > 0, points)
+
+    def _priced(
+        self,
+        prices: FloatArray,
+        lower: FloatArray | None,
+        upper: FloatArray | None,
+        stopped: Callable[[], bool],
+    ) -> Search | None:
+        """None if the bounds plainly leave no path."""
+        size = len(self.arcs)
+        lower = np.zeros(size) if lower is None else lower[:size]
+        upper = np.full(size, np.inf) if upper is None else upper[:size]
+        if (lower > np.where(self.network.is_usable, 1 if self._is_simple else np.inf, 0)).any():
+            return None
+        search, costs = self._search_within(lower, upper), self._costs(prices, upper)
+        longest = len(self.network.nodes) if self._is_elementary else MOST_LABELS
+        search.price(costs[self._usable], prices[size:], longest, stopped)
+        return search
+
+    def _costs(self, prices: FloatArray, upper: FloatArray | None) -> FloatArray:
+        size = len(self.arcs)
+        return prices[:size] if upper is None else np.where(upper[:size] < 1, np.inf, prices[:size])
+
+    def _cheapest(self, search: Search | None, *, is_hurried: bool) -> tuple[list[Any], float]:
+        if search is None:
+            return [], math.inf
+        bound, found = -math.inf, list[IndexArray]()
         while not is_hurried:
-            walks, least = search(self._memories.bits, 0)
-            found = [each for each in walks if not self._widen(each, each is walks[0])]
+            listed, least = search.cheapest(self._memories.bits, _SPARE_PATHS * self._most_paths)
+            walks = [self._usable[each] for each in listed]
+            found = [each for each in walks if not self._has_cycle(each)]
+            cycles = [*takewhile(self._has_cycle, walks)]
             bound, is_finished = max(bound, least), least > -math.inf
-            if is_finished and (not walks or (found and found[0] is walks[0])):
-                return found, bound
+            if is_finished and not cycles:
+                return found[: self._most_paths], bound
+            for each in cycles[:_MOST_WIDENED]:
+                self._widen(each)
             # A walk that has grown too long has only shown a cycle.
-            has_overrun = len(walks) == 1 and not found
-            is_hurried = not (is_finished or has_overrun) or stopped()
-        found += search(self._memories.widest(), _LABELS_WHEN_HURRIED)[0]
-        return sorted(found, key=lambda arcs: prices[arcs].sum()), float(bound)
+            is_hurried = not (is_finished or (len(walks) == 1 and cycles)) or search.is_stopped
+        listed = search.good(self._memories.widest(), self._most_paths, _LABELS_WHEN_HURRIED)
+        return found + [self._usable[each] for each in listed], bound
 
-    def _widen(self, arcs: list[int], is_best: bool) -> bool:
-        """Whether a walk has a cycle that it must not have. The best one's are then ruled out."""
-        nodes = self._network.heads[arcs].tolist()
-        if not self._is_elementary or len(set(nodes)) == len(nodes):
-            return False
-        for at, node in enumerate(nodes if is_best else ()):
+    def _best_value(self, search: Search, prices: FloatArray) -> float | None:
+        """Of a real path, so that no earlier bound at these prices lies above it."""
+        walks, bound = self._cheapest(search, is_hurried=False)
+        if not (walks and bound > -math.inf):
+            return None
+        best = self._points(walks[:1])[0]
+        return float(best @ prices + _DOUBT * best @ np.abs(prices))
+
+    def _points(self, walks: Sequence[IndexArray]) -> FloatArray:
+        lengths, size = [len(each) for each in walks], len(self.arcs)
+        arcs = np.concatenate([np.zeros(0, np.int64), *walks])
+        points = np.zeros((len(walks), size + self._pairs.size))
+        np.add.at(points, (np.repeat(np.arange(len(walks)), lengths), arcs), 1.0)
+        if self._pairs.size:
+            points[:, size:] = self._pairs.in_paths(Matrix(size, np.cumsum([0, *lengths]), arcs)).T
+        return points
+
+    def _has_cycle(self, arcs: IndexArray) -> bool:
+        """One that it must not have."""
+        return self._is_elementary and len(set(self.network.heads[arcs].tolist())) < arcs.size
+
+    def _widen(self, arcs: IndexArray) -> None:
+        """Rules out the cycles of this walk."""
+        nodes = self.network.heads[arcs].tolist()
+        for at, node in enumerate(nodes):
             if node in nodes[at + 1 :]:
                 self._memories.add(nodes[at : nodes.index(node, at + 1)], [node])
-        return True
 
-    def _kernel_within(self, lower: FloatArray, upper: FloatArray) -> Labelling:
+    def _search_within(self, lower: FloatArray, upper: FloatArray) -> Search:
         """How often arcs must still be used, or have been, makes further resources."""
-        network, usable, parts = self._network, self._usable, self._memories.parts
+        network, usable, parts = self.network, self._usable, self._memories.parts
         least, most = np.ceil(lower[usable]), upper[usable]
         needed = np.flatnonzero(least > 0)
         capped = np.flatnonzero((most >= 1) & (most < np.inf) & (not self._is_simple))
-        if self._kernel is not None and not (needed.size or capped.size):
-            return self._kernel
+        if self._search is not None and not (needed.size or capped.size):
+            return self._search
         # Where no path takes an arc twice, one count serves for all that are needed.
         groups = [needed] if self._is_simple and needed.size else list(needed[:, None])
         counters = np.zeros((usable.size, len(groups) + capped.size))
@@ -227,31 +325,36 @@ class PathOracle:
         counters[capped, len(groups) + np.arange(capped.size)] = 1.0
         highs[:, len(groups) :], zeros = most[capped], np.zeros(counters.shape[1])
         sizes = np.abs(network.uses).max(axis=0, initial=0.0)
-        kernel = Labelling(
-            np.searchsorted(network.tails[usable], np.arange(len(network.nodes) + 1)),
-            network.heads[usable],
+        graph = Graph(
+            *(network.tails[usable], network.heads[usable]),
             np.ascontiguousarray(np.c_[network.uses[usable], counters]),
             np.c_[network.lows, lows],
             np.c_[network.highs, highs],
             np.append(network.roundings, zeros),
             np.append(1 / np.where(sizes > 0, sizes, 1), zeros),
-            parts,
-            self._memories.slots,
+            critical_resource(network.uses[usable], network.lows, network.highs),
+            *(parts, self._memories.slots, *self._pairs.bits(usable)),
         )
-        self._kernel = self._kernel if zeros.size else kernel
-        return kernel
+        search = Search(graph, self._balance)
+        self._search = self._search if zeros.size else search
+        return search
 
     def _walk(self, x: FloatArray) -> list[int]:
         """The arcs in their order, or none if they form no path."""
         if (x != np.rint(x)).any() or (x < 0).any():
             return []
         with self._lock:
-            walks = self._cheapest(np.zeros(x.size), x, x, False, bool)[0]
-        return next((each for each in walks if len(each) == x.sum()), [])
+            search = self._priced(np.zeros(x.size), x, x, bool)
+            walks = self._cheapest(search, is_hurried=False)[0]
+            walks = [each for each in walks if len(each) == x[: len(self.arcs)].sum()][:1]
+            # The paths of a solution are good places to look for others.
+            if self._archive is not None:
+                self._archive.add(walks)
+        return walks[0].tolist() if walks else []
 
     def _entries(self, attribute: str) -> Iterator[tuple[Hashable, int, float]]:
         """A node counts with the arcs into it, and the source with those out of it."""
-        network = self._network
+        network = self.network
         for arc, (tail, head) in enumerate(zip(network.tails, network.heads, strict=True)):
             owners = [network.data[arc], network.node_data[head]]
             if tail == 0 and network.nodes[0] != network.nodes[-1]:
@@ -266,10 +369,14 @@ class PathOracle:
         ]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernel": None, "_lock": None}
+        return vars(self) | {"_search": None, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+
+def _above(value: float, room: float) -> float:
+    return value + room + _DOUBT * (abs(value) + room) + math.ulp(0.0)
 
 
 def _rows_of(data: Mapping[str, Any], attribute: str) -> Mapping[Hashable, float]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from lagrelax import Domain, Evaluation, FloatArray, Mixture, Run
-from lagrelax_plugins.ascent.certificates import Certifier
+from lagrelax_plugins.ascent.certificates import Certifier, may_refute
 from lagrelax_plugins.ascent.volume import volume_steps
 from lagrelax_plugins.master.columns import WHOLE
 from lagrelax_plugins.master.generator import Generator, has_diverged
@@ -93,9 +93,8 @@ class Bounder:
         view, best, cutoff = self.view, node.best, self.run.cutoff
         view.tolerances |= node.tolerances
         if best is not None and node.bound < cutoff < math.inf:
-            domain = narrowed(
-                node.problem, domain, best, cutoff, marginals_of(node.lagrangian, best, domain)
-            )
+            rises = marginals_of(node.lagrangian, best, domain, cutoff, self.run.stopped)
+            domain = narrowed(node.problem, domain, best, cutoff, rises)
         x = np.clip(0.0, *domain[:2]) if node.point is None else node.point.x
         return Bounded(node.bound, node.bound, domain, node.multipliers, x, {}, noise, best)
 
@@ -145,9 +144,8 @@ class ByMaster(Bounder):
         if vertex is None or bound >= run.cutoff:
             return Bounded(bound, bound, domain, self._last, np.clip(0.0, *domain[:2]))
         if best is not None and run.cutoff < math.inf:
-            domain = narrowed(
-                view.problem, domain, best, run.cutoff, marginals_of(generator.within, best, domain)
-            )
+            rises = marginals_of(generator.within, best, domain, run.cutoff, run.stopped)
+            domain = narrowed(view.problem, domain, best, run.cutoff, rises)
         x = master.groups.variables(columns, vertex.weights)
         mixtures = dict(master.groups.mixtures(columns, vertex.weights))
         return Bounded(bound, vertex.objective, domain, self._last, x, mixtures, witness=best)
@@ -175,13 +173,11 @@ class ByMaster(Bounder):
             generator.priced(np.append(certifier.repaired(duals[:height], 1.0), duals[height:]))
         if vertex.stretched.any() and generator.within.can_refute and duals.any():
             duals = duals / np.abs(duals).max()
-            ray = generator.lagrangian_at(duals).evaluate_ray(
-                certifier.repaired(duals[:height], 0.0),
-                time_limit=run.time_left,
-                stopped=run.stopped,
-            )
-            if ray.bound > 0:
-                generator.bound, generator.best = math.inf, ray
+            within, direction = generator.lagrangian_at(duals), certifier.repaired(duals[:height], 0.0)
+            if may_refute(run, within, direction):
+                ray = within.evaluate_ray(direction, time_limit=run.time_left, stopped=run.stopped)
+                if ray.bound > 0:
+                    generator.bound, generator.best = math.inf, ray
 
 
 class ByVolume(Bounder):

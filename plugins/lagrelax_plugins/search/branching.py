@@ -10,6 +10,7 @@ from lagrelax_plugins.ascent.quick import suits_quick_ascent
 from lagrelax_plugins.branching.variables import in_copies
 from lagrelax_plugins.master.columns import is_whole
 from lagrelax_plugins.search.bounders import Bounder, ByKernels, ByMaster, ByMethod, ByVolume
+from lagrelax_plugins.search.cutting import Cutting
 from lagrelax_plugins.search.root import methods_for
 from lagrelax_plugins.search.schedule import Stage
 from lagrelax_plugins.search.tree import Tree
@@ -59,12 +60,14 @@ class Branching(Stage):
 
 def search_by(view: View, method: str) -> None:
     """The whole tree, with this method for the nodes. Each node is an iteration."""
-    turns = Tree(view, partial(ByMethod, method=method)).turns()
+    turns = Tree(view, Cutting if view.run.cuts else partial(ByMethod, method=method)).turns()
     while view.run.proceed() and next(turns, True) is None:
         pass
 
 
 def _bounder_for(view: View) -> Bounder:
+    if view.run.cuts:
+        return Cutting(view)
     if suits_quick_ascent(view.base):
         return ByKernels(view)
     is_mixed = any(each.implicit or each.is_counted for each in view.problem.blocks)

@@ -18,7 +18,7 @@ class Choice:
 
     def __init__(self, view: View, count: int, kept: Columns | None = None) -> None:
         self._view, run, groups, problem = view, view.run, view.pool.groups, view.problem
-        columns, losses = view.pool.likeliest(run.multipliers, count)
+        columns, losses = view.pool.likeliest(view.multipliers, count)
         room = run.upper_bound - (run.best.bound if run.best else -np.inf)
         box = problem.box_variables
         columns = columns.take(np.flatnonzero(losses < room))

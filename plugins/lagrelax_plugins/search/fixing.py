@@ -1,6 +1,7 @@
 """Narrows a domain by what its rows force, and by what would raise the bound past the cutoff."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,17 +12,29 @@ from lagrelax_plugins.oracles.shapes.system import System
 _DOUBT = 1e-9
 
 
-def marginals_of(lagrangian: Lagrangian, evaluation: Evaluation, domain: Domain) -> FloatArray:
+def marginals_of(
+    lagrangian: Lagrangian,
+    evaluation: Evaluation,
+    domain: Domain,
+    cutoff: float = math.inf,
+    stopped: Callable[[], bool] = bool,
+) -> FloatArray:
     """What L gains if a block's variable must leave its lower bound; then the same for upper."""
     rises, limited = np.zeros((2, domain.lower.size)), {total.block for total in domain.totals}
+    offered = {"room": room_below(cutoff, evaluation), "abandoned": stopped}
     copies = {int(each.blocks[0]): each.variables for each in lagrangian.copies}
     spare = {block for each in lagrangian.copies for block in each.blocks[1:].tolist()}
     for at, each in enumerate(lagrangian.subproblems):
         if each.marginals is not None and at not in spare and at not in limited:
             own = each.block.variables
-            found = each.rises(evaluation.reduced_costs[own], domain.lower[own], domain.upper[own])
+            found = each.rises(evaluation.reduced_costs[own], domain.lower[own], domain.upper[own], **offered)
             rises[:, copies.get(at, own[None])] = found[:, None]
     return rises
+
+
+def room_below(cutoff: float, evaluation: Evaluation) -> float:
+    """A rise of this much takes the evaluation's bound to the cutoff."""
+    return max(cutoff - evaluation.bound, 0.0) + _DOUBT * (abs(cutoff) + abs(evaluation.bound))
 
 
 def narrowed(
@@ -35,11 +48,10 @@ def narrowed(
 
     Moving a box variable away from its best bound raises L by its reduced cost for each unit.
     """
-    if not math.isfinite(room := cutoff - evaluation.bound):
+    if not math.isfinite(room := room_below(cutoff, evaluation)):
         return domain
     lower = domain.lower
     upper = domain.upper
-    room = max(room, 0.0) + _DOUBT * (abs(cutoff) + abs(evaluation.bound))
     if rises is not None:
         stays = (rises >= room) & problem.integer & np.isfinite([lower, upper])
         lower, upper = np.where(stays[1], upper, lower), np.where(stays[0], lower, upper)
@@ -66,7 +78,7 @@ class _RootMarginals:
 def root_rises(run: Run) -> FloatArray:
     if run.best is not None and (known := run.shared(_RootMarginals)).best is not run.best:
         known.best = run.best
-        known.rises = marginals_of(run.lagrangian, run.best, Domain.of(run.problem))
+        known.rises = marginals_of(run.lagrangian, run.best, Domain.of(run.problem), stopped=run.stopped)
     return run.shared(_RootMarginals).rises
 
 

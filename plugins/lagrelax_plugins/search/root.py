@@ -102,8 +102,8 @@ def bound_split(run: Run, most: float = 1.0) -> None:
                 "max_iterations": _BUNDLE_ROUNDS,
             }
             _carry_over(stage, stage.delegate("bundle", **_BUNDLE, **limits))
-        # With an earlier run's columns and multipliers, a master needs no preparation.
-        is_prepared = methods[-1] == "column-generation" and has_inheritance(run)
+        # With an earlier run's columns, the ascent is needed only to show that nothing fits.
+        is_prepared = methods[-1] == "column-generation" and run.incumbent and has_inheritance(run)
         if methods[0] == "volume" and stage.status is None and not is_prepared:
             view_of(run).ascent = _ascend(
                 stage, overtime, in_full=len(methods) == 1, is_sampled=is_sampled

@@ -113,7 +113,8 @@ class Tree:
         """Fixing removes nothing below the cutoff, so the new tree is still a proof."""
         run, base, size = self._run, self._top.base, self._view.problem.costs.size
         self._reviewed = run.cutoff
-        if size < _LEAST_TO_RESTART or not (
+        # The rows of a pool are stated in the variables of the whole problem.
+        if size < _LEAST_TO_RESTART or run.cuts or not (
             base.best and base.problem.is_explicit and is_stated(base.problem)
         ):
             return

@@ -150,4 +150,5 @@ def view_of(run: Run) -> View:
 
 
 def _first_view(run: Run) -> View:
-    return View(run) if suits_quick_ascent(run) else View.folded(run)
+    # A cut may tell identical blocks apart.
+    return View(run) if suits_quick_ascent(run) or run.cuts else View.folded(run)

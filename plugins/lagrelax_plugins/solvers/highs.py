@@ -227,6 +227,14 @@ class KeptProgram:
         _, exists, ray = self._highs.getDualRay()
         return np.asarray(ray * self._rows) if exists else None
 
+    def basis(self) -> BoolArray | None:
+        """Which columns, and then which rows, are in it."""
+        if self._highs is None or not self._highs.getBasis().valid:
+            return None
+        members = np.asarray(self._highs.getBasicVariables()[1])
+        places = np.where(members < 0, self._columns.size - 1 - members, members)
+        return np.bincount(places, minlength=self._columns.size + self._rows.size) > 0
+
     def set_basis(self, is_basic: BoolArray, is_high: BoolArray) -> None:
         """For the columns and then the rows. HiGHS mends a basis that is singular or too small."""
         core = load("highspy._core")
