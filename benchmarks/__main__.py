@@ -13,6 +13,7 @@ from benchmarks import (
     parallel,
     paths,
     reading,
+    routing,
     scale,
     two_stage,
 )
@@ -42,6 +43,7 @@ def _suites() -> dict[str, Callable[[int, Sequence[str]], None]]:
         "oracles": own_oracles.print_table,
         "two-stage": two_stage.print_table,
         "paths": paths.print_table,
+        "routing": routing.print_table,
         "modelling": modelling.print_table,
         "scale": scale.print_table,
         "again": again.print_table,

@@ -81,7 +81,9 @@ def test_a_scaffolded_plugin_installs_solves_tests_and_documents_itself(site):
     site.test_and_document("my-stations", ["Chooses at most", "Accepts variable bounds", "| 2"])
 
 
-@pytest.mark.parametrize("kind", ["step-rule", "driver", "heuristic", "format", "branching-rule"])
+@pytest.mark.parametrize(
+    "kind", ["step-rule", "driver", "heuristic", "format", "branching-rule", "separator"]
+)
 def test_each_kind_is_scaffolded_installs_solves_tests_and_documents_itself(site, kind):
     command = site.python("lagrelax", "new-plugin", "my-own", "--kind", kind).stdout.splitlines()[
         -1

@@ -27,7 +27,7 @@ class Labelling:
         most_labels: int,
         stopped: Callable[[], bool],
         guide: Labelling | None = None,
-        threshold: float = ...,
+        threshold: float | None = None,
         most_paths: int = 0,
     ) -> bool: ...
     def paths(self, guide: Labelling) -> list[tuple[float, list[int]]]: ...

@@ -76,7 +76,9 @@ cdef inline Py_ssize_t bucket_of(Labelling own, double progress) noexcept nogil:
     )
 
 
-cdef inline bint extend(Labelling own, Py_ssize_t parent, Py_ssize_t arc, Label *new) noexcept nogil:
+cdef inline bint extend(
+    Labelling own, Py_ssize_t parent, Py_ssize_t arc, Label *new
+) noexcept nogil:
     cdef Label *old = label_in(own, &own.labels, parent)
     cdef Py_ssize_t at, head = own.heads[arc], word = own.slots[head] >> 6
     cdef uint64_t odd, counted, bit = <uint64_t>1 << (own.slots[head] & 63)
@@ -207,19 +209,20 @@ cdef class Labelling:
             self.live_starts[node + 1] = count
 
     def search(
-        self, halfway, most_labels, stopped, Labelling guide=None, threshold=INFINITY, most_paths=0
+        self, halfway, most_labels, stopped, Labelling guide=None, threshold=None, most_paths=0
     ):
         """Whether it came to its end. Labels beyond `halfway` in the critical resource are late.
 
-        Without a `guide`, late labels are dropped. With one, they are joined with its labels. Then
-        either the `most_paths` cheapest paths are kept, or else those late labels go on that can
-        end below the `threshold`.
+        Without a `guide`, late labels are dropped. With one, they are joined with its labels, and
+        the `most_paths` cheapest paths are kept. With a `threshold`, the late labels that can end
+        below it go on, and only those at the end count as paths.
         """
         cdef Py_ssize_t at
         if guide is not None and (guide.nodes, guide.size) != (self.nodes, self.size):
             raise ValueError("needs a guide on the same graph")
-        self.halfway, self.threshold, self.guide = halfway, threshold, guide
-        self.is_guided, self.goes_on = guide is not None, not most_paths
+        self.halfway, self.guide, self.is_guided = halfway, guide, guide is not None
+        self.goes_on = threshold is not None
+        self.threshold = threshold if self.goes_on else INFINITY
         self.most_paths, self.most_labels = most_paths, most_labels
         self.through = np.full(len(self.costs) * self.goes_on * self.is_guided, INFINITY)
         self.clear()
@@ -239,14 +242,16 @@ cdef class Labelling:
         return not (self.heap.count or self.is_full) and self.overrun < 0
 
     def paths(self, Labelling guide):
-        """Those that the last search has joined with this guide, cheapest first, with their costs."""
+        """Those that the last search joined with this guide, cheapest first, with their costs."""
         cdef Join *joins = <Join *>self.joins.data
         self.thin_joins()
         return [
             (
                 joins[at].value,
-                [*self.arcs_of(joins[at].parent), joins[at].arc]
-                + guide.arcs_of(joins[at].partner)[::-1],
+                [
+                    *self.arcs_of(joins[at].parent), joins[at].arc,
+                    *guide.arcs_of(joins[at].partner)[::-1],
+                ][::1 - 2 * self.is_backward],
             )
             for at in range(self.joins.count)
         ]
@@ -332,8 +337,7 @@ cdef class Labelling:
         cdef bint fits
         if self.critical >= 0:
             # One bucket more allows for rounding.
-            total = (-progress_of(self, new) - self.guide.least_progress)
-            bucket = <Py_ssize_t>max(0.0, min(total * self.guide.buckets_per_unit + 1, BUCKETS - 1.0))
+            bucket = min(bucket_of(self.guide, -progress_of(self, new)) + 1, BUCKETS - 1)
         for at in range(self.guide.entries[new.node, bucket], front.count):
             other = label_in(self, front, at)
             total = sum_below(new.cost, other.cost, self.cost_rounding)
@@ -359,7 +363,9 @@ cdef class Labelling:
     cdef void take(self, Label *new, double value) noexcept nogil:
         if self.goes_on:
             self.through[new.arc] = min(self.through[new.arc], value)
-        elif make_room(&self.joins, sizeof(Join)):
+        if not self.most_paths or (self.goes_on and new.node != self.last):
+            return
+        if make_room(&self.joins, sizeof(Join)):
             (<Join *>self.joins.data)[self.joins.count] = Join(
                 value, new.parent, new.arc, self.partner
             )
@@ -374,7 +380,8 @@ cdef class Labelling:
             qsort(self.joins.data, self.joins.count, sizeof(Join), by_value)
         if self.joins.count >= self.most_paths > 0:
             self.joins.count = self.most_paths
-            self.threshold = (<Join *>self.joins.data)[self.most_paths - 1].value
+            if not self.goes_on:
+                self.threshold = (<Join *>self.joins.data)[self.most_paths - 1].value
 
     cdef bint survives(self, Label *new) noexcept nogil:
         """Those that cost just a little less are the likeliest to beat it."""

@@ -36,7 +36,7 @@ cdef class PathList(Labelling):
         free(self.sums.data)
 
     def listed(self):
-        """The start of each path in the array of their arcs, which are in no order, and that array."""
+        """Where each path starts in an array of their arcs, and that array."""
         cdef Py_ssize_t number, at = 0
         cdef Label *label
         ends = [

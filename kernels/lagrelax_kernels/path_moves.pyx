@@ -116,7 +116,8 @@ cdef class PathMoves:
         cdef Py_ssize_t at, place, tail, head, last = self.length - 1
         cdef double cost = 0
         for at in range(self.resources):
-            self.least[0, at], self.most[last, at] = self.lows[0, at], self.highs[self.nodes - 1, at]
+            self.least[0, at] = self.lows[0, at]
+            self.most[last, at] = self.highs[self.nodes - 1, at]
             for place in range(last):
                 tail, head = self.path[place], self.path[place + 1]
                 self.least[place + 1, at] = max(

@@ -125,7 +125,8 @@ cdef class RouteSearch:
         for route in range(self.routes):
             self.is_ruined[route], used = False, used + self.is_used(route)
         cdef Py_ssize_t longest = max(1, min(LONGEST, self.nodes // max(used, 1)))
-        cdef Py_ssize_t strings = 1 + <Py_ssize_t>(self.uniform() * (4.0 * REMOVED / (1 + longest) - 1))
+        cdef double most_strings = 4.0 * REMOVED / (1 + longest) - 1
+        cdef Py_ssize_t strings = 1 + <Py_ssize_t>(self.uniform() * most_strings)
         cdef Py_ssize_t centre = 1 + random_below(&self.state, self.nodes - 2)
         for at in range(self.neighbours.shape[1]):
             stop = self.neighbours[centre, at]
@@ -141,10 +142,10 @@ cdef class RouteSearch:
 
     cdef void remove_string(self, Py_ssize_t stop, Py_ssize_t count) noexcept nogil:
         """Around the stop. Half of the strings spare some stops within them."""
-        cdef Py_ssize_t at, following, spared = 0, gap = random_below(&self.state, count)
+        cdef Py_ssize_t at, _back, following, spared = 0, gap = random_below(&self.state, count)
         if gap and random_below(&self.state, 2):
             spared = 1 + random_below(&self.state, 1 + random_below(&self.state, 2 * LONGEST))
-        for at in range(random_below(&self.state, count + spared)):
+        for _back in range(random_below(&self.state, count + spared)):
             if self.links[stop, BEFORE] < self.nodes:
                 stop = self.links[stop, BEFORE]
         for at in range(count + spared):
@@ -177,8 +178,8 @@ cdef class RouteSearch:
 
     cdef void insert(self, Py_ssize_t node) noexcept nogil:
         """At the cheapest place that fits, if there is one."""
-        cdef Py_ssize_t route, stop, following, tail, head, best_stop = -1, best_route = -1, used = 0
-        cdef Py_ssize_t empty = -1
+        cdef Py_ssize_t route, stop, following, tail, head, best_stop = -1, best_route = -1
+        cdef Py_ssize_t used = 0, empty = -1
         cdef double change, least = INFINITY
         for route in range(self.routes):
             stop = self.nodes + 2 * route
@@ -212,7 +213,8 @@ cdef class RouteSearch:
             amount = max(amount, self.lows[node, at])
             if amount > self.highs[node, at]:
                 return False
-            if amount + self.uses[node, self.places[following], at] > self.amounts[following, 1, at]:
+            amount += self.uses[node, self.places[following], at]
+            if amount > self.amounts[following, 1, at]:
                 return False
         return True
 

@@ -119,7 +119,9 @@ def check(
     return Report(tuple(findings))
 
 
-def _vetted(problem: Problem, model: object, result: Result | Incumbent, given: Any) -> list[Finding]:
+def _vetted(
+    problem: Problem, model: object, result: Result | Incumbent, given: Any
+) -> list[Finding]:
     options = OptionValues({})
     found = result.incumbent if isinstance(result, Result) else result
     needed = recorded(result, "lazy_constraints", Sequence) if isinstance(result, Result) else None

@@ -24,7 +24,10 @@ from lagrelax.run.separators import Asker, Chosen
 def restated(problem: Problem, result: Result) -> tuple[Problem, Result, Cuts]:
     """The problem with the result's rows as its own, and the result with their multipliers."""
     cuts = as_cuts(result.cuts, problem.variable_names)
-    tightened, (own, unknown) = with_cuts(problem, cuts), problem.row_names.split(result.multipliers)
+    tightened, (own, unknown) = (
+        with_cuts(problem, cuts),
+        problem.row_names.split(result.multipliers),
+    )
     prices = np.append(own, [each.multiplier for each in result.cuts])
     multipliers = NamedVector(tightened.row_names, prices, unknown)
     return tightened, replace(result, multipliers=multipliers), cuts
@@ -55,7 +58,10 @@ def check_cuts(
 def _confirms(separator: Separator, problem: Problem, cuts: Cuts, place: int) -> bool | None:
     limits: dict[str, Any] = {"lower": cuts.lower[place], "upper": cuts.upper[place]}
     cut = Cut(
-        *cuts.variables_of(place), **limits, memory=cuts.memories[place], evidence=cuts.evidence[place]
+        *cuts.variables_of(place),
+        **limits,
+        memory=cuts.memories[place],
+        evidence=cuts.evidence[place],
     )
     try:
         answer = separator.fits(problem) and separator.confirms(problem, cut)
@@ -68,7 +74,11 @@ def _confirms(separator: Separator, problem: Problem, cuts: Cuts, place: int) ->
 
 
 def check_lazy(
-    problem: Problem, x: Mapping[str, float], needed: Sequence[str], lazy: Sequence[Chosen], name_of: Any
+    problem: Problem,
+    x: Mapping[str, float],
+    needed: Sequence[str],
+    lazy: Sequence[Chosen],
+    name_of: Any,
 ) -> Iterator[Finding]:
     """Asks the lazy constraints about a solution. `needed` names those of its run."""
     if lazy:

@@ -16,6 +16,7 @@ from lagrelax.components.kinds import (
     Format,
     Heuristic,
     OracleFactory,
+    Separator,
     StepRule,
 )
 from lagrelax.components.registry import installed
@@ -41,6 +42,7 @@ _KINDS = {
     "branching-rule": _Kind(
         BranchingRule, "example.lp --method branch-and-bound --branching-rule {}"
     ),
+    "separator": _Kind(Separator, "example.lp --method simplex --separator {}"),
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lagrelax.cli.console import ExitStatus, output_reserved, say, warn
 from lagrelax.cli.inputs import add_input_arguments, add_row_arguments, split_options
-from lagrelax.components.kinds import BranchingRule, Format, OracleFactory
+from lagrelax.components.kinds import BranchingRule, Format, OracleFactory, Separator
 from lagrelax.components.options import OptionValues, specs_of
 from lagrelax.components.registry import installed
 from lagrelax.errors import InputError
@@ -54,6 +54,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--oracle", metavar="NAME", help="use this oracle for every block")
     add_row_arguments(parser)
     add("--branching-rule", metavar="NAME", action="append", help="ask this rule first")
+    add("--separator", metavar="NAME", action="append", help="add this one's cuts, in any method")
+    add(
+        "--lazy-constraint",
+        metavar="NAME",
+        action="append",
+        help="take this separator's rows as constraints",
+    )
     add(
         "--priority",
         metavar="PATTERN=N",
@@ -91,6 +98,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
     settings, priorities = _settings(arguments), _priorities(arguments.priority or ())
     for rule in arguments.branching_rule or ():
         installed().find(BranchingRule, rule)
+    for name in (*(arguments.separator or ()), *(arguments.lazy_constraint or ())):
+        installed().find(Separator, name)
     format_options, solve_options = _routed_options(arguments)
     if arguments.solution is not None:
         require_solution_name(arguments.solution)
@@ -131,6 +140,8 @@ def run(arguments: argparse.Namespace) -> ExitStatus:
             oracle=arguments.oracle,
             branching=arguments.branching_rule,
             priorities=priorities,
+            separators=arguments.separator,
+            lazy_constraints=arguments.lazy_constraint,
             relax=arguments.relax,
             blocks=arguments.blocks,
             scheduler=arguments.scheduler,

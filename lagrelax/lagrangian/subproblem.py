@@ -144,12 +144,16 @@ class Subproblem:
     def answers_sparsely(self) -> bool:
         return isinstance(self._latest, OneSparsePoint)
 
-    def rises(self, prices: FloatArray, lower: FloatArray, upper: FloatArray, **offered: Any) -> FloatArray:
-        """The oracle's `marginals`, held to their contract. It gets those `offered` that it names."""
+    def rises(
+        self, prices: FloatArray, lower: FloatArray, upper: FloatArray, **offered: Any
+    ) -> FloatArray:
+        """The oracle's `marginals`, held to their contract, with those `offered` that it names."""
         assert self.marginals is not None
         named = {key: offered[key] for key in offered if method_of(self.oracle, "marginals", key)}
         try:
-            rises = np.asarray(self.marginals(prices, lower=lower, upper=upper, **named), np.float64)
+            rises = np.asarray(
+                self.marginals(prices, lower=lower, upper=upper, **named), np.float64
+            )
         except Exception as error:
             raise self._fault(f"raised {type(error).__name__} in marginals: {error}") from error
         if rises.shape != (2, prices.size):

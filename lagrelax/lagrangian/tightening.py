@@ -14,7 +14,9 @@ def tightened(
 ) -> Lagrangian:
     """Blocks that were identical are priced one by one, as a row may tell them apart."""
     problem, subproblems = with_cuts(lagrangian.problem, cuts), list(lagrangian.subproblems)
-    for at, (block, before) in enumerate(zip(problem.blocks, lagrangian.problem.blocks, strict=True)):
+    for at, (block, before) in enumerate(
+        zip(problem.blocks, lagrangian.problem.blocks, strict=True)
+    ):
         if block is not before and callable(block.oracle):
             name, where = subproblems[at].oracle_name, f"block {block.name or at + 1}"
             subproblems[at] = Subproblem(problem, block, block.oracle, name, where, None)

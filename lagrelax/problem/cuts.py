@@ -80,7 +80,8 @@ class Cuts(NamedTuple):
 
     def take(self, chosen: IndexArray | BoolArray) -> "Cuts":
         places = np.arange(self.size)[chosen]
-        return Cuts(self.terms.take_columns(places), *(each[places] for each in self[1:]))  # type: ignore[index]
+        arrays: Any = self[1:]
+        return Cuts(self.terms.take_columns(places), *(each[places] for each in arrays))
 
     def beside(self, other: "Cuts") -> "Cuts":
         pairs: Any = zip(self[1:], other[1:], strict=True)
@@ -105,7 +106,7 @@ class Cuts(NamedTuple):
 
 
 def with_cuts(problem: Problem, cuts: Cuts) -> Problem:
-    """These rows follow its own. A subset-row cut also brings a variable, which counts its pairs."""
+    """These rows follow its own. A subset-row cut also brings a variable for its pairs."""
     if not cuts.size:
         return problem
     (height, size), matrix, terms = problem.matrix.shape, problem.matrix, cuts.terms
@@ -139,7 +140,9 @@ def _with_counters(problem: Problem, cuts: Cuts) -> Problem:
     for at, block in enumerate(blocks):
         places = np.full(size, -1)
         places[block.variables] = np.arange(block.variables.size)
-        local = [(places[cuts.variables_of(e)[0]], places[cuts.memories[e]]) for e in range(cuts.size)]
+        local = [
+            (places[cuts.variables_of(e)[0]], places[cuts.memories[e]]) for e in range(cuts.size)
+        ]
         own = np.flatnonzero([np.append(*each).min(initial=0) >= 0 for each in local])
         oracle: Any = block.oracle
         if own.size and getattr(oracle, "counts_pairs", False) and not block.matrix.shape[0]:

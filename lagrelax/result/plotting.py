@@ -39,7 +39,12 @@ def require_plotting(path: str | os.PathLike[str] | None) -> None:
         raise InputError(f"{os.fspath(path)}: a plot's name ends in .png, .svg, .pdf or .jpg")
 
 
-def plot(results: Sequence[Plottable], against: str, path: str | os.PathLike[str] | None, draw: Callable[[Any], object] | None = None) -> Any:
+def plot(
+    results: Sequence[Plottable],
+    against: str,
+    path: str | os.PathLike[str] | None,
+    draw: Callable[[Any], object] | None = None,
+) -> Any:
     """`draw` fills a further panel with the solution."""
     require_plotting(path)
     if against not in _AXES:

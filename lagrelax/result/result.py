@@ -200,7 +200,7 @@ class Result:
 
         :param against: "seconds" or "iterations".
         """
-        draw = self.incumbent and self._subject.ability("draw_solution")
+        draw = self._subject.ability("draw_solution") if self.incumbent else None
         return plot([self, *others], against, path, draw and partial(draw, self))
 
     def to_json(self) -> str:

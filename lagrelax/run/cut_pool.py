@@ -74,7 +74,9 @@ class CutPool:
         norms = known.terms.column_norms / known.terms.lengths.clip(1)
         weights = np.abs(multipliers[own]) * norms[places]
         is_used = weights > _IDLE * weights.sum() / max(weights.size, 1)
-        self._life[places] = np.where(is_used, self._patience[places], self._life[places] - 1).clip(0)
+        self._life[places] = np.where(is_used, self._patience[places], self._life[places] - 1).clip(
+            0
+        )
         # Nothing here can tell when a subset-row cut is violated again.
         is_kept = (self._life > 0) | known.is_linear
         if known.terms.rows.size > _MOST_ENTRIES:
@@ -123,7 +125,9 @@ class CutPool:
         new = cuts.take(np.array(fresh, np.int64))
         numbers = np.arange(self.found - new.size, self.found)
         self._known = self._known.beside(new._replace(numbers=numbers))
-        self._life, self._patience = (np.append(e, 0 * numbers) for e in (self._life, self._patience))
+        self._life, self._patience = (
+            np.append(e, 0 * numbers) for e in (self._life, self._patience)
+        )
         return np.isin(self._known.numbers, named)
 
     def _activate(self, rows: BoolArray) -> None:
@@ -148,13 +152,16 @@ class CutPool:
             return
         name, amount = cuts.separators[place := int(is_broken.argmax())], cuts.excess(x)[place]
         used = cuts.variables_of(place)[0]
-        row = "a row in " + (", ".join(self._problem.variable_names.take(used[:3])) or "no variable")
+        row = "a row in " + (
+            ", ".join(self._problem.variable_names.take(used[:3])) or "no variable"
+        )
         row += f" and {used.size - 3:,} more" * (used.size > 3)
         advice = "if the row is a constraint of the model, pass it in lazy_constraints="
         if self._is_lazy(cuts)[place]:
             advice = "a lazy constraint must refuse each point that any of its rows excludes"
         raise SeparatorError(
-            f"separator {name!r} gave {row} that a known solution violates by {amount:.6g}; {advice}"
+            f"separator {name!r} gave {row} that a known solution violates "
+            f"by {amount:.6g}; {advice}"
         )
 
     def _prints_of(self, cuts: Cuts) -> list[bytes]:

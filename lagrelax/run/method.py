@@ -2,7 +2,14 @@
 
 from typing import Any, NamedTuple
 
-from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, OracleFactory, Separator, StepRule
+from lagrelax.components.kinds import (
+    BranchingRule,
+    Driver,
+    Heuristic,
+    OracleFactory,
+    Separator,
+    StepRule,
+)
 from lagrelax.components.options import OptionValues
 from lagrelax.components.registry import Registry
 from lagrelax.errors import InputError

@@ -45,7 +45,7 @@ class Monitor:
         """Turns the result of a run on a part of the user's problem into that of the whole."""
 
     def watch(self, progress: Callable[[], Progress], snapshot: Callable[[], Result]) -> None:
-        self._progress, self._snapshot = progress, lambda: self.restate(snapshot())
+        self._progress, self._snapshot = progress, snapshot
 
     def tell(self, *, only_if_quiet: bool = False) -> None:
         """Report once. From inside long work, pass `only_if_quiet` to report only now and then."""
@@ -92,7 +92,7 @@ class Monitor:
     def _save(self, output: Path, began: float) -> None:
         # A full disk must not cost the run; the last save reports it.
         with suppress(InputError):
-            self._snapshot().save(output)
+            self.restate(self._snapshot()).save(output)
         pause = (time.perf_counter() - began) / _SAVE_SHARE
         self._save_at = began + max(_SAVE_SECONDS, pause)
         self._may_save_at = began + max(_SAVE_SOON_SECONDS, pause)

@@ -190,7 +190,9 @@ class Asker:
             is_one = isinstance(variables, str) or not isinstance(variables, Iterable)
             items = [variables] if is_one else list(variables)
             is_mask = items and all(isinstance(each, bool | np.bool_) for each in items)
-            variables = np.array(items if is_mask else [*map(self._position, items)], bool if is_mask else int)
+            variables = np.array(
+                items if is_mask else [*map(self._position, items)], bool if is_mask else int
+            )
         if variables.dtype == bool:
             if variables.size != size:
                 raise ValueError(f"its mask has {variables.size:,} entries for {size:,} variables")

@@ -50,7 +50,9 @@ def solve_in_rounds(run: Run) -> None:
         accuracy *= accuracy > run.settings.feasibility
         length *= _GROWTH if added else _IDLE_GROWTH
         prices = np.append(inner.multipliers[height:], 0.0)
-        places = np.where(np.isin(pool.numbers, numbers), np.searchsorted(numbers, pool.numbers), -1)
+        places = np.where(
+            np.isin(pool.numbers, numbers), np.searchsorted(numbers, pool.numbers), -1
+        )
         if inner.best is not None or inner.multipliers.any():
             start = np.append(inner.multipliers[:height], prices[places])
         else:
@@ -85,7 +87,7 @@ def _take_round(run: Run, inner: Run) -> Status:
     inner.lagrangian.confirm(inner.best, inner.point)
     caller.calls += inner.lagrangian.caller.calls
     caller.seconds += inner.lagrangian.caller.seconds
-    for each in inner._solutions.best_few:
+    for each in inner._solutions.best_few if run._driver.integer else ():
         run.submit(each)
     run.prove(inner.bound, "search" if run._driver.integer else "cuts", inner.tolerances)
     run.unbounded = inner.unbounded

@@ -192,7 +192,9 @@ class FollowUps:
         gap = minimising_gap(objective, bound, result.cost_unit or 0.0, self.settings.gap)
         seal = result.seal if sign * bound == result.bound else None
         status = "optimal" if bound == objective else result.status
-        return replace(result, status=status, incumbent=better, bound=sign * bound, gap=gap, seal=seal)
+        return replace(
+            result, status=status, incumbent=better, bound=sign * bound, gap=gap, seal=seal
+        )
 
 
 def _without(problem: Problem, choices: Any, taken: FloatArray) -> Problem:

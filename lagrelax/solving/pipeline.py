@@ -84,7 +84,7 @@ def solve(
     :param priorities: Numbers for names or patterns of variables. The tree branches on those with
         the highest first; the default is 0.
     :param separators: Separators, their names, or plain functions, whose cuts no solution violates.
-    :param lazy_constraints: The same, but their rows belong to the model, so they vet each solution.
+    :param lazy_constraints: The same, but their rows belong to the model, and vet each solution.
     :param relax: Patterns for the names of the rows to relax, or a model's own constraints.
         The others form the blocks.
     :param blocks: A ``.dec`` file that says which rows form the blocks.
@@ -204,7 +204,13 @@ def _marked(whole: Problem, split: Problem) -> Problem:
     return whole if split.is_explicit else split
 
 
-def _again(context: Context, settings: Settings, lazy: Sequence[Separator], problem: Problem, seconds: float) -> Result:
+def _again(
+    context: Context,
+    settings: Settings,
+    lazy: Sequence[Separator],
+    problem: Problem,
+    seconds: float,
+) -> Result:
     """A signal that ends this further run ends the others too."""
     result = solve(
         problem,

@@ -115,7 +115,10 @@ def _used_cuts(run: Run, status: Status) -> UsedCuts:
     if run.cuts and run.point is not None and run.incumbent is None and status != "infeasible":
         active = run.cuts._active
         is_broken = (active.excess(run.point.x) > 0) & ~np.isin(active.numbers, cuts.numbers)
-        cuts, prices = cuts.beside(active.take(is_broken)), np.append(prices, np.zeros(is_broken.sum()))
+        cuts, prices = (
+            cuts.beside(active.take(is_broken)),
+            np.append(prices, np.zeros(is_broken.sum())),
+        )
     return UsedCuts(cuts, run.lagrangian.sign * prices, run.problem.variable_names)
 
 

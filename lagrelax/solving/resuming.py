@@ -32,7 +32,8 @@ def resume(run: Run, start: Result, seeks_solutions: bool) -> None:
         linear.evaluate(sign * linear.problem.row_names.split(start.lp_multipliers)[0])
     if start.budget is not None and run.lagrangian.accepts("budget"):
         run.try_budget(sign * multipliers, sign * start.budget)
-    elif start.status != "infeasible":
+    # Without their cuts, multipliers may be far harder for an oracle than a fresh start is.
+    elif start.status != "infeasible" and (problem.is_explicit or not start.cuts):
         run.start = run.evaluate(sign * multipliers).multipliers if multipliers.any() else None
         if run.start is None and start.bound is not None:
             run.evaluate(multipliers)

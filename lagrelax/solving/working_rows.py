@@ -71,8 +71,13 @@ def solve_on_working_rows(
     view = _WholeView(problem, rows, lazy, settings)
     context.monitor.restate = view.result
     if not driver.integer:
-        job = replace(job, separators=given_separators((), view.missing_rows, context.registry, context.options))
-    return view.result(job.run(part, context.lagrangian(part, oracle), settings, start, watched=True))
+        job = replace(
+            job,
+            separators=given_separators((), view.missing_rows, context.registry, context.options),
+        )
+    return view.result(
+        job.run(part, context.lagrangian(part, oracle), settings, start, watched=True)
+    )
 
 
 @dataclass(frozen=True, eq=False)

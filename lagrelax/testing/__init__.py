@@ -5,6 +5,7 @@ from lagrelax.testing.formats import check_format
 from lagrelax.testing.methods import check_driver, check_step_rule
 from lagrelax.testing.oracles import check_oracle
 from lagrelax.testing.searches import check_branching_rule, check_heuristic
+from lagrelax.testing.separators import check_separator
 
 __all__ = [
     "ContractError",
@@ -13,5 +14,6 @@ __all__ = [
     "check_format",
     "check_heuristic",
     "check_oracle",
+    "check_separator",
     "check_step_rule",
 ]

@@ -266,7 +266,7 @@ class Certifier:
 
 
 def may_refute(run: Run, lagrangian: Lagrangian, ray: FloatArray) -> bool:
-    """Without costs a block can be far harder, and a hurried oracle mostly shows the ray useless."""
+    """A block can be far harder without costs, and a hurried oracle rules out most rays."""
     if can_hurry(lagrangian) and lagrangian.can_refute and ray.any():
         with run.until_abandoned():
             return lagrangian.evaluate_ray(ray / np.abs(ray).max(), time_limit=0.0).value > 0

@@ -46,7 +46,9 @@ class Scaling:
     def extended(self, problem: Problem, units: FloatArray) -> "Scaling":
         """For a master, on a problem with further rows. `units` are those of its variables."""
         matrix, largest, wider = problem.matrix, np.zeros(problem.row_lower.size), copy.copy(self)
-        np.maximum.at(largest, matrix.rows, np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths))
+        np.maximum.at(
+            largest, matrix.rows, np.abs(matrix.entry_values()) * np.repeat(units, matrix.lengths)
+        )
         further = np.where(largest > 0, largest, 1.0)[self.scales.size :]
         wider.scales = np.append(self.scales, self.activity_unit / further)
         return wider

@@ -72,7 +72,9 @@ class _Load:
             self._tails * size + self._heads, x[self._visits.variables[self._arcs]], size * size
         ).reshape(size, size)
         for noise in np.linspace(0, _NOISE, _TRIES):
-            for violation, is_inside in self._grown(flows, noise * random.random(flows.shape)):
+            for violation, is_inside in self._grown(
+                flows.astype(float), noise * random.random(flows.shape)
+            ):
                 found[is_inside.tobytes()] = violation, is_inside
         ranked = sorted(found.values(), key=lambda each: -each[0] / each[1].sum() ** 0.25)
         return (self.cut(is_inside) for _, is_inside in ranked[:_MOST_CUTS])

@@ -34,10 +34,14 @@ class SubsetRows(Separator):
 
     def confirms(self, problem: Problem, cut: Cut) -> bool:
         rows = np.array([problem.row_names.find(name) for name in cut.evidence], np.int64)
-        counts = problem.matrix.transpose_dot(1.0 * np.bincount(rows, minlength=problem.row_lower.size))
-        is_packing = np.isin(rows, _packing_rows(problem)).all() and (counts[cut.variables] > 0).all()
+        counts = problem.matrix.take_rows(np.unique(rows)).lengths
+        is_packing = (
+            np.isin(rows, _packing_rows(problem)).all() and (counts[cut.variables] > 0).all()
+        )
         is_plain = np.all(np.asarray(cut.coefficients) == 1) and cut.lower == -np.inf
-        return bool(is_packing and is_plain and cut.memory is not None and cut.upper >= rows.size // 2)
+        return bool(
+            is_packing and is_plain and cut.memory is not None and cut.upper >= rows.size // 2
+        )
 
 
 def _counting_blocks(problem: Problem) -> list[int]:
@@ -45,15 +49,21 @@ def _counting_blocks(problem: Problem) -> list[int]:
     return [
         at
         for at, each in enumerate(problem.blocks)
-        if each.count[1] > 1 and getattr(each.oracle, "counts_pairs", False) and not each.matrix.shape[0]
+        if each.count[1] > 1
+        and getattr(each.oracle, "counts_pairs", False)
+        and not each.matrix.shape[0]
     ]
 
 
 def _packing_rows(problem: Problem) -> IndexArray:
     """Those that allow one of their variables, none of which can be negative."""
     matrix, units = problem.matrix, problem.row_upper
-    is_other = (matrix.entry_values() != units[matrix.rows]) | (problem.lower < 0)[matrix.entry_columns()]
-    return np.flatnonzero((np.bincount(matrix.rows, is_other, units.size) == 0) & (units > 0) & (units < np.inf))
+    is_other = (matrix.entry_values() != units[matrix.rows]) | (problem.lower < 0)[
+        matrix.entry_columns()
+    ]
+    return np.flatnonzero(
+        (np.bincount(matrix.rows, is_other, units.size) == 0) & (units > 0) & (units < np.inf)
+    )
 
 
 class _Triples:
@@ -69,7 +79,9 @@ class _Triples:
     def cuts(self, mixture: Mixture) -> Iterator[Cut]:
         weights, points = mixture
         columns = Matrix.of(points.T)
-        has = np.array([self._rows.dot(each) > 0 for each in points], float).reshape(weights.size, -1)
+        has = np.array([self._rows.dot(each) > 0 for each in points], float).reshape(
+            weights.size, -1
+        )
         uses, count = np.zeros(has.shape[1], int), 0
         for triple in _violated_triples(weights, has) if weights.size else ():
             if count == _MOST_CUTS or uses[triple].max() >= _MOST_PER_ROW:
@@ -95,7 +107,9 @@ def _violated_triples(weights: FloatArray, has: FloatArray) -> IndexArray:
         with_all = own.T @ ((weights * has[:, centre])[:, None] * own)
         sums = np.triu(together[np.ix_(near, near)] + beside + beside[:, None] - 2 * with_all, 1)
         first, second = np.nonzero(sums > 1 + _LEAST_VIOLATION)
-        found.append(np.c_[np.round(-sums[first, second], 6), 0 * first + centre, near[first], near[second]])
+        found.append(
+            np.c_[np.round(-sums[first, second], 6), 0 * first + centre, near[first], near[second]]
+        )
     table = np.concatenate(found)
     table[:, 1:].sort(axis=1)
     return np.unique(table, axis=0)[:, 1:].astype(np.int64)

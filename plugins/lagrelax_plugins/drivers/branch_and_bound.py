@@ -6,11 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from lagrelax import Driver, Run, flatten, option
+from lagrelax import Driver, Problem, Run, flatten, option
 from lagrelax_plugins.oracles.abilities import are_cheap
 from lagrelax_plugins.search.branching import search_by
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.problem_kinds import tree_can_separate
 from lagrelax_plugins.search.schedule import Schedule
 from lagrelax_plugins.search.view import View
 
@@ -33,6 +34,9 @@ class BranchAndBound(Driver):
         None, "the nodes' method; by default simplex, or penalty where blocks give more"
     )
     root_heuristics: bool = option(True, "run the heuristics at the root")
+
+    def separates(self, problem: Problem) -> bool:
+        return self.relaxation is None and tree_can_separate(problem)
 
     def solve(self, run: Run) -> None:
         method = self.relaxation or ("simplex" if _lp_is_as_strong(run) else "penalty")

@@ -4,11 +4,12 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 
-from lagrelax import Driver, Run, option
+from lagrelax import Driver, Problem, Run, option
 from lagrelax_plugins.drivers.branch_and_bound import BranchAndBound
 from lagrelax_plugins.search.branching import Branching
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.problem_kinds import tree_can_separate
 from lagrelax_plugins.search.root import bound_split
 from lagrelax_plugins.search.schedule import Schedule
 
@@ -22,6 +23,9 @@ class BranchAndPrice(Driver):
     patience = None
 
     use_heuristics: bool = option(True, "let the heuristics take turns with the tree")
+
+    def separates(self, problem: Problem) -> bool:
+        return tree_can_separate(problem)
 
     def solve(self, run: Run) -> None:
         bound_split(run)

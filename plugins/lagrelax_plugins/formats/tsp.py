@@ -2,7 +2,15 @@
 
 from lagrelax import Format, Problem, Source
 from lagrelax_plugins.families.tsp import MAX_CITIES, METRIC_AXES, travelling_salesman
-from lagrelax_plugins.formats.tsplib import HEADERS, File, by_city, dimension, is_routing, is_tsplib, listed_distances
+from lagrelax_plugins.formats.tsplib import (
+    HEADERS,
+    File,
+    by_city,
+    dimension,
+    is_routing,
+    is_tsplib,
+    listed_distances,
+)
 
 _SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "TOUR_SECTION")
 _UNSUPPORTED = {
@@ -45,4 +53,6 @@ def _objection(key: str, word: str) -> str | None:
         return f"{key[:40]!r} is not a TSPLIB keyword"
     if key == "TYPE" and word == "ATSP":
         return "asymmetric problems (ATSP) are not supported"
-    return f"TYPE {word!r} is not supported; expected TSP" if key == "TYPE" and word != "TSP" else None
+    return (
+        f"TYPE {word!r} is not supported; expected TSP" if key == "TYPE" and word != "TSP" else None
+    )

@@ -61,14 +61,21 @@ def _visits_of(problem: Problem) -> Visits | None:
         network, usable = oracle.network, oracle.network.is_usable
         if 2 < (size := len(network.nodes)) <= _MOST_NODES and problem.blocks[0].count[1] > 0:
             visits, inner = visits_in(problem, position, network), np.arange(1, size - 1)
-            ends = network.heads[usable & (network.tails == 0)], network.tails[usable & (network.heads == size - 1)]
+            ends = (
+                network.heads[usable & (network.tails == 0)],
+                network.tails[usable & (network.heads == size - 1)],
+            )
             if (visits.least[inner] == 1).all() and np.isin(inner, np.intersect1d(*ends)).all():
                 return visits
     return None
 
 
 def _solution(run: Run, arcs: np.ndarray, routes: list[list[int]]) -> Point:
-    own, x, shares = run.problem.blocks[0].variables, np.clip(0.0, run.problem.lower, run.problem.upper), []
+    own, x, shares = (
+        run.problem.blocks[0].variables,
+        np.clip(0.0, run.problem.lower, run.problem.upper),
+        [],
+    )
     for route in routes:
         point = np.bincount([arcs[each] for each in pairwise([0, *route, -1])], minlength=own.size)
         shares.append(Share(0, 1.0, Column(0.0, [], [], 1.0 * point)))

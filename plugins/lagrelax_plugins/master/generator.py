@@ -76,6 +76,8 @@ class Generator:
         self.latest, self.bound = scaling.first, -math.inf
         self.efforts = [True, False] if can_hurry(run.lagrangian) else [False]
         """Whether the oracles are hurried, for one try after another."""
+        self.seconds = math.inf
+        """For a round of oracles that can hurry, after which they return what they have."""
         repeated = [at for at in master.groups.mixed if run.problem.blocks[at].count[1] > 1]
         self._repeated = repeated if len(repeated) <= _MOST_REPEATED_BLOCKS else []
 
@@ -118,9 +120,10 @@ class Generator:
         """The oracles' columns. The centre moves to these multipliers if they are the best."""
         run, groups, y = self.run, self.master.groups, multipliers[: self._height]
         if self._domain is None and not is_hurried:
-            evaluation: Evaluation | None = run.evaluate(y)
+            brief = run if self.seconds == math.inf else run.nested(time_limit=self.seconds)
+            evaluation: Evaluation | None = brief.evaluate(y)
         else:
-            seconds, evaluation = 0.0 if is_hurried else run.time_left, None
+            seconds, evaluation = 0.0 if is_hurried else min(run.time_left, self.seconds), None
             # A hurried oracle may have no point at all, which must not end the search.
             with run.until_abandoned() if is_hurried else nullcontext():
                 evaluation = self.lagrangian_at(multipliers).evaluate(
@@ -142,8 +145,13 @@ class Generator:
             self.value, self._centre_gains = self.value + (gains - self._centre_gains).sum(), gains
         if value > self.value:
             self.centre, self.value = multipliers, value
-            gains = self._gains(columns, y) if is_hurried and self._domain is None else None
-            self._centre_gains = gains if gains is not None and np.isfinite(gains).all() else None
+            self._centre_gains = None
+            if (
+                is_hurried
+                and self._domain is None
+                and np.isfinite(at_y := self._gains(columns, y)).all()
+            ):
+                self._centre_gains = at_y
         if (waiting := self.master.waiting).size:
             slopes = evaluation.reduced_costs[waiting]
             is_there = np.isin(waiting, self.master.in_box(self.master.columns)[1])
@@ -155,9 +163,9 @@ class Generator:
     def _gains(self, columns: Columns, multipliers: FloatArray) -> FloatArray:
         """What each group would add to the Lagrangian, with only these columns to choose from."""
         groups = self.master.groups
-        least = np.full(groups.blocks.size, np.inf)
+        least: FloatArray = np.full(groups.blocks.size, np.inf)
         np.minimum.at(least, columns.groups, columns.losses(multipliers))
-        copies = np.where(least < 0, groups.most, groups.least)
+        copies: Any = np.where(least < 0, groups.most, groups.least)
         return np.asarray(np.where(copies > 0, least, 0.0) * copies)
 
     def lagrangian_at(self, multipliers: FloatArray) -> Lagrangian:

@@ -13,9 +13,8 @@ from lagrelax import FloatArray, IndexArray
 from lagrelax_kernels.path_moves import PathMoves
 from lagrelax_plugins.paths.network import Network
 
-import os
 # The dearer half leaves at this many paths. So many of the cheapest get so many tries each.
-_MOST_PATHS, _STARTS, _TRIES = 2000, int(os.environ.get("ST",30)), int(os.environ.get("TR",15))
+_MOST_PATHS, _STARTS, _TRIES = 2000, 30, 15
 
 
 class Archive:

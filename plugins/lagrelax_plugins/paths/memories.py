@@ -1,5 +1,6 @@
 """Which visited nodes a label goes on remembering at each node."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ class Memories:
     """
 
     def __init__(self, parts: IndexArray, elementary: bool) -> None:
-        self.parts, self._is_elementary = parts, elementary
+        self.parts, self.is_elementary = parts, elementary
         order = np.argsort(parts, kind="stable")
         self.slots = np.empty(parts.size, np.int64)
         """The position of each node within its part."""
@@ -30,9 +31,20 @@ class Memories:
         np.bitwise_or.at(row, slots // 64, _bit_of(slots))
         self.bits[places] |= row
 
+    def rule_out(self, nodes: list[int]) -> None:
+        """The cycles of a walk through these nodes."""
+        for at, node in enumerate(nodes):
+            if node in nodes[at + 1 :]:
+                self.add(nodes[at : nodes.index(node, at + 1)], [node])
+
+    def copy(self) -> "Memories":
+        other = copy.copy(self)
+        other.bits = self.bits.copy()
+        return other
+
     def widest(self) -> NDArray[np.uint64]:
         """The bits with which no path has a cycle that it must not have."""
-        return ~np.zeros_like(self.bits) if self._is_elementary else self.bits
+        return ~np.zeros_like(self.bits) if self.is_elementary else self.bits
 
 
 def _bit_of(slots: IndexArray) -> NDArray[np.uint64]:

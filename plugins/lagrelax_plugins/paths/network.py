@@ -56,6 +56,7 @@ class Network:
         self.is_usable &= np.isin(self.tails, list(on_a_path)) & np.isin(
             self.heads, list(on_a_path)
         )
+        self.usable = np.flatnonzero(self.is_usable)
 
     def numbers(self, name: str) -> FloatArray:
         """An attribute of the arcs, which is 0 where it is missing."""
@@ -83,7 +84,7 @@ class Network:
 
     def arc_table(self, costs: FloatArray | None = None) -> IndexArray:
         """The usable arc for each pair of nodes, or -1. Of parallel ones, it is the cheapest."""
-        arcs, table = np.flatnonzero(self.is_usable), np.full((len(self.nodes),) * 2, -1)
+        arcs, table = self.usable, np.full((len(self.nodes),) * 2, -1)
         arcs = arcs if costs is None else arcs[np.argsort(-costs[arcs], kind="stable")]
         table[self.tails[arcs], self.heads[arcs]] = arcs
         return table

@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,9 @@ from lagrelax_plugins.paths.archive import Archive
 from lagrelax_plugins.paths.memories import Memories
 from lagrelax_plugins.paths.network import Network, is_missing
 from lagrelax_plugins.paths.pairs import PairCounts, memory_for
+from lagrelax_plugins.paths.pricing import Pricing
 from lagrelax_plugins.paths.search import MOST_LABELS, Balance, Graph, Search, critical_resource
 
-_LABELS_WHEN_HURRIED = 12
-# Of the cheapest walks of a relaxation, many have cycles. Those of the first few are ruled out.
-_SPARE_PATHS, _MOST_WIDENED = 4, 10
 # Local search keeps tables of all pairs of nodes, and finds few moves in a sparser graph.
 _PAIRS_PER_ARC = 10
 # A list of paths may take this many labels for each one that is wanted.
@@ -57,7 +54,6 @@ class PathOracle:
         """The arc of each variable."""
         self._is_elementary, self._most_paths = elementary, max(1, most_paths)
         self._is_simple = elementary or not network.cycles(only_free=False)
-        self._usable = np.flatnonzero(network.is_usable)
         self._memories = Memories(network.parts(), elementary)
         for nodes in network.cycles(only_free=True):
             if not elementary:
@@ -69,7 +65,7 @@ class PathOracle:
         self._lock, self._balance = threading.Lock(), Balance()
         self._pairs = PairCounts(network, ())
         self._search: Search | None = None
-        is_dense = len(network.nodes) ** 2 <= _PAIRS_PER_ARC * self._usable.size
+        is_dense = len(network.nodes) ** 2 <= _PAIRS_PER_ARC * network.usable.size
         self._archive = Archive(network) if elementary and is_dense else None
 
     def problem(
@@ -154,17 +150,13 @@ class PathOracle:
         """An upper bound of 0 forbids an arc. With no time, it returns good paths and no bound."""
         ends, prices = time.monotonic() + time_limit, np.asarray(reduced_costs, float)
         with self._lock:
-            search = self._priced(
+            pricing = self._pricing(
                 prices, lower, upper, lambda: abandoned() or time.monotonic() > ends
             )
-            walks, bound = self._cheapest(search, is_hurried=time_limit <= 0)
-            if self._archive is not None and search is not None:
-                self._archive.add(walks)
-                if bound == -math.inf and (lower is None or not lower.any()):
-                    self._archive.add(near := self._archive.improved(self._costs(prices, upper)))
-                    walks = list({each.tobytes(): each for each in walks + near}.values())
-        points = self._points(walks)
-        return Answer(list(points[np.argsort(points @ prices)[: self._most_paths]]), bound)
+            if pricing is None:
+                return Answer([], math.inf)
+            walks, bound = pricing.cheapest() if time_limit > 0 else (pricing.good(), -math.inf)
+        return Answer(list(pricing.points(walks)), bound)
 
     def contains(self, x: FloatArray) -> bool:
         """Whether these counts of the arcs are those of one path."""
@@ -181,12 +173,12 @@ class PathOracle:
         """What the best path loses by taking each arc, as far as that is less than `room`."""
         rises = np.zeros((2, reduced_costs.size))
         with self._lock:
-            search = self._priced(reduced_costs, lower, upper, abandoned)
-            if search is None or (best := self._best_value(search, reduced_costs)) is None:
+            pricing = self._pricing(reduced_costs, lower, upper, abandoned)
+            if pricing is None or (best := pricing.ceiling()) is None:
                 return rises
-            through = search.least_through(self._memories.bits, _above(best, room))
+            through = pricing.search.least_through(self._memories.bits, _above(best, room))
         if through is not None:
-            rises[0, self._usable] = np.clip(through - _above(best, 0.0), 0.0, room)
+            rises[0, self.network.usable] = np.clip(through - best, 0.0, room)
         return np.where(lower == 0, rises, 0.0)
 
     def points_within(
@@ -204,12 +196,13 @@ class PathOracle:
 
         Of those whose arcs' `keys` have the same sum, only the one that `costs` least is listed.
         """
-        memories, usable = (self._memories.bits, self._memories.widest()), self._usable
+        usable = self.network.usable
         with self._lock:
-            search = self._priced(reduced_costs, lower, upper, abandoned)
-            if search is None or (best := self._best_value(search, reduced_costs)) is None:
+            pricing = self._pricing(reduced_costs, lower, upper, abandoned)
+            if pricing is None or (best := pricing.ceiling()) is None:
                 return None
-            found = search.below(
+            memories = self._memories.bits, self._memories.widest()
+            found = pricing.search.below(
                 memories, _above(best, room), keys[usable], costs[usable], _LABELS_PER_PATH * most
             )
         if found is None or found[0].size > most + 1:
@@ -236,78 +229,33 @@ class PathOracle:
         """A small memory with which these paths count all their pairs of the `counted` arcs."""
         return memory_for(self.network, np.bincount(counted, minlength=len(self.arcs)) > 0, points)
 
-    def _priced(
+    def _pricing(
         self,
         prices: FloatArray,
         lower: FloatArray | None,
         upper: FloatArray | None,
         stopped: Callable[[], bool],
-    ) -> Search | None:
+    ) -> Pricing | None:
         """None if the bounds plainly leave no path."""
-        size = len(self.arcs)
+        network, size = self.network, len(self.arcs)
         lower = np.zeros(size) if lower is None else lower[:size]
         upper = np.full(size, np.inf) if upper is None else upper[:size]
-        if (lower > np.where(self.network.is_usable, 1 if self._is_simple else np.inf, 0)).any():
+        if (lower > np.where(network.is_usable, 1 if self._is_simple else np.inf, 0)).any():
             return None
-        search, costs = self._search_within(lower, upper), self._costs(prices, upper)
-        longest = len(self.network.nodes) if self._is_elementary else MOST_LABELS
-        search.price(costs[self._usable], prices[size:], longest, stopped)
-        return search
-
-    def _costs(self, prices: FloatArray, upper: FloatArray | None) -> FloatArray:
-        size = len(self.arcs)
-        return prices[:size] if upper is None else np.where(upper[:size] < 1, np.inf, prices[:size])
-
-    def _cheapest(self, search: Search | None, *, is_hurried: bool) -> tuple[list[Any], float]:
-        if search is None:
-            return [], math.inf
-        bound, found = -math.inf, list[IndexArray]()
-        while not is_hurried:
-            listed, least = search.cheapest(self._memories.bits, _SPARE_PATHS * self._most_paths)
-            walks = [self._usable[each] for each in listed]
-            found = [each for each in walks if not self._has_cycle(each)]
-            cycles = [*takewhile(self._has_cycle, walks)]
-            bound, is_finished = max(bound, least), least > -math.inf
-            if is_finished and not cycles:
-                return found[: self._most_paths], bound
-            for each in cycles[:_MOST_WIDENED]:
-                self._widen(each)
-            # A walk that has grown too long has only shown a cycle.
-            is_hurried = not (is_finished or (len(walks) == 1 and cycles)) or search.is_stopped
-        listed = search.good(self._memories.widest(), self._most_paths, _LABELS_WHEN_HURRIED)
-        return found + [self._usable[each] for each in listed], bound
-
-    def _best_value(self, search: Search, prices: FloatArray) -> float | None:
-        """Of a real path, so that no earlier bound at these prices lies above it."""
-        walks, bound = self._cheapest(search, is_hurried=False)
-        if not (walks and bound > -math.inf):
-            return None
-        best = self._points(walks[:1])[0]
-        return float(best @ prices + _DOUBT * best @ np.abs(prices))
-
-    def _points(self, walks: Sequence[IndexArray]) -> FloatArray:
-        lengths, size = [len(each) for each in walks], len(self.arcs)
-        arcs = np.concatenate([np.zeros(0, np.int64), *walks])
-        points = np.zeros((len(walks), size + self._pairs.size))
-        np.add.at(points, (np.repeat(np.arange(len(walks)), lengths), arcs), 1.0)
-        if self._pairs.size:
-            points[:, size:] = self._pairs.in_paths(Matrix(size, np.cumsum([0, *lengths]), arcs)).T
-        return points
-
-    def _has_cycle(self, arcs: IndexArray) -> bool:
-        """One that it must not have."""
-        return self._is_elementary and len(set(self.network.heads[arcs].tolist())) < arcs.size
-
-    def _widen(self, arcs: IndexArray) -> None:
-        """Rules out the cycles of this walk."""
-        nodes = self.network.heads[arcs].tolist()
-        for at, node in enumerate(nodes):
-            if node in nodes[at + 1 :]:
-                self._memories.add(nodes[at : nodes.index(node, at + 1)], [node])
+        search, costs = (
+            self._search_within(lower, upper),
+            np.where(upper < 1, np.inf, prices[:size]),
+        )
+        longest = len(network.nodes) if self._is_elementary else MOST_LABELS
+        search.price(costs[network.usable], prices[size:], longest, stopped)
+        # Local search knows nothing of arcs that are required.
+        archive = None if (lower > 0).any() else self._archive
+        parts = network, search, self._memories, self._pairs, archive
+        return Pricing(*parts, prices, costs, self._most_paths)
 
     def _search_within(self, lower: FloatArray, upper: FloatArray) -> Search:
         """How often arcs must still be used, or have been, makes further resources."""
-        network, usable, parts = self.network, self._usable, self._memories.parts
+        network, usable, parts = self.network, self.network.usable, self._memories.parts
         least, most = np.ceil(lower[usable]), upper[usable]
         needed = np.flatnonzero(least > 0)
         capped = np.flatnonzero((most >= 1) & (most < np.inf) & (not self._is_simple))
@@ -333,7 +281,8 @@ class PathOracle:
             np.append(network.roundings, zeros),
             np.append(1 / np.where(sizes > 0, sizes, 1), zeros),
             critical_resource(network.uses[usable], network.lows, network.highs),
-            *(parts, self._memories.slots, *self._pairs.bits(usable)),
+            *(parts, self._memories.slots),
+            *self._pairs.bits(usable),
         )
         search = Search(graph, self._balance)
         self._search = self._search if zeros.size else search
@@ -344,8 +293,8 @@ class PathOracle:
         if (x != np.rint(x)).any() or (x < 0).any():
             return []
         with self._lock:
-            search = self._priced(np.zeros(x.size), x, x, bool)
-            walks = self._cheapest(search, is_hurried=False)[0]
+            pricing = self._pricing(np.zeros(x.size), x, x, bool)
+            walks = pricing.cheapest()[0] if pricing else []
             walks = [each for each in walks if len(each) == x[: len(self.arcs)].sum()][:1]
             # The paths of a solution are good places to look for others.
             if self._archive is not None:

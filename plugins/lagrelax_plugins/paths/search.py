@@ -1,7 +1,7 @@
 """Labelling from both ends of a graph, at one set of prices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -92,6 +92,29 @@ class Search:
         paths = forward.paths(backward)
         least = paths[0][0] if paths else math.inf
         return [arcs for _, arcs in paths], least if is_done else -math.inf
+
+    def refined(
+        self, memories: Iterator[Bits], threshold: float, count: int
+    ) -> Iterator[tuple[list[list[int]], float]]:
+        """As `cheapest` below the threshold, for ever wider memories, until a search is cut short.
+
+        Each search runs against the last one, whose labels show which of its own can be of use
+        (Martinelli, Pecin and Poggi).
+        """
+        if not self._completes(next(memories), threshold):
+            return
+        guide, end = self._backward, self._forward
+        for each in memories:
+            self._priced(each, 0, end)
+            if not end.search(-math.inf, MOST_LABELS, self._stopped, guide, threshold, count):
+                return
+            paths, guide, end = end.paths(guide), end, guide
+            yield [arcs for _, arcs in paths], paths[0][0] if paths else threshold
+
+    @property
+    def labels(self) -> int:
+        """Of the last search from each end."""
+        return self._forward.count + self._backward.count
 
     def least_through(self, memories: Bits, threshold: float) -> FloatArray | None:
         """For each arc, a bound on its paths: inf if none is below the threshold."""

@@ -43,7 +43,9 @@ def visits_in(problem: Problem, position: int, network: Network) -> Visits:
     degrees = np.bincount(network.heads[network.is_usable], minlength=size)
     is_whole = np.bincount(rows, minlength=unit.size) == degrees[node_of]
     own = np.flatnonzero((node_of >= 0) & (others == 0) & is_whole)
-    sides = np.sort([problem.row_lower[own] / unit[own], problem.row_upper[own] / unit[own]], axis=0)
+    sides = np.sort(
+        [problem.row_lower[own] / unit[own], problem.row_upper[own] / unit[own]], axis=0
+    )
     least, most = np.zeros(size), np.full(size, np.inf)
     np.maximum.at(least, node_of[own], sides[0])
     np.minimum.at(most, node_of[own], sides[1])

@@ -8,7 +8,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from lagrelax import FloatArray, Format, Problem, Source, option
-from lagrelax_plugins.formats.tsplib import HEADERS, File, by_city, dimension, is_routing, is_tsplib, listed_distances
+from lagrelax_plugins.formats.tsplib import (
+    HEADERS,
+    File,
+    by_city,
+    dimension,
+    is_routing,
+    is_tsplib,
+    listed_distances,
+)
 from lagrelax_plugins.routing.model import MOST_PLACES, vehicle_routing
 
 Rounding: TypeAlias = Literal["usual", "nearest", "tenths", "none"]
@@ -18,7 +26,9 @@ _WORDS = {
     "none": "exact distances",
     "listed": "distances as listed",
 }
-_ROUNDING_HELP = "of distances: to the nearest whole number, down to tenths, none, or the collection's"
+_ROUNDING_HELP = (
+    "of distances: to the nearest whole number, down to tenths, none, or the collection's"
+)
 _KEYS = (
     *(*HEADERS, "VEHICLES", "SERVICE_TIME", "NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"),
     *("DISPLAY_DATA_SECTION", "DEMAND_SECTION", "DEPOT_SECTION", "TIME_WINDOW_SECTION"),
@@ -53,7 +63,9 @@ class Vrplib(Format):
         size, has = dimension(file, 2, MOST_PLACES), file.entries.keys()
         order, data = _depot_first(file, size), dict[str, Any]()
         if "TIME_WINDOW_SECTION" in has:
-            data["windows"] = windows = by_city(file, "TIME_WINDOW_SECTION", size, 2, "times")[order]
+            data["windows"] = windows = by_city(file, "TIME_WINDOW_SECTION", size, 2, "times")[
+                order
+            ]
             if (windows[:, 0] > windows[:, 1]).any():
                 raise file.error("TIME_WINDOW_SECTION", "a window closes before it opens")
         if "SERVICE_TIME_SECTION" in has:
@@ -102,7 +114,9 @@ class Solomon(Format):
         (first, fleet), *rest = [(at, e.split()) for at, e in lines if e.strip()] or [(1, [])]
         vehicles, capacity = _numbers(source, first, fleet, ("number of vehicles", "capacity"))
         if not (vehicles >= 1 and vehicles.is_integer() and capacity > 0):
-            raise source.error("the fleet needs a whole number of vehicles and a capacity above 0", line=first)
+            raise source.error(
+                "the fleet needs a whole number of vehicles and a capacity above 0", line=first
+            )
         while rest and rest[0][1][0].upper().startswith(b"CUST"):
             del rest[0]
         table = np.array([_place(source, *each, place) for place, each in enumerate(rest)])
@@ -111,7 +125,9 @@ class Solomon(Format):
             raise source.error(cause, line=source.line_at(len(source.data) - 1))
         table = table[: self.customers and self.customers + 1]
         if len(table) > MOST_PLACES:
-            raise source.error(f"at most {MOST_PLACES - 1:,} customers are supported", line=rest[MOST_PLACES][0])
+            raise source.error(
+                f"at most {MOST_PLACES - 1:,} customers are supported", line=rest[MOST_PLACES][0]
+            )
         rounding = self.rounding.replace("usual", "tenths")
         problem = vehicle_routing(
             *(_distances(table[:, 1:3], rounding), table[:, 3], capacity),
@@ -148,7 +164,11 @@ def _depot_first(file: File, size: int) -> Any:
     if "DEPOT_SECTION" in file.entries:
         stream = file.numbers("DEPOT_SECTION", 1, "the depots")
         listed = stream.floats(stream.remaining, "depot {}")
-        first = file.numbers("DEMAND_SECTION", 2 * size, f"{size:,} demands").floats(2 * size, "{}")[::2].min()
+        first = (
+            file.numbers("DEMAND_SECTION", 2 * size, f"{size:,} demands")
+            .floats(2 * size, "{}")[::2]
+            .min()
+        )
         if (listed := listed[listed != -1]).size != 1 or (listed[0] - first) not in range(size):
             raise file.error("DEPOT_SECTION", "DEPOT_SECTION must name exactly one of the places")
         depot = int(listed[0] - first)
@@ -177,11 +197,15 @@ def _place(source: Source, line: int, words: list[bytes], place: int) -> list[fl
 
 def _distances(places: FloatArray, rounding: str) -> FloatArray:
     exact: FloatArray = np.sqrt(((places[:, None] - places) ** 2).sum(axis=2))
-    return {"nearest": np.floor(exact + 0.5), "tenths": np.floor(10 * exact) / 10}.get(rounding, exact)
+    return {"nearest": np.floor(exact + 0.5), "tenths": np.floor(10 * exact) / 10}.get(
+        rounding, exact
+    )
 
 
 def _described(problem: Problem, rounding: str) -> Problem:
     least, most = problem.blocks[0].count
     fleet = f"{'exactly' if least == most else 'at most'} {most:,} route{'s' * (most != 1)}"
     is_free = not least and most >= problem.row_lower.size
-    return problem.replace(kind=f"{problem.kind} ({'any number of routes' if is_free else fleet}, {_WORDS[rounding]})")
+    return problem.replace(
+        kind=f"{problem.kind} ({'any number of routes' if is_free else fleet}, {_WORDS[rounding]})"
+    )

@@ -71,7 +71,9 @@ def vehicle_routing(
 
     table = finite_table("distances", distances, "place", "place")
     if not 2 <= (size := len(table)) <= MOST_PLACES or table.shape != (size, size):
-        raise InputError(f"distances must be square, for 2 to {MOST_PLACES:,} places, not {table.shape}")
+        raise InputError(
+            f"distances must be square, for 2 to {MOST_PLACES:,} places, not {table.shape}"
+        )
     loads = finite_array("demands", demands, (size,), "place") * (np.arange(size) > 0)
     stays = finite_array("service_times", service_times, (size,), "place") * (np.arange(size) > 0)
     if not (capacity > 0 and (loads >= 0).all()):
@@ -82,7 +84,9 @@ def vehicle_routing(
     if windows is not None:
         if np.shape(windows) != (size, 2):
             raise InputError(f"windows has shape {np.shape(windows)}, but needs {(size, 2)}")
-        networkx.set_node_attributes(graph, dict(enumerate(map(tuple, np.asarray(windows, float)))), "time")
+        networkx.set_node_attributes(
+            graph, dict(enumerate(map(tuple, np.asarray(windows, float)))), "time"
+        )
     times = table + stays[:, None]
     graph.add_edges_from(
         (tail, head, {"cost": table[tail, head], "load": loads[head], "time": times[tail, head]})
@@ -91,6 +95,8 @@ def vehicle_routing(
         if tail != head
     )
     oracle = PathOracle(graph, 0, 0, ["load"] + ["time"] * (windows is not None), most_paths=60)
-    places = None if coordinates is None else finite_table("coordinates", coordinates, "place", "axis")
+    places = (
+        None if coordinates is None else finite_table("coordinates", coordinates, "place", "axis")
+    )
     problem = oracle.problem(1, 1, count=(0, size - 1) if routes is None else routes)
     return problem.replace(kind="vehicle routing", structure=VehicleRouting(oracle, loads, places))

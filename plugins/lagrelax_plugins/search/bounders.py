@@ -107,7 +107,7 @@ class ByMaster(Bounder):
     def __init__(self, view: View, width: float = _WIDTH, doubt: float = _DOUBT) -> None:
         super().__init__(view)
         self._width, self._doubt = width, doubt
-        self._last = np.zeros(0)
+        self._last, self.seconds = np.zeros(0), math.inf
 
     def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
         view, run, master = self.view, self.run, self.view.master
@@ -117,7 +117,7 @@ class ByMaster(Bounder):
         if start is not self._last:
             master.recall(start, master.capacity // 8)
         generator = Generator(view.bounded, master, start, self._width, domain)
-        vertex = None
+        vertex, generator.seconds = None, self.seconds
         columns = master.columns
         master.admit(generator.priced(generator.centre, generator.efforts[0]))
         for _ in range(_MOST_ROUNDS):
@@ -144,7 +144,13 @@ class ByMaster(Bounder):
         if vertex is None or bound >= run.cutoff:
             return Bounded(bound, bound, domain, self._last, np.clip(0.0, *domain[:2]))
         if best is not None and run.cutoff < math.inf:
-            rises = marginals_of(generator.within, best, domain, run.cutoff, run.stopped)
+            # Oracles that were cut short have left too much room for anything to be fixed.
+            is_tight = best.value - best.bound < run.cutoff - best.value or self.seconds == math.inf
+            rises = (
+                marginals_of(generator.within, best, domain, run.cutoff, run.stopped)
+                if is_tight
+                else None
+            )
             domain = narrowed(view.problem, domain, best, run.cutoff, rises)
         x = master.groups.variables(columns, vertex.weights)
         mixtures = dict(master.groups.mixtures(columns, vertex.weights))
@@ -173,7 +179,10 @@ class ByMaster(Bounder):
             generator.priced(np.append(certifier.repaired(duals[:height], 1.0), duals[height:]))
         if vertex.stretched.any() and generator.within.can_refute and duals.any():
             duals = duals / np.abs(duals).max()
-            within, direction = generator.lagrangian_at(duals), certifier.repaired(duals[:height], 0.0)
+            within, direction = (
+                generator.lagrangian_at(duals),
+                certifier.repaired(duals[:height], 0.0),
+            )
             if may_refute(run, within, direction):
                 ray = within.evaluate_ray(direction, time_limit=run.time_left, stopped=run.stopped)
                 if ray.bound > 0:

@@ -60,7 +60,10 @@ class Branching(Stage):
 
 def search_by(view: View, method: str) -> None:
     """The whole tree, with this method for the nodes. Each node is an iteration."""
-    turns = Tree(view, Cutting if view.run.cuts else partial(ByMethod, method=method)).turns()
+    if view.run.cuts.is_asked:
+        turns = Tree(view_of(view.run), Cutting).turns()
+    else:
+        turns = Tree(view, partial(ByMethod, method=method)).turns()
     while view.run.proceed() and next(turns, True) is None:
         pass
 

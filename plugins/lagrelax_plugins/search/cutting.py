@@ -1,8 +1,7 @@
 """Bounds a domain with a master, and adds the separators' rows while that pays."""
 
 import math
-import os,time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from itertools import count
 
 import numpy as np
@@ -12,6 +11,7 @@ from lagrelax_plugins.master.columns import is_whole
 from lagrelax_plugins.oracles.abilities import can_hurry
 from lagrelax_plugins.search.bounders import Bounded, Bounder, Bounding, ByMaster
 from lagrelax_plugins.search.listing import bound_by_listing, can_list
+from lagrelax_plugins.search.root import BRIEF_SECONDS
 from lagrelax_plugins.search.tightened import Tightened
 from lagrelax_plugins.search.view import View
 
@@ -23,10 +23,16 @@ _SLOW = 0.03
 _USUAL_GAP = 0.02
 # Rounds at a fractional point below the root.
 _ROUNDS_AT_NODE = 1
-# While rounds still pay, a list of points is tried whenever this share of the gap is left. The
-# points that a list may have then, and when the rounds have ended; and its MIP's work, of
-# which 6e8 takes about a second.
-_RETRY, _SHORT_LIST, _LONG_LIST, _SHORT_WORK, _LONG_WORK = 0.75, 4000, 30_000, 6e8, 2e10
+# A bound that is this share of the gap short of the master's value shows that the oracles were cut
+# short. Once no row helps, they get this many times longer, until they have so many seconds.
+_ROUGH, _LONGER, _LONGEST_ROUND = 0.2, 3.0, 100.0
+# Before that, the multipliers try so many steps towards the master's, each of half the way or less.
+_STEPS = 5
+# While rounds still pay, a list of points is tried whenever this share of the gap is left.
+_RETRY = 0.75
+# The most points in a list and the work of its MIP, then and when the rounds have ended. A second
+# is about 6e8 of work.
+_SHORT, _LONG = (4000, 6e8), (30_000, 2e10)
 
 
 class Cutting(Bounder):
@@ -42,86 +48,132 @@ class Cutting(Bounder):
         self._shown, self._listed_gap = np.zeros(0), math.inf
 
     def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
-        run, height, values = self.run, self.view.multipliers.size, list[float]()
-        is_root, self._is_root, is_thorough = self._is_root, False, False
+        height, is_root, self._is_root = self.view.multipliers.size, self._is_root, False
         if start is not self._shown:
             self._prices = np.append(start[:height], self._prices[height : self._inner.rows.size])
-        for rounds in count():
-            inner = self._inner
-            # At the root, the prices are wanted even where a higher bound is known.
-            found = yield from self._exact.solve(inner.widened(domain), self._prices, -math.inf if is_root else floor)
-            self._prices, floor = found.multipliers, max(floor, found.bound)
-            self.view.tolerances |= inner.tolerances
-            if is_root:
-                self._record(found, domain)
-            own = self._trimmed(found, floor)
-            if os.environ.get("V") and is_root: print(f"{run._context.elapsed:.2f} val {found.value:.2f} bound {found.bound:.2f} ub {run.upper_bound} cuts {inner.numbers.size} z {inner.problem.costs.size-run.problem.costs.size} arcs {(own.domain.upper>0).sum()} cols {inner.master.columns.costs.size} piv {inner.master.pivots}")
-            if run.rounded(floor) >= run.cutoff or run.stopped():
-                return own
-            # Fixing speeds up slow oracles, but a bound that rests on it cannot be replayed.
-            domain = own.domain if can_hurry(run.lagrangian) or not is_root else domain
-            values.append(found.value)
-            is_thorough |= is_root and self._gain(values, 1) < _SLOW
-            is_open = self._gain(values, _PATIENCE) >= _GAIN if is_root else rounds < _ROUNDS_AT_NODE
-            if is_root and is_open:
-                floor = max(floor, (yield from self._listed(found, is_last=False)))
-                if floor >= run.cutoff:
-                    return own._replace(bound=floor)
-            run.cuts.age(inner.numbers, found.multipliers[height : inner.rows.size])
-            is_due = is_open or (run.cuts.is_lazy and is_whole(own.x[run.problem.integer]).all())
-            if not is_due or not (
-                run.cuts.separate(own.x, own.mixtures, thorough=is_thorough)
-                or (is_root and not is_thorough and (is_thorough := True) and run.cuts.separate(own.x, own.mixtures))
-            ):
-                break
-            self._tighten()
-            yield floor
-        if is_root:
-            floor = max(floor, (yield from self._listed(found, is_last=True)))
-        return own._replace(bound=floor)
+        return (self._at_root if is_root else self._at_node)(domain, floor)
 
     def estimate(self, domain: Domain) -> float:
         return self._exact.estimate(self._inner.widened(domain))
 
-    def _tighten(self) -> None:
+    def _at_node(self, domain: Domain, floor: float) -> Bounding:
+        for rounds in count():
+            own = yield from self._bounded(domain, floor, math.inf)
+            domain, floor = own.domain, max(floor, own.bound)
+            is_due = rounds < _ROUNDS_AT_NODE or self._needs_vetting(own)
+            if self._is_over(floor) or not (is_due and self._add_rows(own, thorough=True)):
+                break
+            yield floor
+        return own._replace(bound=floor, witness=None)
+
+    def _at_root(self, domain: Domain, floor: float) -> Bounding:
+        run, values, is_thorough = self.run, list[float](), False
+        seconds = BRIEF_SECONDS if can_hurry(run.lagrangian) else math.inf
+        while True:
+            # The prices are wanted even where a higher bound is known.
+            own = yield from self._bounded(domain, -math.inf, seconds)
+            floor, doubt = max(floor, own.bound), own.value - own.bound
+            if own.witness is not None and np.array_equal(domain[:2], Domain.of(run.problem)[:2]):
+                self._record(own.witness.multipliers, seconds)
+            if self._is_over(floor):
+                break
+            # Fixing speeds up slow oracles, but a bound that rests on it cannot be replayed.
+            domain = own.domain if seconds < math.inf and is_thorough else domain
+            is_rough = seconds < _LONGEST_ROUND and doubt > _ROUGH * self._gap_at(own.value)
+            values += [own.value]
+            is_thorough |= self._gain(values, 1) < _SLOW and not is_rough
+            is_open = self._gain(
+                values, 1 if is_rough else _PATIENCE
+            ) >= _GAIN or self._needs_vetting(own)
+            if (
+                is_open
+                and not is_rough
+                and (floor := (yield from self._listed(own, floor, _SHORT))) >= run.cutoff
+            ):
+                break
+            if not (is_open and self._add_rows(own, thorough=is_thorough and not is_rough)):
+                if is_rough:
+                    yield from self._approach(seconds := _LONGER * seconds)
+                    values.pop()
+                elif is_thorough or not (is_thorough := self._add_rows(own, thorough=True)):
+                    floor = yield from self._listed(own, floor, _LONG)
+                    break
+            yield floor
+        return own._replace(bound=floor, witness=None)
+
+    def _bounded(self, domain: Domain, floor: float, seconds: float) -> Bounding:
+        """In the tree's own terms, except for the witness."""
+        inner, height, self._exact.seconds = self._inner, self.view.multipliers.size, seconds
+        found = yield from self._exact.solve(inner.widened(domain), self._prices, floor)
+        self._prices, self._shown = found.multipliers, found.multipliers[:height]
+        self.view.tolerances |= inner.tolerances
+        self.run.cuts.age(inner.numbers, found.multipliers[height : inner.rows.size])
+        return found._replace(
+            domain=inner.trimmed(found.domain),
+            multipliers=self._shown,
+            x=inner.expand(found.x),
+            mixtures={at: inner.mixture(at, each) for at, each in found.mixtures.items()},
+        )
+
+    def _add_rows(self, own: Bounded, *, thorough: bool) -> bool:
+        """Whether the master has changed. It may lack rows that are active, too."""
+        pool = self.run.cuts
+        pool.separate(own.x, own.mixtures, thorough=thorough)
+        if np.isin(pool.numbers, self._inner.numbers).all():
+            return False
         self._inner = inner = Tightened(self.view, self._inner)
         self._exact = ByMaster(inner, doubt=0.0)
         self._prices = np.where(inner.rows < 0, 0.0, self._prices[inner.rows])
+        return True
 
-    def _record(self, found: Bounded, domain: Domain) -> None:
+    def _is_over(self, bound: float) -> bool:
+        return self.run.rounded(bound) >= self.run.cutoff or self.run.stopped()
+
+    def _needs_vetting(self, own: Bounded) -> bool:
+        """No branch would cut off a whole point."""
+        return self.run.cuts.is_lazy and bool(is_whole(own.x[self.run.problem.integer]).all())
+
+    def _record(self, multipliers: FloatArray, seconds: float) -> float:
         """Gives the run a bound that `check` can replay."""
-        whole = Domain.of(self.run.problem)
-        is_whole_domain = np.array_equal(domain[:2], whole[:2])
-        if found.witness is not None and found.bound < math.inf and is_whole_domain and self._inner.numbers.size:
-            self._inner.base.evaluate(found.witness.multipliers)
+        with self.run.until_abandoned():
+            return self._inner.base.nested(time_limit=seconds).evaluate(multipliers).bound
+        return -math.inf
 
-    def _trimmed(self, found: Bounded, bound: float) -> Bounded:
-        inner, self._shown = self._inner, found.multipliers[: self.view.multipliers.size]
-        mixtures = {at: inner.mixture(at, each) for at, each in found.mixtures.items()}
-        return Bounded(
-            bound, found.value, inner.trimmed(found.domain), self._shown, inner.expand(found.x), mixtures
+    def _approach(self, seconds: float) -> Iterator[float]:
+        """Short of the master's multipliers, the blocks are far easier and still prove much."""
+        run, aim = self.run, self._prices[: self._inner.rows.size]
+        y = np.append(run.multipliers, np.zeros(aim.size - run.multipliers.size))
+        base, share = self._inner.base, 0.5
+        y, best = (
+            (y, run.best.bound if run.best else -math.inf)
+            if base.best is None
+            else (base.multipliers, base.bound)
         )
+        for _ in range(_STEPS):
+            if (bound := self._record(trial := y + share * (aim - y), seconds)) > best:
+                y, best = trial, bound
+            else:
+                share /= 2
+            yield best
+
+    def _gap_at(self, value: float) -> float:
+        return min(self.run.cutoff - value, _USUAL_GAP * abs(value - self.run.problem.constant))
 
     def _gain(self, values: list[float], rounds: int) -> float:
         """The share of the gap that so many rounds have closed."""
-        if len(values) <= rounds:
-            return 1.0
-        before, size = values[-1 - rounds], abs(values[-1] - self.run.problem.constant)
-        return (values[-1] - before) / (min(self.run.cutoff - before, _USUAL_GAP * size) or 1.0)
+        if len(values) <= rounds or (gap := self._gap_at(before := values[-1 - rounds])) <= 0:
+            return float(len(values) <= rounds)
+        return (values[-1] - before) / gap
 
-    def _listed(self, found: Bounded, *, is_last: bool) -> Generator[float, None, float]:
-        run, gap = self.run, self.run.cutoff - found.bound
-        is_due = gap < (math.inf if is_last else _RETRY * self._listed_gap)
-        if not (is_due and found.witness is not None and can_list(run)):
-            return -math.inf
-        self._listed_gap = gap
-        limits = (_LONG_LIST, _LONG_WORK) if is_last else (_SHORT_LIST, _SHORT_WORK)
-        t=time.time();turns = bound_by_listing(self._inner, found.domain, found.witness, *limits)
-        try:
-            while True:
-                next(turns)
-                yield found.bound
-        except StopIteration as end:
-            if os.environ.get("V"): print("list",end.value,run.details.get("listed_columns"),time.time()-t)
-            self.view.tolerances |= self._inner.tolerances
-            return -math.inf if end.value is None else end.value
+    def _listed(
+        self, own: Bounded, floor: float, limits: tuple[int, float]
+    ) -> Generator[float, None, float]:
+        """The floor, or else the higher bound of a MIP over all points that are left."""
+        run, inner, gap = self.run, self._inner, self.run.cutoff - own.bound
+        is_due = gap < (math.inf if limits is _LONG else _RETRY * self._listed_gap)
+        if not (is_due and own.witness is not None and can_list(run)):
+            return floor
+        self._listed_gap, domain = gap, inner.widened(own.domain)
+        bound = yield from bound_by_listing(inner, domain, own.witness, floor, *limits)
+        self.view.tolerances |= inner.tolerances
+        return max(floor, bound)

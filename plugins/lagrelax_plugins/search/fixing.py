@@ -27,7 +27,9 @@ def marginals_of(
     for at, each in enumerate(lagrangian.subproblems):
         if each.marginals is not None and at not in spare and at not in limited:
             own = each.block.variables
-            found = each.rises(evaluation.reduced_costs[own], domain.lower[own], domain.upper[own], **offered)
+            found = each.rises(
+                evaluation.reduced_costs[own], domain.lower[own], domain.upper[own], **offered
+            )
             rises[:, copies.get(at, own[None])] = found[:, None]
     return rises
 
@@ -78,7 +80,9 @@ class _RootMarginals:
 def root_rises(run: Run) -> FloatArray:
     if run.best is not None and (known := run.shared(_RootMarginals)).best is not run.best:
         known.best = run.best
-        known.rises = marginals_of(run.lagrangian, run.best, Domain.of(run.problem), stopped=run.stopped)
+        known.rises = marginals_of(
+            run.lagrangian, run.best, Domain.of(run.problem), stopped=run.stopped
+        )
     return run.shared(_RootMarginals).rises
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _TURN_SECONDS = 0.04
 
 
 def can_list(run: Run) -> bool:
-    """A point may stand in for another with the same activities, unless lazy rows differ on them."""
+    """A point may stand in for another with the same activities, unless some rows are lazy."""
     problem = run.problem
     return (
         bool(problem.blocks)
@@ -28,9 +29,9 @@ def can_list(run: Run) -> bool:
 
 
 def bound_by_listing(
-    view: Tightened, domain: Domain, witness: Evaluation, most: int, work: float
-) -> Generator[None, None, float | None]:
-    """The MIP's bound, or None if there are over `most` points.
+    view: Tightened, domain: Domain, witness: Evaluation, floor: float, most: int, work: float
+) -> Generator[float, None, float]:
+    """The MIP's bound, or -inf if there are over `most` points. It yields `floor` after a turn.
 
     :param witness: An evaluation of the view within the domain, which has no totals.
     """
@@ -45,7 +46,7 @@ def bound_by_listing(
             *(most, run.stopped),
         )
         if points is None:
-            return None
+            return -math.inf
         most -= (count := points.shape[1])
         labels = np.full(count, groups.of_block[at][0])
         parts.append((labels, points.entry_columns(), own[points.rows], points.entry_values()))
@@ -53,13 +54,15 @@ def bound_by_listing(
     run.details["listed_columns"] = choice.columns.costs.size
     if not choice.columns.costs.size:
         return -math.inf
-    return min((yield from _least(run, view, choice, work)), cutoff)
+    return min((yield from _least(view, choice, floor, work)), cutoff)
 
 
-def _least(run: Run, view: Tightened, choice: Choice, work: float) -> Generator[None, None, float]:
+def _least(
+    view: Tightened, choice: Choice, floor: float, work: float
+) -> Generator[float, None, float]:
     """On so few rows, the kernel's tree is several times as fast as HiGHS."""
-    part, outcomes = choice.problem, list[Found]()
-    sides = {"row_lower": part.row_lower, "row_upper": part.row_upper}
+    run, part, outcomes = view.run, choice.problem, list[Found]()
+    sides: dict[str, Any] = {"row_lower": part.row_lower, "row_upper": part.row_upper}
     rows, bounds = Block(part.box_variables, matrix=part.matrix, **sides), (part.lower, part.upper)
 
     def stopped() -> bool:
@@ -68,10 +71,13 @@ def _least(run: Run, view: Tightened, choice: Choice, work: float) -> Generator[
 
     def search() -> None:
         tree, cutoff = SmallTree(rows, part.integer, part.costs, bounds), run.cutoff - part.constant
-        outcomes.append(tree.search(part.costs, *bounds, 0.0, work=work, cutoff=cutoff, stopped=stopped))
+        outcomes.append(
+            tree.search(part.costs, *bounds, 0.0, work=work, cutoff=cutoff, stopped=stopped)
+        )
 
     try:
-        yield from run.in_turns(search, _TURN_SECONDS)
+        with closing(run.in_turns(search, _TURN_SECONDS)) as turns:
+            yield from (floor for _ in turns)
     finally:
         for x in outcomes[0].points if outcomes else ():
             if (solution := choice.solution(x)) is not None:
@@ -85,7 +91,9 @@ def _keys(matrix: Matrix) -> Any:
     random, values = np.random.default_rng(0), matrix.entry_values()
     # Whole entries add up exactly. Any other counts as a row of its own.
     is_whole = (values == np.rint(values)) & (np.abs(values) < 2**31)
-    kinds = np.unique(np.c_[matrix.rows, np.where(is_whole, 0, values)], axis=0, return_inverse=True)[1].ravel()
+    kinds = np.unique(
+        np.c_[matrix.rows, np.where(is_whole, 0, values)], axis=0, return_inverse=True
+    )[1].ravel()
     words = random.integers(2**64, size=(kinds.max(initial=0) + 1, 2), dtype=np.uint64)[kinds]
     factors = np.where(is_whole, values, 1).astype(np.int64).view(np.uint64)
     keys = np.zeros((matrix.shape[1], 2), np.uint64)

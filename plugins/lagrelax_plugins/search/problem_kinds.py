@@ -33,3 +33,12 @@ def has_whole_columns(problem: Problem) -> bool:
     is_settled = problem.integer | (problem.matrix.lengths == 0)
     is_whole = all(is_settled[block.variables].all() for block in problem.blocks)
     return is_whole and is_split_model(problem)
+
+
+def tree_can_separate(problem: Problem) -> bool:
+    """Whether a tree takes a user's rows. It needs a bound before the first of them is known."""
+    is_endless = np.isinf(np.where(problem.costs > 0, problem.lower, problem.upper))
+    is_open = (is_endless & (problem.costs != 0))[
+        ... if problem.is_explicit else problem.box_variables
+    ]
+    return bool(problem.integer.any() and problem.ties is None and not is_open.any())

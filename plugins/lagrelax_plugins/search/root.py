@@ -44,6 +44,8 @@ _GAP, _SLOW_GAP = 2e-5, 3e-4
 _FEW_ROUNDS = 20
 # Between these counts, volume ends when the last third of its iterations gains less than a share.
 _LEAST_ITERATIONS, _MOST_ITERATIONS, _LEVEL = 300, 20_000, 5e-4
+# While cuts are still to come, which often make a block far easier, a round may take this long.
+BRIEF_SECONDS = 0.05
 # For each row, the master begins with so many of the columns that an earlier run has left.
 _INHERITED = 3
 
@@ -165,6 +167,8 @@ def generate(
         run.details["inherited_columns"] = inherited.costs.size
         master.recall(first.multipliers, _INHERITED * first.multipliers.size)
     generator = Generator(inner, master, first.multipliers, width, None, columns)
+    if view.run.cuts and can_hurry(run.lagrangian):
+        generator.seconds = BRIEF_SECONDS
     generator.value = first.bound if first.unbounded else first.value
     return (
         _rounds(run, view, generator)

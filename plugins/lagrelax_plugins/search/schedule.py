@@ -96,7 +96,7 @@ class Schedule:
     def __init__(
         self, run: Run, policy: Policy, clock: Callable[[], float] = time.perf_counter
     ) -> None:
-        self._run, self._policy, self._clock = run, policy, clock
+        self.run, self._policy, self._clock = run, policy, clock
         self._active, self._waiting = list[Seat](), list[Seat]()
         self._now = self._gained_at = 0.0
         self._bound_by: Seat | None = None
@@ -109,7 +109,7 @@ class Schedule:
 
     def add(self, search: Heuristic, after: Seat | None = None) -> Seat | None:
         """Let it take turns, once `after` has ended. If it does not fit, `after` is returned."""
-        run = self._run
+        run = self.run
         if isinstance(search, Stage) and not search.fits(run.problem):
             return after
         turns: Iterator[object] = (
@@ -122,7 +122,7 @@ class Schedule:
 
     def add_heuristics(self, prices: Seat | None = None) -> None:
         """Those that need prices wait for the search that gives them."""
-        for each in self._run.heuristics:
+        for each in self.run.heuristics:
             self.add(each, prices if each.needs_prices else None)
 
     def complete(self) -> None:
@@ -131,7 +131,7 @@ class Schedule:
 
     def turns(self) -> Iterator[None]:
         """Until the run must stop, every search has ended, or heuristics alone gain no more."""
-        run = self._run
+        run = self.run
         while self._admit() and run.proceed(0) == 0 and run.status is None:
             if self._is_stale():
                 run.note("The heuristics have stopped gaining, and no exact search is left.")
@@ -150,7 +150,7 @@ class Schedule:
     def shares(self) -> dict[Seat, float]:
         """Of the time. They sum to 1."""
         seats, policy = self._active, self._policy
-        kept = {e: e.search.reserved_share(self._run) for e in seats if isinstance(e.search, Stage)}
+        kept = {e: e.search.reserved_share(self.run) for e in seats if isinstance(e.search, Stage)}
         others = [each for each in seats if not kept.get(each)]
         favoured = [each for each in others if each.search.exact or self._is_urgent(each)]
         rates = {each: self._rate(each) for each in seats}
@@ -174,7 +174,7 @@ class Schedule:
 
     def _report(self) -> None:
         spent = {name: round(each, 3) for name, each in self.seconds.items() if each >= _UNSEEN}
-        self._run.details["seconds"] = spent
+        self.run.details["seconds"] = spent
 
     def _rate(self, seat: Seat) -> float:
         search = seat.search
@@ -186,7 +186,7 @@ class Schedule:
 
     def _is_urgent(self, seat: Seat) -> bool:
         """No bound is worth as much as a first solution, or a first one that follows prices."""
-        run, search = self._run, seat.search
+        run, search = self.run, seat.search
         is_crude = search.needs_prices and run.gap > _CRUDE_GAP
         if search.exact:
             # On a small problem, a tree soon reaches a leaf.
@@ -234,7 +234,7 @@ class Schedule:
         shares = self.shares()
         outcome, gain, seconds = self._attend(seat, lambda: next(seat.turns, _ENDED))
         length = max(seconds / self._policy.turn_seconds, _SHORTEST_TURN)
-        are_counted = self._run.settings.max_iterations is not None
+        are_counted = self.run.settings.max_iterations is not None
         is_early = self._now < _FIRST_TURNS and seat.search.priority <= 0
         if (is_early or are_counted) and length < _LONG_TURN:
             length = 1.0
@@ -255,7 +255,7 @@ class Schedule:
 
     def _attend(self, seat: Seat, step: Callable[[], Any]) -> tuple[object, float, float]:
         """Returns what the step does, its gain and its seconds."""
-        run, details = self._run, self._run.details
+        run, details = self.run, self.run.details
         before, began = (run.bound, run.upper_bound), self._clock()
         # A search may give the credit to a part of itself.
         finder, prover = details.pop("found_by", None), details.pop("bound_by", None)
@@ -285,7 +285,7 @@ class Schedule:
             if seat.is_owed and rivals and not is_beaten:
                 patience = _SLOW_START if self.problem.blocks else 1.0
             if seat.idle_time > patience * self._trial:
-                self._run.note(f"As {seat.name} gained no more, its time went to the others.")
+                self.run.note(f"As {seat.name} gained no more, its time went to the others.")
                 self._attend(seat, getattr(seat.turns, "close", bool))
                 self._end(seat)
 

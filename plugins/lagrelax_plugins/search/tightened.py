@@ -1,6 +1,7 @@
 """A view of a run's problem with the pool's active rows, and its master."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,14 +50,21 @@ class Tightened(View):
         points = Matrix.from_entries((self._size, groups.size), variables, owners, values)
         for block, given in zip(self.problem.blocks, self.run.problem.blocks, strict=True):
             if block is not given:
-                counts = block.oracle.pairs_in(points.take_rows(given.variables))  # type: ignore[union-attr]
+                oracle: Any = block.oracle
+                counts = oracle.pairs_in(points.take_rows(given.variables))
                 cuts, holders = np.nonzero(counts)
-                entries.append((holders, block.variables[given.variables.size + cuts], counts[cuts, holders]))
-        return self.pool.groups.columns([(groups, *map(np.concatenate, zip(*entries, strict=True)))])
+                entries.append(
+                    (holders, block.variables[given.variables.size + cuts], counts[cuts, holders])
+                )
+        return self.pool.groups.columns(
+            [(groups, *map(np.concatenate, zip(*entries, strict=True)))]
+        )
 
     def widened(self, domain: Domain) -> Domain:
         lower = np.append(domain.lower, self.problem.lower[self._size :])
-        return Domain(lower, np.append(domain.upper, self.problem.upper[self._size :]), domain.totals)
+        return Domain(
+            lower, np.append(domain.upper, self.problem.upper[self._size :]), domain.totals
+        )
 
     def trimmed(self, domain: Domain) -> Domain:
         return Domain(self.expand(domain.lower), self.expand(domain.upper), domain.totals)
@@ -71,7 +79,9 @@ class Tightened(View):
         if point is None:
             return None
         shares = [
-            each._replace(column=replace(each.column, payload=each.column.payload[: self._width(each.block)]))
+            each._replace(
+                column=replace(each.column, payload=each.column.payload[: self._width(each.block)])
+            )
             for each in point.shares
         ]
         return self.run.lagrangian.point(self.expand(point.x), shares)

@@ -114,8 +114,10 @@ class Tree:
         run, base, size = self._run, self._top.base, self._view.problem.costs.size
         self._reviewed = run.cutoff
         # The rows of a pool are stated in the variables of the whole problem.
-        if size < _LEAST_TO_RESTART or run.cuts or not (
-            base.best and base.problem.is_explicit and is_stated(base.problem)
+        if (
+            size < _LEAST_TO_RESTART
+            or run.cuts
+            or not (base.best and base.problem.is_explicit and is_stated(base.problem))
         ):
             return
         self._view.tolerances |= base.best.tolerances

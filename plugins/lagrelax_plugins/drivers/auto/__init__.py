@@ -14,6 +14,7 @@ from lagrelax_plugins.drivers.auto.whole_solver import WholeSolver
 from lagrelax_plugins.master.warm_program import solve_from_start
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.problem_kinds import tree_can_separate
 from lagrelax_plugins.search.schedule import Schedule
 
 
@@ -33,6 +34,9 @@ class Auto(Driver, Policy):
     def detects(self, problem: Problem, heuristics: Sequence[Heuristic]) -> bool:
         return self.detect
 
+    def separates(self, problem: Problem) -> bool:
+        return tree_can_separate(problem)
+
     def solve(self, run: Run) -> None:
         limit = run.settings.time_limit
         has_limit = limit is not None and limit < math.inf
@@ -46,6 +50,12 @@ class Auto(Driver, Policy):
             return
         with closing(Schedule(run, self)) as schedule:
             schedule.add(Completion())
+            if run.cuts.is_asked:
+                # The other searches work on problems of their own, which know nothing of the rows.
+                add_decomposition(schedule, self)
+                schedule.add(WholeSolver(self))
+                schedule.complete()
+                return
             is_simpler = can_simplify(run)
             last = schedule.add(Simpler(self)) if is_simpler else add_decomposition(schedule, self)
             schedule.add(AsGiven(self))

@@ -32,8 +32,11 @@ def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
     """Add the relaxation, the heuristics and the tree. Returns the seat that ends last."""
     root = schedule.add(Relaxation(policy))
     schedule.add_heuristics(root)
-    # No other split would follow that of a two-stage program.
-    return schedule.add(Search(policy, not is_two_stage(schedule.problem)), after=root)
+    # No other split would follow that of a two-stage program, and no other search takes rows.
+    return schedule.add(
+        Search(policy, not (is_two_stage(schedule.problem) or schedule.run.cuts.is_asked)),
+        after=root,
+    )
 
 
 def is_relaxed(run: Run) -> bool:
@@ -129,6 +132,8 @@ class Search(Stage):
         if is_two_stage(problem):
             with closing(search := run.shared(ScenarioSearch)):
                 yield from search.tree_turns()
+        elif run.cuts.is_asked:
+            yield from Branching().search(run)
         elif has_general_blocks(run):
             if not problem.is_explicit or (run.best is not None and run.bound > -math.inf):
                 yield from Branching().search(run)

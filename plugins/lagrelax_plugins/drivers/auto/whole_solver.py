@@ -45,6 +45,10 @@ _GOOD_GAP, _OWN_PATH_SHARE, _LONGEST_OWN_PATH = 0.02, 0.4, 30.0
 # Its own time limit comes this much before the run's, as its clock starts late; but it keeps this
 # share of the time. After the run's limit, it has the last seconds to notice its own.
 _EARLY_SECONDS, _EARLY_SHARE, _LAST_SECONDS = 0.3, 0.95, 0.15
+# Of its share, what it keeps beside a tree that takes lazy rows as it goes.
+_WITHOUT_ROWS = 0.4
+# With rows that it lacks, it starts anew after so many turns, and each time after more.
+_FIRST_RESTART, _PATIENCE_GROWTH = 10, 2.0
 # If it ends with such a gap, costs in a finer unit can close that.
 _WITHIN_TOLERANCES = 1e-4
 
@@ -65,6 +69,7 @@ class WholeSolver(Stage):
         self._bound = self._others_bound = -math.inf
         self._own_best = self._reviewed_gap = math.inf
         self._has_rival, self._idle_turns, self._is_out_of_time = False, 0, False
+        self._rows_given, self._turns_to_restart = 0, float(_FIRST_RESTART)
         self._tolerances, self._patience, self._is_beside = {"solver"}, 0.0, False
 
     def fits(self, problem: Problem) -> bool:
@@ -79,7 +84,7 @@ class WholeSolver(Stage):
         )
 
     def reserved_share(self, run: Run) -> float:
-        return self._share
+        return self._share * (_WITHOUT_ROWS if run.cuts.is_lazy else 1.0)
 
     def search(self, run: Run) -> Iterator[None]:
         self._is_beside = run.settings.threads > 1
@@ -98,8 +103,12 @@ class WholeSolver(Stage):
                 reduction = yield from self._attend(run, reduction, as_given=as_given)
                 if self._is_out_of_time:
                     return
-                if reduction is None and as_given and run.gap < _WITHIN_TOLERANCES:
+                if reduction is None and run.cuts.found > self._rows_given:
+                    reduction = self._reduction(run)
+                elif reduction is None and as_given and run.gap < _WITHIN_TOLERANCES:
                     reduction, as_given = self._reduction(run), False
+        if run.cuts.is_asked:
+            return
         self._share = self._policy.solver_share
         while not is_relaxed(run):
             yield None
@@ -137,6 +146,8 @@ class WholeSolver(Stage):
                 self._review_share(run, search.bound)
                 run.prove(search.bound, "search", self._tolerances)
                 yield None
+                if search.ending is None and self._lacks_rows(run):
+                    return self._reduction(run)
                 if search.ending is None and self._may_fix_more(run):
                     smaller = self._reduction(run)
                     if smaller.kept.size < _RESTART_SHARE * size / (1 + self._turns / _YOUNG_TURNS):
@@ -203,6 +214,12 @@ class WholeSolver(Stage):
             self._own_best = run.upper_bound
             self._idle_turns *= before - run.upper_bound < _GAIN * (run.upper_bound - run.bound)
 
+    def _lacks_rows(self, run: Run) -> bool:
+        """It can take none on its way, and goes on pruning by a solution that was refused."""
+        if is_due := run.cuts.found > self._rows_given and self._turns > self._turns_to_restart:
+            self._turns_to_restart = _PATIENCE_GROWTH * self._turns
+        return is_due
+
     def _may_fix_more(self, run: Run) -> bool:
         if run.best is None or not is_relaxed(run):
             return False
@@ -210,7 +227,7 @@ class WholeSolver(Stage):
 
     def _reduction(self, run: Run) -> Reduction:
         """It keeps the incumbent, for a start."""
-        whole = run.unsplit or whole_of(run)
+        whole, self._rows_given = run.cuts.added_to(run.unsplit or whole_of(run)), run.cuts.found
         if not (is_relaxed(run) and run.best is not None and run.incumbent is not None):
             return Reduction.none(whole)
         self._reviewed_gap, size = run.upper_bound - run.best.bound, whole.costs.size
