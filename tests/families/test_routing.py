@@ -239,7 +239,7 @@ def test_the_command_says_how_it_rounds_and_prints_and_draws_the_routes(tmp_path
     )
     text = capsys.readouterr().out
     assert "(any number of routes, distances cut to one decimal)" in text
-    assert "solution   24.4 (verified)" in text
+    assert "solution   24.2 (verified)" in text
     assert "route 2    " in text
     assert "2 routes" in (tmp_path / "routes.svg").read_text()
     assert main(["check", str(path), str(tmp_path / "r.json")]) == 0

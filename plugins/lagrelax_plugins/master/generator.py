@@ -97,8 +97,7 @@ class Generator:
 
     def price(self, vertex: Vertex) -> bool:
         """Whether the master changed: by new columns, or by a wider box."""
-        # Hurried values are too rough to steer by, except where the multipliers have far to go.
-        may_smooth = self.value > -math.inf and (self._domain is None or not self.efforts[0])
+        may_smooth = self.value > -math.inf and (self._has_far_to_go or not self.efforts[0])
         for is_hurried in self.efforts:
             first = self._smoothing * (may_smooth and is_hurried == self.efforts[0])
             for tries in count():
@@ -115,6 +114,11 @@ class Generator:
         # Within a domain, the next row would soon hold the master back in its turn.
         self.widths[(vertex.stretched != 0) | (self._domain is not None)] *= _WIDENING
         return bool(vertex.stretched.any())
+
+    @property
+    def _has_far_to_go(self) -> bool:
+        """Only then, at a root, are hurried values good enough to steer by."""
+        return self._domain is None or self.seconds < math.inf
 
     def priced(self, multipliers: FloatArray, is_hurried: bool = False) -> Columns:
         """The oracles' columns. The centre moves to these multipliers if they are the best."""
@@ -147,8 +151,9 @@ class Generator:
             self.centre, self.value = multipliers, value
             self._centre_gains = None
             if (
-                is_hurried
-                and self._domain is None
+                evaluation.bound < value
+                and self.efforts[0]
+                and self._has_far_to_go
                 and np.isfinite(at_y := self._gains(columns, y)).all()
             ):
                 self._centre_gains = at_y

@@ -18,7 +18,7 @@ _LABELS_WHEN_HURRIED = 12
 # Of the cheapest walks of a relaxation, many have cycles. Those of the first few are ruled out.
 _SPARE_PATHS, _MOST_WIDENED = 4, 10
 # Once a search has this many labels, what it learns of cycles is kept only for the present call.
-_LABELS_TO_LEARN = 10_000
+_LABELS_TO_LEARN = 60_000
 # Covers the rounding of a threshold and of a difference of prices.
 _DOUBT = 1e-12
 

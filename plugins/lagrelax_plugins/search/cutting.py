@@ -11,7 +11,7 @@ from lagrelax_plugins.master.columns import is_whole
 from lagrelax_plugins.oracles.abilities import can_hurry
 from lagrelax_plugins.search.bounders import Bounded, Bounder, Bounding, ByMaster
 from lagrelax_plugins.search.listing import bound_by_listing, can_list
-from lagrelax_plugins.search.root import BRIEF_SECONDS
+from lagrelax_plugins.search.root import BRIEF_SECONDS, LONGER
 from lagrelax_plugins.search.tightened import Tightened
 from lagrelax_plugins.search.view import View
 
@@ -24,8 +24,8 @@ _USUAL_GAP = 0.02
 # Rounds at a fractional point below the root.
 _ROUNDS_AT_NODE = 1
 # A bound that is this share of the gap short of the master's value shows that the oracles were cut
-# short. Once no row helps, they get this many times longer, until they have so many seconds.
-_ROUGH, _LONGER, _LONGEST_ROUND = 0.2, 3.0, 100.0
+# short. Once no row helps, they get longer, until they have so many seconds.
+_ROUGH, _LONGEST_ROUND = 0.2, 100.0
 # Before that, the multipliers try so many steps towards the master's, each of half the way or less.
 _STEPS = 5
 # While rounds still pay, a list of points is tried whenever this share of the gap is left.
@@ -93,7 +93,7 @@ class Cutting(Bounder):
                 break
             if not (is_open and self._add_rows(own, thorough=is_thorough and not is_rough)):
                 if is_rough:
-                    yield from self._approach(seconds := _LONGER * seconds)
+                    yield from self._approach(seconds := LONGER * seconds)
                     values.pop()
                 elif is_thorough or not (is_thorough := self._add_rows(own, thorough=True)):
                     floor = yield from self._listed(own, floor, _LONG)

@@ -45,7 +45,8 @@ _FEW_ROUNDS = 20
 # Between these counts, volume ends when the last third of its iterations gains less than a share.
 _LEAST_ITERATIONS, _MOST_ITERATIONS, _LEVEL = 300, 20_000, 5e-4
 # While cuts are still to come, which often make a block far easier, a round may take this long.
-BRIEF_SECONDS = 0.05
+# Where no cut helps, it gets this many times longer, again and again.
+BRIEF_SECONDS, LONGER = 0.05, 3.0
 # For each row, the master begins with so many of the columns that an earlier run has left.
 _INHERITED = 3
 
@@ -201,6 +202,10 @@ def _rounds(run: Run, view: View, generator: Generator) -> Turns[Vertex, None, N
         # Beside a better bound, the point may now be the best.
         run.offer(point)
         run.details.update(columns=master.columns.costs.size, pivots=master.pivots)
+        if not has_changed and generator.seconds < math.inf and generator.bound < generator.value:
+            # Without a cut to make them easier, the oracles may as well finish here.
+            has_changed = not view.run.cuts.separate(point.x, thorough=False)
+            generator.seconds *= LONGER
         if not has_changed:
             return
         # The master may only lack columns, so nothing but the oracles can show that no point fits.
