@@ -123,15 +123,15 @@ def _vetted(
     problem: Problem, model: object, result: Result | Incumbent, given: Any
 ) -> list[Finding]:
     options = OptionValues({})
-    found = result.incumbent if isinstance(result, Result) else result
+    found = [result.incumbent, *result.solutions[1:]] if isinstance(result, Result) else [result]
     needed = recorded(result, "lazy_constraints", Sequence) if isinstance(result, Result) else None
     known = {each.name for each in installed().classes(Separator)}
-    if found is None:
+    if not (points := [each.x for each in found if each is not None]):
         return []
     if not given and needed and known.issuperset(map(str, needed)):
         given = list(needed)
     lazy = given_separators((), given, installed(), options)
-    return [*check_lazy(problem, found.x, needed or (), lazy, Subject(problem, model).name_of)]
+    return [*check_lazy(problem, points, needed or (), lazy, Subject(problem, model).name_of)]
 
 
 def recorded(result: Result, key: str, kind: type) -> Any:

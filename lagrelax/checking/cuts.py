@@ -75,18 +75,20 @@ def _confirms(separator: Separator, problem: Problem, cuts: Cuts, place: int) ->
 
 def check_lazy(
     problem: Problem,
-    x: Mapping[str, float],
+    solutions: Sequence[Mapping[str, float]],
     needed: Sequence[str],
     lazy: Sequence[Chosen],
     name_of: Any,
 ) -> Iterator[Finding]:
-    """Asks the lazy constraints about a solution. `needed` names those of its run."""
+    """Asks the lazy constraints about some solutions. `needed` names those of their run."""
     if lazy:
         names = problem.helpers.own if problem.helpers else problem.variable_names
         own = minimising(problem)
         pool = CutPool(own, [Asker(each, own, names, name_of) for each in lazy])
-        fault = pool._refusal(problem.variable_names.split(x)[0])
-        yield verdict("lazy constraints", fault, "they accept the solution")
+        faults = (pool._refusal(problem.variable_names.split(x)[0]) for x in solutions)
+        yield verdict(
+            "lazy constraints", next(filter(None, faults), None), "they accept each solution"
+        )
     elif needed:
         listed = ", ".join(map(repr, needed))
         detail = f"whether the solution meets {listed}; give check the lazy_constraints"

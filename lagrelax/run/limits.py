@@ -48,3 +48,6 @@ class Limits:
     def start_within(self, outer: "Limits") -> None:
         """Let the time limit count from now, and end with the outer one at the latest."""
         self._deadline = min(outer._deadline, self._context.elapsed + self._deadline)
+
+    def end_within(self, seconds: float) -> None:
+        self._deadline = min(self._deadline, self._context.elapsed + seconds)

@@ -178,6 +178,8 @@ class Asker:
         is_mapping = isinstance(cut.variables, Mapping)
         places = self._positions(cut.variables)
         values = list(cut.variables.values()) if is_mapping else cut.coefficients
+        if constant := getattr(cut.variables, "constant", 0):
+            raise ValueError(f"its expression has the constant {constant}; move that to the sides")
         if cut.memory is not None and (cut.lower > -math.inf or np.any(np.asarray(values) != 1)):
             raise ValueError("a subset-row cut has coefficients of 1, and only an upper side")
         return places, as_vector("coefficients", values, places.size)
@@ -187,6 +189,9 @@ class Asker:
         if variables is None:
             return np.arange(size)
         if not isinstance(variables, np.ndarray) or variables.dtype.kind not in "biu":
+            # A library's indexed variable lists its indices, which are no positions.
+            if callable(getattr(variables, "values", None)) and not isinstance(variables, Mapping):
+                variables = variables.values()
             is_one = isinstance(variables, str) or not isinstance(variables, Iterable)
             items = [variables] if is_one else list(variables)
             is_mask = items and all(isinstance(each, bool | np.bool_) for each in items)
@@ -207,5 +212,5 @@ class Asker:
             raise ValueError(f"{item:g} is no position; for a dense row, give coefficients=")
         name = item if isinstance(item, str) else self._name_of(item)
         if (position := self._names.find(name)) is None:
-            raise ValueError(f"there is no variable {name!r}")
+            raise ValueError(f"there is no variable {name!r} in the objective or the stated rows")
         return position

@@ -35,6 +35,8 @@ class Solutions:
         self._prices: Evaluation | None = None
         self.refusal: Callable[[FloatArray], str | None] | None = None
         """Says why a point that meets every row is no solution."""
+        self.echo: Callable[[Candidate], object] | None = None
+        """Gets each candidate too, as this run may prefer one that a lazy constraint refuses."""
         self.rejection: Callable[[], str] | None = None
         """Says why the last candidate was not feasible."""
 
@@ -85,6 +87,8 @@ class Solutions:
 
     def submit(self, candidate: Candidate) -> bool:
         """Whether it is the best so far."""
+        if self.echo is not None:
+            self.echo(candidate)
         few, wanted = self.best_few, self._settings.solutions
         below = few[-1].objective if len(few) == wanted else math.inf
         try:

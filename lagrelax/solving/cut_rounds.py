@@ -18,6 +18,8 @@ from lagrelax.support.arrays import FloatArray
 _FIRST_ACCURACY, _ACCURACY, _GAP = 0.02, 0.1, 0.1
 # The first round's iterations, and their growth after a round with new rows and after one without.
 _FIRST_LENGTH, _GROWTH, _IDLE_GROWTH = 150, 1.05, 2.0
+# The first round of a search, which should not go on for long without the rows that it lacks.
+_FIRST_SECONDS = 0.5
 # Rows that would stop an endless direction are sought this far out, in multiples of the point.
 _FAR = 1e1, 1e3, 1e6
 
@@ -26,14 +28,23 @@ def solve_in_rounds(run: Run) -> None:
     driver, pool, height = run._driver, run.cuts, run.multipliers.size
     is_rough = not (driver.exact or driver.integer)
     accuracy, length = _FIRST_ACCURACY * is_rough, _FIRST_LENGTH if is_rough else math.inf
-    start, x = run.start, run.start_point
+    start, x, seconds = run.start, run.start_point, _FIRST_SECONDS if driver.integer else math.inf
     while True:
         inner, numbers, bound = _next_round(run, accuracy, length), pool.numbers, run.bound
         inner.start, inner.start_point, inner.rough_start = start, x, run.rough_start
+        if driver.integer:
+            inner._solutions.echo = run.submit
+            inner._limits.end_within(seconds if run.problem.integer.any() else math.inf)
         with run.until_abandoned():
             driver.solve(inner)
-        is_final = _take_round(run, inner) != "iteration_limit" and not accuracy
-        point = inner.incumbent if driver.integer else inner.point
+        is_cut_short = (status := _take_round(run, inner)) in ("iteration_limit", "time_limit")
+        is_final, point = (
+            not (is_cut_short or accuracy),
+            inner.incumbent if driver.integer else inner.point,
+        )
+        seconds *= _IDLE_GROWTH if status == "time_limit" else 1.0
+        if point is None and status == "time_limit" and not run.stopped():
+            continue
         if run.status is not None or point is None:
             return
         if run.bound > bound and not driver.integer:
@@ -68,7 +79,6 @@ def _next_round(run: Run, accuracy: float, length: float) -> Run:
         gap=max(own.gap, _GAP * accuracy),
         feasibility=max(own.feasibility, accuracy),
         max_iterations=None if most == math.inf else int(most),
-        time_limit=None,
     )
     inner = run._tightened(run._nest._replace(settings=settings))
     inner._limits.outer, inner.watched, inner.closing_gap = run._limits, True, run.closing_gap
@@ -87,8 +97,6 @@ def _take_round(run: Run, inner: Run) -> Status:
     inner.lagrangian.confirm(inner.best, inner.point)
     caller.calls += inner.lagrangian.caller.calls
     caller.seconds += inner.lagrangian.caller.seconds
-    for each in inner._solutions.best_few if run._driver.integer else ():
-        run.submit(each)
     run.prove(inner.bound, "search" if run._driver.integer else "cuts", inner.tolerances)
     run.unbounded = inner.unbounded
     run.details.update(inner.details, rounds=run.details.get("rounds", 0) + 1)

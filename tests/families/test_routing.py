@@ -206,6 +206,11 @@ def test_check_confirms_the_shipped_rows_and_replays_their_bound(name, tmp_path)
     assert "cannot be derived" in str(lagrelax.check(problem, tmp_path / "edited.json"))
 
 
+def test_a_block_that_is_not_in_use_gives_no_cuts():
+    problem, routes = instance(2)
+    assert not list(SubsetRows().start(problem)({0: Mixture(np.zeros(0), routes[:0])}))
+
+
 def test_the_capacity_cuts_keep_the_contract():
     check_separator("capacity", instance(2)[0])
 
@@ -279,6 +284,7 @@ def test_a_customer_that_no_vehicle_can_carry_makes_it_infeasible():
         ("a.txt", "3         10", "3 nan", "line 5: expected 2 numbers"),
         ("a.vrp", "CAPACITY : 100", "CAPACITY : many", r"line 6: CAPACITY must be a number"),
         ("a.vrp", "CAPACITY : 100", "DISTANCE : 100", "line 6: the keyword DISTANCE is not"),
+        ("a.vrp", "TYPE : CVRP", "TYPE : VRPTW", "ends without TIME_WINDOW_SECTION"),
         ("a.vrp", "DIMENSION : 21", "DIMENSION : 22", "truncated or the header is wrong"),
         ("a.vrp", "1\n-1", "1\n2\n-1", "exactly one"),
     ],

@@ -6,6 +6,7 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pulp
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 
@@ -238,6 +239,65 @@ def test_rows_may_be_stated_in_a_librarys_own_variables():
         "take_b": 1,
         "take_d": 1,
     }
+
+
+def test_a_librarys_indexed_variable_stands_for_its_members_and_a_constant_is_refused():
+    model = pyo.ConcreteModel()
+    model.y, model.x = (pyo.Var(range(3), within=pyo.Binary) for _ in range(2))
+    model.worth = pyo.Objective(expr=sum(model.y.values()) + 2 * sum(model.x.values()), sense=-1)
+    assert lagrelax.solve(model, lazy_constraints=lambda x: Cut(model.x, upper=1)).objective == 5
+    own, a = pulp.LpProblem(sense=pulp.LpMaximize), pulp.LpVariable("a", cat="Binary")
+    own += a
+    with pytest.raises(SeparatorError, match="has the constant 1"):
+        lagrelax.solve(own, lazy_constraints=lambda x: Cut(a + 1, upper=1))
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+def test_all_rows_may_be_lazy(method):
+    def edges(x):
+        return [Cut([at, (at + 1) % 5], upper=1) for at in range(5)]
+
+    ring = Problem(np.ones(5), np.zeros((0, 5)), upper=1, integer=True, sense="max")
+    result = lagrelax.solve(ring, method, lazy_constraints=edges)
+    assert (result.status, result.objective) == ("optimal", 2)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_variables_that_only_rows_bound_reach_the_optimum(seed):
+    part, worst, whole = (e if callable(e) else e.replace(upper=np.inf) for e in hidden_rows(seed))
+    part, whole = (
+        each.replace(
+            matrix=each.matrix.above(lagrelax.Matrix.of(np.ones((1, 12)))),
+            row_upper=[*each.row_upper, 9],
+            row_lower=-np.inf,
+            row_names=None,
+        )
+        for each in (part, whole)
+    )
+    result = lagrelax.solve(part, lazy_constraints=worst)
+    assert "rounds" not in result.details
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(whole), rel=1e-6))
+
+
+def test_the_rows_raise_the_bound_where_an_oracle_allows_no_branching():
+    points = np.array([[0, 0], [3, 0], [0, 3], [3, 3]])
+    problem = Problem(
+        [-2, -1],
+        [[1, 0]],
+        row_upper=3,
+        lower=0,
+        upper=3,
+        integer=True,
+        oracle=lambda c: points[(points @ c).argmin()],
+    )
+    assert lagrelax.solve(problem, lazy_constraints=lambda x: Cut(upper=4)).bound == pytest.approx(
+        -7
+    )
+
+
+def test_check_vets_every_solution_that_a_result_keeps():
+    result = lagrelax.solve(TRIANGLE, solutions=2)
+    assert not lagrelax.check(TRIANGLE, result, lazy_constraints=lambda x: Cut([2], upper=0)).ok
 
 
 def test_idle_rows_leave_the_pool():

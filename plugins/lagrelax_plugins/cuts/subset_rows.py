@@ -78,12 +78,12 @@ class _Triples:
 
     def cuts(self, mixture: Mixture) -> Iterator[Cut]:
         weights, points = mixture
+        if not weights.size:
+            return
         columns = Matrix.of(points.T)
-        has = np.array([self._rows.dot(each) > 0 for each in points], float).reshape(
-            weights.size, -1
-        )
+        has = np.array([self._rows.dot(each) > 0 for each in points], float)
         uses, count = np.zeros(has.shape[1], int), 0
-        for triple in _violated_triples(weights, has) if weights.size else ():
+        for triple in _violated_triples(weights, has):
             if count == _MOST_CUTS or uses[triple].max() >= _MOST_PER_ROW:
                 continue
             counted = np.unique(self._members.take_columns(triple).rows)

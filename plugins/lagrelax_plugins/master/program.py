@@ -171,7 +171,7 @@ class Master:
                 *(np.where(rows < 0, False, basis[at + rows]) for at in (0, other._height)),
                 [False],
                 own[columns],
-                np.where(rows < 0, True, sides[rows]),
+                np.append(sides, True)[rows],
                 sides[other._height :][: self.groups.blocks.size],
             ]
         )

@@ -62,7 +62,7 @@ class Vrplib(Format):
         file = File(source, _objection)
         size, has = dimension(file, 2, MOST_PLACES), file.entries.keys()
         order, data = _depot_first(file, size), dict[str, Any]()
-        if "TIME_WINDOW_SECTION" in has:
+        if "TIME_WINDOW_SECTION" in has or file.word("TYPE").endswith("TW"):
             data["windows"] = windows = by_city(file, "TIME_WINDOW_SECTION", size, 2, "times")[
                 order
             ]

@@ -5,11 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from lagrelax import Run
+from lagrelax import Domain, Run
 from lagrelax_plugins.ascent.quick import suits_quick_ascent
 from lagrelax_plugins.branching.variables import in_copies
 from lagrelax_plugins.master.columns import is_whole
-from lagrelax_plugins.search.bounders import Bounder, ByKernels, ByMaster, ByMethod, ByVolume
+from lagrelax_plugins.search.bounders import (
+    Bounder,
+    Bounding,
+    ByKernels,
+    ByMaster,
+    ByMethod,
+    ByVolume,
+)
 from lagrelax_plugins.search.cutting import Cutting
 from lagrelax_plugins.search.root import methods_for
 from lagrelax_plugins.search.schedule import Stage
@@ -23,6 +30,16 @@ class Branching(Stage):
     exact = needs_prices = True
 
     def search(self, run: Run) -> Iterator[None]:
+        yield from self._tree(run)
+        if run.cuts.is_asked and "nodes" not in run.details:
+            # The rows raise the root's bound even where nothing can be branched on.
+            view = view_of(run)
+            root = Cutting(view).solve(Domain.of(view.problem), view.multipliers, run.bound)
+            for bound in _to_its_end(root):
+                run.prove(min(bound, run.cutoff), "search", view.tolerances)
+                yield
+
+    def _tree(self, run: Run) -> Iterator[None]:
         view, problem = view_of(run), view_of(run).problem
         is_wide = problem.integer & (problem.upper - problem.lower > 1) & ~in_copies(problem)
         is_wide[problem.box_variables] = False
@@ -56,6 +73,10 @@ class Branching(Stage):
             run.note(
                 "The tree left a gap, as multipliers cannot hold an activity between two others."
             )
+
+
+def _to_its_end(bounding: Bounding) -> Iterator[float]:
+    yield (yield from bounding).bound
 
 
 def search_by(view: View, method: str) -> None:

@@ -123,7 +123,7 @@ class Cutting(Bounder):
             return False
         self._inner = inner = Tightened(self.view, self._inner)
         self._exact = ByMaster(inner, doubt=0.0)
-        self._prices = np.where(inner.rows < 0, 0.0, self._prices[inner.rows])
+        self._prices = np.append(self._prices, 0.0)[inner.rows]
         return True
 
     def _is_over(self, bound: float) -> bool:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from lagrelax import Problem
+from lagrelax import Problem, flatten
+from lagrelax_plugins.solvers.highs import KeptProgram
+
+# For finding out whether the rows keep the objective finite.
+_LP_SECONDS = 1.0
 
 
 def is_partitioning(problem: Problem) -> bool:
@@ -37,8 +41,14 @@ def has_whole_columns(problem: Problem) -> bool:
 
 def tree_can_separate(problem: Problem) -> bool:
     """Whether a tree takes a user's rows. It needs a bound before the first of them is known."""
-    is_endless = np.isinf(np.where(problem.costs > 0, problem.lower, problem.upper))
-    is_open = (is_endless & (problem.costs != 0))[
-        ... if problem.is_explicit else problem.box_variables
-    ]
-    return bool(problem.integer.any() and problem.ties is None and not is_open.any())
+    if problem.ties is not None or not problem.integer.any():
+        return False
+    is_open = np.isinf(np.where(problem.costs > 0, problem.lower, problem.upper)) & (
+        problem.costs != 0
+    )
+    if not problem.is_explicit:
+        return not is_open[problem.box_variables].any()
+    return not is_open.any() or KeptProgram.of(flatten(problem)).solve(_LP_SECONDS) in (
+        "optimal",
+        "infeasible",
+    )
