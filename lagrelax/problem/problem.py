@@ -175,7 +175,8 @@ class Problem(_Rows):
     :param whole_model: True if `matrix` holds all rows of a model, among which `solve` is to
         choose the ones to relax.
     :param kind: A few words for people, such as "set covering".
-    :param caveat: A sentence on how to read a bound or a relaxed point, shown with each result.
+    :param caveat: A sentence on how to read a relaxed point, for a result without a solution.
+    :param remark: A sentence for every result, such as that the data are only a sample.
     :param structure: Any data that the family's own oracles and heuristics need.
     """
 
@@ -199,6 +200,7 @@ class Problem(_Rows):
     name: str
     kind: str
     caveat: str
+    remark: str = ""
     structure: object
     origin: Origin | None
     """How `read` made this problem."""
@@ -223,6 +225,7 @@ class Problem(_Rows):
         name: str = "",
         kind: str = "",
         caveat: str = "",
+        remark: str = "",
         structure: object = None,
     ) -> None:
         row_names, (row_lower, row_upper) = aligned(
@@ -259,7 +262,7 @@ class Problem(_Rows):
         self.variable_names = _names(count, "x", variable_names)
         self.lower, self.upper = in_order("variable", self.variable_names, *bounds)
         self.whole_model = whole_model and not blocks
-        self.name, self.kind, self.caveat = name, kind, caveat
+        self.name, self.kind, self.caveat, self.remark = name, kind, caveat, remark
         self.structure, self.origin = structure, None
         self._finish()
 
@@ -302,6 +305,7 @@ _ARGUMENTS = (
         "whole_model",
         "kind",
         "caveat",
+        "remark",
         "structure",
     ),
 )

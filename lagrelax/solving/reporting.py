@@ -91,7 +91,7 @@ def result_of(
         oracle_slack=0.0 if best is None else max(0.0, best.value - min(run.bound, best.bound)),
         proof=run.proof,
         budget=sign * run.budget if has_bound and run.budget is not None else None,
-        notes=tuple(filter(None, (*run.notes, *warnings, advice, caveat))),
+        notes=tuple(filter(None, (problem.remark, *run.notes, *warnings, advice, caveat))),
         details=run.details | found | context.signal_details,
         setup=setup | {"identical_blocks": _identical_blocks(run)},
         seal=seal_of(run.problem, run.bound) if is_sealed else None,

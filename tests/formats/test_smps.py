@@ -195,7 +195,10 @@ def test_a_core_alone_is_a_model_in_mps(read):
             {"title": "farm", "same_names": True},
             r"shop.sto, line 1: .*'farm', but .*shop.cor holds 'shop'",
         ),
-        ({"time": TIME.replace("END", " rush room three\nEND")}, "line 5: multi-stage"),
+        (
+            {"time": TIME.replace("END", " rush room three\nEND")},
+            "line 5: this period must begin after",
+        ),
         ({"time": TIME.replace("rush need", "rush room")}, "row 'need' .* second-stage column"),
         ({"time": TIME.replace("rush", "haste")}, r"tim, line 4: .*shop.cor has no column 'haste'"),
         ({"time": TIME[:-7]}, "shop.tim, line 4: the file is truncated"),

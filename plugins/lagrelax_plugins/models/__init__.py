@@ -1,6 +1,6 @@
 """Exchanges whole models with other tools. A modelling library is imported only for its models."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -8,8 +8,16 @@ from lagrelax import InputError, Problem, hookimpl
 from lagrelax_plugins.models.highs_models import HighsLink, convert_highs
 from lagrelax_plugins.models.mps_writer import write_mps
 from lagrelax_plugins.models.ortools_models import OrtoolsLink, convert_ortools, from_ortools
+from lagrelax_plugins.models.scenario_models import joined
 
-__all__ = ["CvxpySolver", "PulpSolver", "from_ortools", "register_pyomo", "write_mps"]
+__all__ = [
+    "CvxpySolver",
+    "PulpSolver",
+    "from_ortools",
+    "register_pyomo",
+    "scenario_program",
+    "write_mps",
+]
 
 CvxpySolver: Any
 PulpSolver: Any
@@ -61,6 +69,31 @@ def lagrelax_link(model: object) -> object:
     if "highspy" in libraries:
         return HighsLink(model)
     return OrtoolsLink(model) if "ortools" in libraries else None
+
+
+def scenario_program(
+    build: Callable[[Any], object], probabilities: Mapping[Any, float], *stages: Any
+) -> Problem:
+    """The program whose objective is the mean of the scenarios' own.
+
+    :param build: Returns the model of one scenario: a `Problem`, or one of a modelling library.
+    :param probabilities: For each scenario. With more than two stages, a scenario is a tuple of
+        the outcomes that become known one after another.
+    :param stages: For each stage but the last, the variables that are decided then: names or
+        patterns, or a function that takes the model and returns its own variables.
+    """
+    if not stages:
+        raise InputError("name the variables that are decided first, after the probabilities")
+
+    def converted(scenario: object) -> tuple[object, Problem, Callable[[object], str | None]]:
+        if isinstance(model := build(scenario), Problem):
+            return model, model, lambda _: None
+        if (found := lagrelax_model(model, ())) is None:
+            raise InputError(f"for {scenario!r}, build gave a {type(model).__name__}, not a model")
+        link: Any = lagrelax_link(model)
+        return model, found[0], link.name_of
+
+    return joined(converted, probabilities, stages)
 
 
 def _libraries_of(model: object) -> set[str]:

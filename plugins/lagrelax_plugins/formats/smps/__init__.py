@@ -1,4 +1,4 @@
-"""Two-stage stochastic programs in SMPS: a core file, a time file and a stochastic file."""
+"""Stochastic programs in SMPS: a core file, a time file and a stochastic file."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,15 @@ from lagrelax_plugins.formats.smps.files import belongs_to_a_set, has_suffix, op
 from lagrelax_plugins.formats.smps.periods import read_periods
 from lagrelax_plugins.formats.smps.randomness import read_factors
 from lagrelax_plugins.formats.smps.records import compare_titles
+from lagrelax_plugins.formats.smps.sampling import sampled
 from lagrelax_plugins.formats.smps.scenarios import in_blocks
-from lagrelax_plugins.formats.smps.size import require_room
+from lagrelax_plugins.formats.smps.size import require_room, scenario_count, shown
+from lagrelax_plugins.formats.smps.tree import grow
 
 
 @dataclass(frozen=True)
 class Smps(Format):
-    """A two-stage stochastic program, from any of its three files or from a list of them."""
+    """A stochastic program, from any of its three files or from a list of them."""
 
     name = "smps"
 
@@ -22,6 +24,8 @@ class Smps(Format):
     same_names: bool | None = option(
         None, "true refuses titles that differ; false gives no warning"
     )
+    sample: int | None = option(None, "if there are more scenarios, draw so many", at_least=1)
+    sample_seed: int = option(0, "seeds that sample", at_least=0)
 
     def matches_name(self, name: str) -> bool:
         return has_suffix(name)
@@ -36,5 +40,14 @@ class Smps(Format):
             compare_titles(each, core_file, core.problem.name, must_agree=bool(self.same_names))
         stages = read_periods(time_file, core)
         factors, fixed = read_factors(stochastic_file, core, stages)
-        require_room(stochastic_file, core, stages, factors, self.most_scenarios)
-        return in_blocks(core, stages, factors, fixed)
+        count, remark = scenario_count(factors), ""
+        if self.sample is not None and count > self.sample:
+            factors = sampled(factors, self.sample, self.sample_seed)
+            remark = (
+                f"The bound and the solution are for a sample of {scenario_count(factors):,} "
+                f"out of {shown(count)} scenarios, and not for the whole program."
+            )
+        require_room(
+            stochastic_file, core, stages, factors, max(self.most_scenarios, self.sample or 0)
+        )
+        return in_blocks(core, stages, grow(stochastic_file, core, stages, factors), fixed, remark)

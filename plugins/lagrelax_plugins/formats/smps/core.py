@@ -29,3 +29,20 @@ class Core:
         if name not in self.rows.positions:
             raise MpsError(f"the core file {self.path} has no row {quoted(name)}")
         return self.rows.positions[name]
+
+    def value_at(self, kind: str, row: int, column: int) -> float:
+        problem, rows = self.problem, self.rows
+        if kind == "entry":
+            matrix = problem.matrix
+            own = slice(*matrix.starts[column : column + 2])
+            return float(matrix.entry_values()[own] @ (matrix.rows[own] == row))
+        if kind in ("side", "range"):
+            return (rows.sides if kind == "side" else rows.ranges).get(row, 0.0)
+        vectors = {"cost": problem.costs, "lower": problem.lower, "upper": problem.upper}
+        return -problem.constant if kind == "constant" else float(vectors[kind][column])
+
+    def subject(self, row: int, column: int) -> str:
+        """In words, the row of a value, or else its column."""
+        if row >= 0:
+            return f"row {self.problem.row_names[row]!r}"
+        return f"column {self.problem.variable_names[column]!r}"

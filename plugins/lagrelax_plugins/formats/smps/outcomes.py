@@ -22,6 +22,10 @@ class Outcome(NamedTuple):
     values: dict[Place, float]
     parent: int | None = None
     """The position of the earlier outcome whose values it keeps, unless it changes them."""
+    stage: int = 1
+    """From here on, it can be told from its parent, or from all others if it has none."""
+    path: tuple[int, ...] = ()
+    """A number for each stage. Outcomes that cannot yet be told apart there have the same."""
 
 
 class Factor(NamedTuple):
@@ -41,6 +45,14 @@ def check_probabilities(source: Source, factors: Sequence[Factor]) -> None:
         remark += f", and those of all scenarios to {overall:.6g}"
     if max(abs(total - 1), abs(overall - 1)) > _ROUNDING:
         source.warn(f"{remark}; they are used as they stand", line=worst.line)
+
+
+def trace(factor: Factor, stage_count: int) -> None:
+    """Give each outcome its path."""
+    outcomes = factor.outcomes
+    for at, each in enumerate(outcomes):
+        shared = (-1,) * stage_count if each.parent is None else outcomes[each.parent].path
+        outcomes[at] = each._replace(path=shared[: each.stage] + (at,) * (stage_count - each.stage))
 
 
 def inherit(source: Source, factor: Factor) -> None:

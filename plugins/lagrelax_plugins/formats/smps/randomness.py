@@ -15,8 +15,9 @@ from lagrelax_plugins.formats.smps.outcomes import (
     Place,
     check_probabilities,
     inherit,
+    trace,
 )
-from lagrelax_plugins.formats.smps.periods import Stages
+from lagrelax_plugins.formats.smps.periods import Stages, ordinal
 from lagrelax_plugins.formats.smps.records import Record, read_records
 
 _SECTIONS = (b"SCENARIOS", b"INDEP", b"BLOCKS")
@@ -42,7 +43,9 @@ def read_factors(
     reader = read_records(source, keywords, lambda each: _Reader(core, stages).read(each))
     check_probabilities(source, factors := list(reader.factors.values()))
     for factor in factors:
+        reader.settle_stages(factor)
         inherit(source, factor)
+        trace(factor, len(stages.names))
     return factors, reader.take_first_stage(source)
 
 
@@ -80,22 +83,33 @@ class _Reader:
             raise MpsError("the file holds no scenario")
         return self
 
+    def settle_stages(self, factor: Factor) -> None:
+        """What names no period is known when the first of its values is needed."""
+        places = {place for each in factor.outcomes for place in each.values}
+        first = max(1, min((self._stages.at(*place[1:]) for place in places), default=1))
+        factor.outcomes[:] = [each._replace(stage=each.stage or first) for each in factor.outcomes]
+
+    def _period(self, words: list[bytes]) -> int:
+        """0 if none is named. With two stages there is no choice, so the name does not matter."""
+        names = self._stages.names
+        if len(names) == 2 or not words:
+            return int(len(names) == 2)
+        if (name := words[0].strip(b"'\"").upper()) not in names:
+            raise MpsError(f"the time file has no period {quoted(words[0])}")
+        return max(1, names.index(name))
+
     def take_first_stage(self, source: Source) -> dict[Place, float]:
         """Move the first stage's values out of the outcomes. Only its costs may differ in them."""
         fixed = {}
         for place, line in self._early_lines.items():
-            (kind, row, column), problem = place, self._core.problem
-            outcomes, old = self.factors[self._owners[place]].outcomes, self._core_value(*place)
+            kind, row, column = place
+            outcomes, old = self.factors[self._owners[place]].outcomes, self._core.value_at(*place)
             if len(values := {each.values.get(place, old) for each in outcomes}) == 1:
                 fixed[place] = values.pop()
                 for each in outcomes:
                     each.values.pop(place, None)
             elif kind != "cost":
-                subject = (
-                    f"row {problem.row_names[row]!r}"
-                    if row >= 0
-                    else f"column {problem.variable_names[column]!r}"
-                )
+                subject = self._core.subject(row, column)
                 cause = f"the {subject} is in the first stage, so all scenarios must agree on it"
                 raise source.error(cause, line=line)
         return fixed
@@ -124,7 +138,10 @@ class _Reader:
             raise MpsError(f"the scenario {quoted(name)} is declared twice")
         if parent not in self._scenarios and parent.upper() != b"ROOT":
             raise MpsError(f"the parent {quoted(parent)} is neither ROOT nor an earlier scenario")
-        outcome = Outcome(name.decode(), _probability(fields[3]), {}, self._scenarios.get(parent))
+        if len(fields) == 4 and len(self._stages.names) > 2:
+            raise MpsError("with more than two stages, SC needs the period in which it branches")
+        origin = self._scenarios.get(parent), self._period(fields[4:])
+        outcome = Outcome(name.decode(), _probability(fields[3]), {}, *origin)
         self._scenarios[name] = len(self._scenarios)
         self._open("scenarios", "the scenarios", line).append(outcome)
 
@@ -133,7 +150,8 @@ class _Reader:
         if len(fields) not in (3, 4):
             raise MpsError("BL needs a name, a period and a probability")
         outcomes = self._open(fields[1], f"the block {quoted(fields[1])}", line)
-        outcomes.append(Outcome("", _probability(fields[-1]), {}, 0 if outcomes else None))
+        origin = 0 if outcomes else None, self._period(fields[2:-1])
+        outcomes.append(Outcome("", _probability(fields[-1]), {}, *origin))
 
     def _independent(self, fields: list[bytes], line: int) -> None:
         length = 4 if self._is_bound(fields) else 3
@@ -143,7 +161,10 @@ class _Reader:
             )
         values, title = self._values(fields[:length]), quoted(b" ".join(fields[: length - 1]))
         if values:
-            self._open(tuple(values), title, line).append(Outcome("", _probability(fields[-1]), {}))
+            outcome = Outcome(
+                "", _probability(fields[-1]), {}, None, self._period(fields[length:-1])
+            )
+            self._open(tuple(values), title, line).append(outcome)
             self._store(values, line)
 
     def _open(self, key: object, title: str, line: int) -> list[Outcome]:
@@ -151,10 +172,8 @@ class _Reader:
         return self.factors.setdefault(key, Factor(title, line, [])).outcomes
 
     def _store(self, values: dict[Place, float], line: int) -> None:
-        late_rows, late_columns = self._stages
         for place in values:
-            _, row, column = place
-            if not (late_rows[row] if row >= 0 else column < 0 or late_columns[column]):
+            if not self._stages.at(*place[1:]):
                 self._early_lines.setdefault(place, line)
             if (owner := self._owners.setdefault(place, self._current)) != self._current:
                 raise MpsError(f"this value is random already, by {self.factors[owner].title}")
@@ -183,11 +202,11 @@ class _Reader:
                 return "range", row, -1
             if name.upper() in (*_USUAL_SIDE_NAMES, core.rows.side_set.upper()):
                 return "constant" if row == OBJECTIVE else "side", row, -1
-        column, (late_rows, late_columns) = core.column(name), self._stages
-        if row != OBJECTIVE and late_columns[column] and not late_rows[row]:
+        column, stages = core.column(name), self._stages
+        if row != OBJECTIVE and stages.of_columns[column] > stages.of_rows[row]:
             raise MpsError(
-                f"the row {quoted(row_name)} is in the first stage, so it cannot hold the "
-                f"second-stage column {quoted(name)}"
+                f"the row {quoted(row_name)} is in the {ordinal(stages.of_rows[row])} stage, so it "
+                f"cannot hold the {ordinal(stages.of_columns[column])}-stage column {quoted(name)}"
             )
         return "cost" if row == OBJECTIVE else "entry", row, column
 
@@ -195,21 +214,10 @@ class _Reader:
         value = number(word, finite=place[0] not in ("lower", "upper"))
         if self._mode == b"REPLACE":
             return value
-        old = self._core_value(*place)
+        old = self._core.value_at(*place)
         if math.isnan(new := old + value if self._mode == b"ADD" else old * value):
             raise MpsError(f"{self._mode.decode()} gives no number here, as the core has {old}")
         return new
-
-    def _core_value(self, kind: str, row: int, column: int) -> float:
-        problem, rows = self._core.problem, self._core.rows
-        if kind == "entry":
-            matrix = problem.matrix
-            own = slice(*matrix.starts[column : column + 2])
-            return float(matrix.entry_values()[own] @ (matrix.rows[own] == row))
-        if kind in ("side", "range"):
-            return (rows.sides if kind == "side" else rows.ranges).get(row, 0.0)
-        vectors = {"cost": problem.costs, "lower": problem.lower, "upper": problem.upper}
-        return -problem.constant if kind == "constant" else float(vectors[kind][column])
 
 
 def _probability(word: bytes) -> float:

@@ -1,92 +1,133 @@
-"""A block for each scenario. All share the first-stage variables, and a matrix where they can."""
+"""A block for each branch from the root. All share the first stage, and a matrix where they can."""
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from lagrelax import Block, BoolArray, FloatArray, Matrix, Problem
-from lagrelax_plugins.formats.mps.lines import OBJECTIVE
+from lagrelax import Block, BoolArray, FloatArray, IndexArray, Matrix, Problem
 from lagrelax_plugins.formats.smps.core import Core
-from lagrelax_plugins.formats.smps.outcomes import Factor, Outcome, Place
+from lagrelax_plugins.formats.smps.outcomes import Place
 from lagrelax_plugins.formats.smps.periods import Stages
+from lagrelax_plugins.formats.smps.tree import Node
 
 _INFINITE = 1e20
-_CONSTANT = "constant", OBJECTIVE, -1
 
 
 def in_blocks(
-    core: Core, stages: Stages, factors: Sequence[Factor], fixed: dict[Place, float]
+    core: Core, stages: Stages, levels: list[list[Node]], fixed: dict[Place, float], remark: str
 ) -> Problem:
     """The program, whose first stage has the `fixed` values in place of the core's."""
-    problem, second = core.problem, _Rows(core, stages.late_rows)
+    problem, layout, (root,) = core.problem, _Layout(core, stages, levels), levels[0]
     base = _with_values(
         {"cost": problem.costs, "lower": problem.lower, "upper": problem.upper}, fixed
     )
-    mark, everything = "@", " ".join([*problem.variable_names, *problem.row_names])
-    while mark in everything:
-        mark += "@"
-
-    def named(names: Iterable[str], scenario: str) -> list[str]:
-        return [f"{name}{mark}{scenario}" for name in names]
-
-    early, late = np.flatnonzero(~stages.late_columns), np.flatnonzero(stages.late_columns)
-    places = np.zeros(problem.costs.size, np.int64)
-    places[early], places[late] = np.arange(early.size), early.size + np.arange(late.size)
-    first_costs, constant = base["cost"][early], problem.constant
-    blocks, vectors = list[Block](), []
-    for name, probability, values, _ in _scenarios(factors):
-        own = _with_values(base, values)
-        constant += probability * (-values.get(_CONSTANT, -problem.constant) - problem.constant)
-        first_costs += probability * (own["cost"] - base["cost"])[early]
-        vectors.append((probability * own["cost"][late], own["lower"][late], own["upper"][late]))
-        variables = places + stages.late_columns * (len(blocks) * late.size)
-        matrix, row_lower, row_upper = second.changed(values)
-        row_names = partial(named, second.names, name)
-        blocks.append(
-            Block(
-                variables,
-                matrix=matrix,
-                row_lower=row_lower,
-                row_upper=row_upper,
-                row_names=row_names,
-                name=name,
-            )
-        )
-    costs, lower, upper = zip(*vectors, strict=True)
-    first, names = _Rows(core, ~stages.late_rows), problem.variable_names
+    nodes, vectors = [each for level in levels for each in level], []
+    for node in nodes:
+        own, columns = _with_values(base, node.values), layout.columns[node.stage]
+        # The probabilities need not sum to exactly 1, but the first stage is paid for in full.
+        costs = np.append(own["cost"], 0.0) * (1.0 if node is root else node.probability)
+        costs[list(node.extra_costs)] += list(node.extra_costs.values())
+        vectors.append((costs[columns], own["lower"][columns], own["upper"][columns], costs[-1]))
+    all_costs, lower, upper, constants = zip(*vectors, strict=True)
+    first = layout.rows[0]
     matrix, row_lower, row_upper = first.changed(fixed)
-    empty = Matrix(matrix.shape[0], np.zeros(len(blocks) * late.size + 1, int), [])
-    own_names = list(names.take(late))
+    empty = Matrix(matrix.shape[0], np.zeros(layout.size - layout.columns[0].size + 1, int), [])
+    count, depth = len(levels[-1]), "two" if len(levels) == 2 else len(levels)
+    scenarios = f"{count:,} scenario{'s' * (count > 1)}"
     return Problem(
-        np.concatenate([first_costs, *costs]),
-        matrix.take_columns(early).beside(empty),
+        np.concatenate(all_costs),
+        matrix.take_columns(layout.columns[0]).beside(empty),
         row_lower,
         row_upper,
-        lower=np.concatenate([base["lower"][early], *lower]),
-        upper=np.concatenate([base["upper"][early], *upper]),
-        integer=np.append(problem.integer[early], np.tile(problem.integer[late], len(blocks))),
+        lower=np.concatenate(lower),
+        upper=np.concatenate(upper),
+        integer=np.concatenate([problem.integer[layout.columns[each.stage]] for each in nodes]),
         sense=problem.sense,
-        constant=constant,
-        blocks=blocks,
-        variable_names=lambda: itertools.chain(
-            names.take(early), *(named(own_names, each.name) for each in blocks)
-        ),
+        constant=problem.constant + math.fsum(constants),
+        blocks=list(map(layout.block, _branches(nodes[1:]))),
+        variable_names=partial(layout.variable_names, nodes),
         row_names=first.names,
         name=problem.name,
-        kind=f"two-stage program with {len(blocks):,} scenario{'s' * (len(blocks) > 1)}",
+        kind=f"{depth}-stage program with {'a sample of ' * bool(remark)}{scenarios}",
+        remark=remark,
     )
 
 
-def _scenarios(factors: Sequence[Factor]) -> Iterator[Outcome]:
-    for number, chosen in enumerate(itertools.product(*(f.outcomes for f in factors)), start=1):
-        yield Outcome(
-            (len(chosen) == 1 and chosen[0].name) or f"s{number}",
-            math.prod(each.probability for each in chosen),
-            {place: value for each in chosen for place, value in each.values.items()},
+def _branches(nodes: Sequence[Node]) -> list[list[Node]]:
+    """Each node of the second stage, with all that follow it."""
+    branch_of = dict[Node | None, list[Node]]()
+    for each in nodes:
+        branch_of[each] = branch_of.get(each.parent, [])
+        branch_of[each].append(each)
+    return [branch_of[each] for each in nodes if each.stage == 1]
+
+
+class _Layout:
+    """The variables are those of one node after another, stage by stage."""
+
+    def __init__(self, core: Core, stages: Stages, levels: list[list[Node]]) -> None:
+        self.columns = [np.flatnonzero(stages.of_columns == each) for each in range(len(levels))]
+        self.rows = [_Rows(core, stages.of_rows == each) for each in range(len(levels))]
+        self._stages, self._starts, self.size = stages, dict[Node, int](), 0
+        for node in itertools.chain(*levels):
+            self._starts[node], self.size = self.size, self.size + self.columns[node.stage].size
+        self._ranks, names = np.zeros(stages.of_columns.size, np.int64), core.problem.variable_names
+        for each in self.columns:
+            self._ranks[each] = np.arange(each.size)
+        self._names, self._mark = [list(names.take(each)) for each in self.columns], "@"
+        everything = " ".join([*names, *core.problem.row_names])
+        while self._mark in everything:
+            self._mark += "@"
+
+    def block(self, nodes: list[Node]) -> Block:
+        matrices, lower, upper = zip(
+            *(self.rows[e.stage].changed(e.values) for e in nodes), strict=True
         )
+        variables, matrix = self._variables(nodes[0]), matrices[0]
+        if len(self.columns) > 2:
+            tops = np.cumsum([0, *(each.shape[0] for each in matrices)])
+            pairs = zip(nodes, matrices, strict=True)
+            columns = np.concatenate([self._variables(e)[own.entry_columns()] for e, own in pairs])
+            owned = (self._starts[e] + np.arange(self.columns[e.stage].size) for e in nodes)
+            variables = np.concatenate([np.arange(self.columns[0].size), *owned])
+            matrix = Matrix.from_entries(
+                (tops[-1], variables.size),
+                np.concatenate(
+                    [each.rows + top for each, top in zip(matrices, tops, strict=False)]
+                ),
+                np.searchsorted(variables, columns),
+                np.concatenate([each.entry_values() for each in matrices]),
+            )
+        return Block(
+            variables,
+            matrix=matrix,
+            row_lower=np.concatenate(lower),
+            row_upper=np.concatenate(upper),
+            row_names=partial(self._row_names, nodes),
+            name=nodes[0].name,
+        )
+
+    def variable_names(self, nodes: Sequence[Node]) -> Iterator[str]:
+        yield from self._names[0]
+        for node in nodes[1:]:
+            yield from (f"{name}{self._mark}{node.name}" for name in self._names[node.stage])
+
+    def _row_names(self, nodes: Sequence[Node]) -> list[str]:
+        return [
+            f"{name}{self._mark}{each.name}"
+            for each in nodes
+            for name in self.rows[each.stage].names
+        ]
+
+    def _variables(self, node: Node) -> IndexArray:
+        """For each of the core's columns up to the node's stage."""
+        starts, above = np.zeros(len(self.columns), np.int64), node
+        while above.parent is not None:
+            starts[above.stage], above = self._starts[above], above.parent
+        return np.asarray(starts[self._stages.of_columns] + self._ranks)
 
 
 def _with_values(
