@@ -179,3 +179,38 @@ def test_an_empty_row_leaves_a_program_two_stage():
         [1, 2, 2], np.zeros((1, 3)), row_upper=1, upper=3, integer=True, blocks=blocks
     )
     assert lagrelax.solve(problem, "dual-decomposition").incumbent.objective == 2
+
+
+def capacities(scenarios, plants, towns):
+    """Capacity is bought first. Then each town's demand is shipped to it, or is dearly missed."""
+    random, own = np.random.default_rng(0), (plants + 1) * towns
+    shipped = np.c_[-np.eye(plants), np.kron(np.eye(plants, plants + 1), np.ones(towns))]
+    served = np.c_[np.zeros((towns, plants)), np.tile(np.eye(towns), plants + 1)]
+    blocks = [
+        Block(
+            np.r_[:plants, first : first + own],
+            matrix=np.r_[shipped, served],
+            row_lower=np.r_[np.full(plants, -np.inf), random.uniform(0, 20, towns)],
+            row_upper=np.r_[np.zeros(plants), np.full(towns, np.inf)],
+        )
+        for first in plants + own * np.arange(scenarios)
+    ]
+    later = np.r_[random.uniform(1, 10, plants * towns), np.full(towns, 60)] / scenarios
+    costs = np.r_[random.uniform(3, 8, plants), np.tile(later, scenarios)]
+    return Problem(costs, np.zeros((0, costs.size)), upper=1000, blocks=blocks)
+
+
+def test_a_large_continuous_program_is_raced_as_an_lp():
+    result = lagrelax.solve(problem := capacities(30, 10, 15))
+    assert result.details["chosen"].startswith("penalty and simplex")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum(lagrelax.flatten(problem)))
+    assert lagrelax.check(problem, result).ok
+
+
+@pytest.mark.parametrize("iterations", [1, 3, 10])
+@pytest.mark.parametrize("size", [(5, 3, 4), (30, 10, 15)])
+def test_an_early_stop_reports_no_point_outside_the_blocks(size, iterations):
+    problem = capacities(*size)
+    result = lagrelax.solve(problem, max_iterations=iterations, solver_share=0)
+    assert lagrelax.check(problem, result).ok

@@ -19,7 +19,6 @@ from lagrelax_plugins.drivers.auto.relaxations import solve_linear
 from lagrelax_plugins.drivers.penalty import Penalty
 from lagrelax_plugins.drivers.simplex.crossover import suits_crossover
 from lagrelax_plugins.master.whole_program import report_optimum
-from lagrelax_plugins.scenarios.stages import is_two_stage
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.schedule import Schedule, Stage
 from lagrelax_plugins.search.without_lp import entries_of
@@ -42,7 +41,7 @@ _POLLING_SECONDS = 0.001
 
 
 def is_large_program(problem: Problem) -> bool:
-    if not problem.is_explicit or problem.integer.any() or is_two_stage(problem):
+    if not problem.is_explicit or problem.integer.any():
         return False
     is_narrow = not problem.blocks and min(problem.matrix.shape) <= _NARROW
     return entries_of(problem) >= _SMALL and not (is_narrow and suits_crossover(problem))

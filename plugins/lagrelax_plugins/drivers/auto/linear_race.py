@@ -5,7 +5,7 @@ from functools import cached_property
 
 from lagrelax import FloatArray, Run, flatten
 from lagrelax_plugins.ascent.reduced import Reduced
-from lagrelax_plugins.drivers.auto.relaxations import take_bound
+from lagrelax_plugins.drivers.auto.relaxations import take_bound, take_point
 from lagrelax_plugins.drivers.penalty.control import Outlook
 from lagrelax_plugins.search.policy import Policy
 
@@ -76,9 +76,9 @@ class Race:
             take_bound(run, exact)
         run.details.update(inner.details)
         if inner.point is not None:
-            run.offer(point := run.lagrangian.point(inner.point.x))
+            take_point(run, exact.problem, inner.point.x)
             if (submits or inner.ray is not None) and violation_of(inner) <= ROUGH:
-                run.submit(point.x)
+                run.submit(inner.point.x)
         if inner.ray is not None:
             run.prove_unbounded(inner.ray)
 

@@ -2,7 +2,9 @@
 
 import math
 
-from lagrelax import Run, flatten
+import numpy as np
+
+from lagrelax import FloatArray, Problem, Run, flatten
 from lagrelax_plugins.master.whole_program import report
 from lagrelax_plugins.oracles.abilities import are_cheap
 from lagrelax_plugins.search.problem_kinds import is_split_model
@@ -12,6 +14,8 @@ from lagrelax_plugins.solvers.highs import KeptProgram
 _SHARE, _SHARE_IF_ALONE = 0.3, 0.7
 # Between two chances to pause, simplex pivots on about this many rows and entries in all.
 _PIVOT_WORK, _FEWEST_PIVOTS = 2e7, 100
+# How far a point may miss a row of a block, as for a solver that is the block's oracle.
+_IN_BLOCKS = 1e-6
 
 
 def has_general_blocks(run: Run) -> bool:
@@ -32,6 +36,17 @@ def take_bound(run: Run, linear: Run) -> None:
         run.multipliers = linear.multipliers[: run.multipliers.size]
 
 
+def take_point(run: Run, whole: Problem, x: FloatArray) -> None:
+    """From the LP without blocks, where the blocks' rows are relaxed too and so may not hold."""
+    if (first := run.problem.row_lower.size) < whole.row_lower.size:
+        activity = whole.matrix.dot(x)
+        excess = np.maximum(whole.row_lower - activity, activity - whole.row_upper)
+        sizes = np.maximum(run.problem.units.rows, whole.matrix.row_terms(x))
+        if (excess > _IN_BLOCKS * sizes)[first:].any():
+            return
+    run.offer(run.lagrangian.point(x))
+
+
 def solve_linear(run: Run) -> None:
     whole = flatten(run.problem)
     inner = run.delegate("simplex", problem=None if whole is run.problem else whole)
@@ -39,7 +54,7 @@ def solve_linear(run: Run) -> None:
     take_bound(run, inner)
     run.details.update(inner.details)
     if inner.point is not None:
-        run.offer(run.lagrangian.point(inner.point.x))
+        take_point(run, whole, inner.point.x)
         run.submit(inner.point.x)
     if inner.ray is not None:
         run.prove_unbounded(inner.ray)
