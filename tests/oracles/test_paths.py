@@ -1,5 +1,6 @@
 """The path oracle against enumeration, and the search on totals against a MIP over all paths."""
 
+import gc
 import tracemalloc
 from fractions import Fraction
 from itertools import pairwise
@@ -209,6 +210,8 @@ def test_the_bound_covers_a_path_whose_costs_cancel():
 def test_memory_grows_linearly_without_cycles():
     def peak(size):
         graph = nx.DiGraph((at, at + step) for step in (1, 2) for at in range(size - step))
+        # Without collections, all garbage counts, and the peak does not depend on their timing.
+        gc.disable()
         tracemalloc.start()
         try:
             oracle = PathOracle(graph, 0, size - 1)
@@ -219,6 +222,7 @@ def test_memory_grows_linearly_without_cycles():
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
+            gc.enable()
 
     # The first run of a size may grow Python's own tables, which hold all that was imported.
     peak(4000)
