@@ -186,6 +186,8 @@ def in_pulp(parcels):
         (in_pyomo, lambda model: [model.vans]),
         (in_pulp, lambda model: [model.variablesDict()["vans"]]),
         (in_pulp, "va*"),
+        (in_pyomo, iter(["vans"])),
+        (in_pyomo, in_pyomo(5).vans),
     ],
 )
 def test_a_librarys_model_of_one_scenario_makes_the_program(build, first):
@@ -204,8 +206,27 @@ def test_a_librarys_model_of_one_scenario_makes_the_program(build, first):
         ((in_pulp, PARCELS, "lorries"), "matches no variable"),
         ((in_pulp, PARCELS, "vans", "courier"), "a tuple of 2 outcomes"),
         ((str, PARCELS, "vans"), "not a model"),
+        ((in_pyomo(5), PARCELS, "vans"), "must be a function"),
+        ((in_pyomo, PARCELS, lambda model: model.need), "need is no variable"),
+        ((in_pyomo, PARCELS, lambda model: model.cost), "cost is no variable"),
+        ((in_pulp, {("", 5): 1}, "vans", []), "without a name"),
     ],
 )
 def test_a_program_that_makes_no_sense_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         scenario_program(*arguments)
+
+
+@pytest.mark.parametrize("limit", [lambda vans: vans.setub(1), lambda vans: vans.fix(1)])
+def test_a_scenario_limits_a_first_decision_that_none_of_its_rows_uses(limit):
+    def build(parcels):
+        model = in_pyomo(parcels)
+        if parcels == 5:
+            model.yard.deactivate()
+            model.need.set_value(model.courier >= 0)
+            model.cost.set_value(model.courier)
+            limit(model.vans)
+        return model
+
+    result = lagrelax.solve(scenario_program(build, PARCELS, lambda model: model.vans))
+    assert dict(result.x) == pytest.approx({"vans": 1, "courier@9": 5, "courier@14": 10})

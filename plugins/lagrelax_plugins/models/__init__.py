@@ -82,6 +82,8 @@ def scenario_program(
     :param stages: For each stage but the last, the variables that are decided then: names or
         patterns, or a function that takes the model and returns its own variables.
     """
+    if not callable(build):
+        raise InputError("build must be a function that returns the model of one scenario")
     if not stages:
         raise InputError("name the variables that are decided first, after the probabilities")
 

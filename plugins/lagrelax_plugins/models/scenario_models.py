@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from lagrelax import Block, BoolArray, FloatArray, IndexArray, InputError, Matri
 
 # How far the probabilities may miss 1.
 _ROUNDING = 1e-6
+
+_Limits: TypeAlias = tuple[str, float, float, bool]
+"""A variable's name, its bounds, and whether it is integer."""
 
 
 def joined(
@@ -21,12 +24,16 @@ def joined(
     """`build` gives a scenario's model, its problem, and the names of its library's objects."""
     _require_probabilities(probabilities, len(stages))
     program = _Program()
+    # An iterator would be empty from the second scenario on.
+    stages = [each if _is_function(each) else list(_members(each)) for each in stages]
     for scenario, probability in probabilities.items():
         model, problem, name_of = build(scenario)
         path = scenario if isinstance(scenario, tuple) else (scenario,)
         labels = np.full(problem.costs.size, _label(path), object)
         for depth in reversed(range(len(stages))):
-            labels[_chosen(stages[depth], model, problem, name_of)] = _label(path[:depth])
+            is_chosen, unused = _chosen(stages[depth], model, problem, name_of)
+            labels[is_chosen] = node = _label(path[:depth])
+            program.unused += [(_at(each[0], node), *each[1:]) for each in unused]
         program.add(_label(path), probability, flatten(problem), labels)
     return program.problem(len(stages) + 1)
 
@@ -42,6 +49,8 @@ def _require_probabilities(probabilities: Mapping[Hashable, float], depth: int) 
                 f"with {depth + 1} stages, each scenario is a tuple of {depth} outcomes, "
                 f"unlike {scenario!r}"
             )
+        if isinstance(scenario, tuple) and not all(map(str, scenario)):
+            raise InputError(f"the scenario {scenario!r} has an outcome without a name")
     if abs((total := math.fsum(probabilities.values())) - 1) > _ROUNDING:
         raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
     labels = {_label(each if isinstance(each, tuple) else (each,)) for each in probabilities}
@@ -53,12 +62,22 @@ def _label(path: Sequence[Hashable]) -> str:
     return ",".join(map(str, path))
 
 
+def _at(variable: str, node: str) -> str:
+    return f"{variable}@{node}" if node else variable
+
+
+def _is_function(stage: Any) -> bool:
+    """Pyomo's variables can be called too."""
+    return callable(stage) and not hasattr(stage, "is_indexed")
+
+
 def _chosen(
     stage: Any, model: object, problem: Problem, name_of: Callable[[object], str | None]
-) -> BoolArray:
-    """A variable that no row and no cost of this scenario uses is not in its problem."""
+) -> tuple[BoolArray, list[_Limits]]:
+    """Also the limits of Pyomo's variables that no row and no cost uses, which `problem` lacks."""
     names, is_chosen = problem.variable_names, np.zeros(problem.costs.size, bool)
-    for each in _members(stage(model) if callable(stage) else stage):
+    unused = list[_Limits]()
+    for each in _members(stage(model) if _is_function(stage) else stage):
         if isinstance(each, str) and names.find(each) is None:
             if not (matches := names.matching(each)).any():
                 raise InputError(f"the pattern {each!r} matches no variable")
@@ -67,7 +86,17 @@ def _chosen(
             raise InputError(f"{each!r:.60} is no variable of the scenario's model")
         elif (position := names.find(name)) is not None:
             is_chosen[position] = True
-    return is_chosen
+        elif problem.row_names.find(name) is not None or not _may_be_variable(each):
+            raise InputError(f"{name} is no variable of the scenario's model")
+        elif hasattr(each, "is_variable_type"):
+            low, high = (each.value, each.value) if each.fixed else each.bounds
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            unused.append((name, low, high, each.is_integer()))
+    return is_chosen, unused
+
+
+def _may_be_variable(item: Any) -> bool:
+    return not hasattr(item, "is_variable_type") or bool(item.is_variable_type())
 
 
 def _members(given: Any) -> Iterator[Any]:
@@ -91,12 +120,12 @@ class _Program:
         self._blocks: list[Block] = []
         self._first_rows: dict[tuple[Any, ...], str] = {}
         self._constant = 0.0
+        self.unused: list[_Limits] = []
 
     def add(self, name: str, probability: float, own: Problem, labels: Any) -> None:
         if self._parts and own.sense != self._parts[0][2].sense:
             raise InputError(f"the scenario {name} has the sense {own.sense}, unlike the first")
-        pairs = zip(own.variable_names, labels, strict=True)
-        keys = (f"{variable}@{node}" if node else variable for variable, node in pairs)
+        keys = map(_at, own.variable_names, labels)
         variables = np.array(
             [self._places.setdefault(e, len(self._places)) for e in keys], np.int64
         )
@@ -135,6 +164,10 @@ class _Program:
             integer[variables] |= own.integer
             lower[variables] = np.maximum(lower[variables], own.lower)
             upper[variables] = np.minimum(upper[variables], own.upper)
+        for name, low, high, is_integer in self.unused:
+            if (at := self._places.get(name)) is not None:
+                lower[at], upper[at] = max(lower[at], low), min(upper[at], high)
+                integer[at] |= is_integer
         scenarios = f"{count:,} scenario{'s' * (count > 1)}"
         entries = [(row, *each) for row, key in enumerate(rows) for each in key[2:]]
         return Problem(
