@@ -230,3 +230,36 @@ def test_a_scenario_limits_a_first_decision_that_none_of_its_rows_uses(limit):
 
     result = lagrelax.solve(scenario_program(build, PARCELS, lambda model: model.vans))
     assert dict(result.x) == pytest.approx({"vans": 1, "courier@9": 5, "courier@14": 10})
+
+
+TINY_CORE = """NAME t
+ROWS
+ N cost
+ G r0
+ G r1
+ G r2
+COLUMNS
+ x cost 1 r0 1
+ y cost 1 r1 1
+ y r2 1
+ z cost 3 r2 1
+ENDATA
+"""
+LISTED = "SCENARIOS\n SC a ROOT 0.5 p1\n SC b a 0.25 p2\n RHS r2 9\n SC c ROOT 0.25 p1\n"
+
+
+@pytest.mark.parametrize(
+    ("last", "outcomes", "message"),
+    [
+        ("p2", "INDEP\n RHS r2 0 p1 0.5\n RHS r2 9 p2 0.5\n", "name the same period"),
+        ("p2", "BLOCKS\n BL b p2 0.5\n RHS r2 0\n BL b p1 0.5\n RHS r2 9\n", "the same period"),
+        ("p1", "INDEP\n RHS r2 0 0.5\n RHS r2 9 0.5\n", "listed twice"),
+        ("p2", LISTED, "learn the future"),
+    ],
+)
+def test_what_would_change_when_an_outcome_is_known_is_refused(tmp_path, last, outcomes, message):
+    (tmp_path / "t.cor").write_text(TINY_CORE)
+    (tmp_path / "t.tim").write_text(f"TIME t\nPERIODS\n x r0 p0\n y r1 p1\n z r2 {last}\nENDATA\n")
+    (tmp_path / "t.sto").write_text(f"STOCH t\n{outcomes}ENDATA\n")
+    with pytest.raises(InputError, match=message):
+        lagrelax.read(tmp_path / "t.sto", sample=2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from lagrelax import Format, Problem, Source, option
 from lagrelax_plugins.formats.smps.core import Core
 from lagrelax_plugins.formats.smps.files import belongs_to_a_set, has_suffix, open_all
+from lagrelax_plugins.formats.smps.outcomes import is_staggered
 from lagrelax_plugins.formats.smps.periods import read_periods
 from lagrelax_plugins.formats.smps.randomness import read_factors
 from lagrelax_plugins.formats.smps.records import compare_titles
@@ -42,6 +43,12 @@ class Smps(Format):
         factors, fixed = read_factors(stochastic_file, core, stages)
         count, remark = scenario_count(factors), ""
         if self.sample is not None and count > self.sample:
+            if (tree := next(filter(is_staggered, factors), None)) is not None:
+                raise stochastic_file.error(
+                    "these scenarios branch in several periods, so a sample of them would let "
+                    "decisions learn the future; leave out -o sample",
+                    line=tree.line,
+                )
             factors = sampled(factors, self.sample, self.sample_seed)
             remark = (
                 f"The bound and the solution are for a sample of {scenario_count(factors):,} "

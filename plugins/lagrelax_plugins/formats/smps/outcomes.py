@@ -47,6 +47,11 @@ def check_probabilities(source: Source, factors: Sequence[Factor]) -> None:
         source.warn(f"{remark}; they are used as they stand", line=worst.line)
 
 
+def is_staggered(factor: Factor) -> bool:
+    """Whether its outcomes branch in several stages."""
+    return len({each.stage for each in factor.outcomes}) > 1
+
+
 def trace(factor: Factor, stage_count: int) -> None:
     """Give each outcome its path."""
     outcomes = factor.outcomes

@@ -71,6 +71,9 @@ def _stages(core: Core, records: Iterator[Record]) -> Stages:
         raise MpsError(
             f"a stochastic program needs two periods or more, but this file has {len(periods)}"
         )
+    # With two periods, their names do not matter.
+    if len(periods) > max(len(set(periods)), 2):
+        raise MpsError(f"the period {quoted(max(periods, key=periods.count))} is listed twice")
     for own, names in ((rows, core.problem.row_names), (columns, core.problem.variable_names)):
         if (own < 0).any():
             raise MpsError(f"{names[own.argmin()]!r} of {core.path} is in no period")

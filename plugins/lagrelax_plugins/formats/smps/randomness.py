@@ -15,6 +15,7 @@ from lagrelax_plugins.formats.smps.outcomes import (
     Place,
     check_probabilities,
     inherit,
+    is_staggered,
     trace,
 )
 from lagrelax_plugins.formats.smps.periods import Stages, ordinal
@@ -42,8 +43,11 @@ def read_factors(
     keywords = (*_SECTIONS, *_REFUSED)
     reader = read_records(source, keywords, lambda each: _Reader(core, stages).read(each))
     check_probabilities(source, factors := list(reader.factors.values()))
-    for factor in factors:
+    for key, factor in reader.factors.items():
         reader.settle_stages(factor)
+        if key != "scenarios" and is_staggered(factor):
+            cause = f"the outcomes of {factor.title} must all name the same period"
+            raise source.error(cause, line=factor.line)
         inherit(source, factor)
         trace(factor, len(stages.names))
     return factors, reader.take_first_stage(source)
