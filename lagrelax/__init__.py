@@ -19,6 +19,7 @@ from lagrelax.components.options import Validated, option
 from lagrelax.components.primal_steps import PrimalStep, PrimalStepRule
 from lagrelax.components.reformulation import Reformulation
 from lagrelax.errors import InputError, LagrelaxError, OracleError, PluginError, SeparatorError
+from lagrelax.lagrangian.hosts import Hosts
 from lagrelax.lagrangian.lagrangian import Lagrangian
 from lagrelax.problem.cuts import Cut
 from lagrelax.problem.domain import Domain, Mixture, Node, Total
@@ -61,6 +62,7 @@ __all__ = [
     "FloatArray",
     "Format",
     "Heuristic",
+    "Hosts",
     "Incumbent",
     "IndexArray",
     "InputError",

@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, int64_t
 
 
 cdef class Basis:
-    cdef Py_ssize_t height, width, count, updates, room
+    cdef Py_ssize_t height, width, count, updates, room, most_room
     cdef const int64_t[::1] starts, row_starts
     cdef const int32_t[::1] rows, columns
     cdef const double[::1] values, row_values
@@ -14,6 +14,7 @@ cdef class Basis:
     cdef Py_ssize_t peel_columns(self) noexcept nogil
     cdef void peel_rows(self) noexcept nogil
     cdef bint eliminate(self) noexcept nogil
+    cdef void widen(self) noexcept nogil
     cdef void assign(self, Py_ssize_t variable, Py_ssize_t row) noexcept nogil
     cdef void append_column(self, Py_ssize_t variable, Py_ssize_t row) noexcept nogil
     cdef void append(self, const double *column, Py_ssize_t row) noexcept nogil

@@ -12,6 +12,8 @@ from libc.string cimport memset
 from lagrelax_kernels.columns cimport Columns
 
 cdef Py_ssize_t MOST_UPDATES = 60
+# A lean basis has room for so many dense columns, besides the matrix twice.
+cdef Py_ssize_t LEAN_COLUMNS = 6
 cdef double DUST = 1e-14
 cdef double LEAST_PIVOT = 1e-10
 # A sparser row is preferred if its entry is this share of the largest.
@@ -21,30 +23,38 @@ cdef double THRESHOLD = 0.1
 cdef class Basis:
     """`heads` holds each row's basic variable, and `places` each variable's row or -1."""
 
-    def __init__(self, Columns matrix not None, Columns by_rows not None):
+    def __init__(self, Columns matrix not None, Columns by_rows not None, is_lean=False):
+        """A lean one begins with little room for its factors, as there may be thousands."""
         if not (matrix.has_values and by_rows.has_values):
             raise ValueError("the entries must be spelled out")
         if (matrix.row_count, matrix.count) != (by_rows.count, by_rows.row_count):
             raise ValueError("needs a matrix and its transpose")
-        height, width = self.height, self.width = matrix.row_count, matrix.count
+        cdef Py_ssize_t height = matrix.row_count, width = matrix.count
+        self.height, self.width = height, width
         self.starts, self.rows, self.values = matrix.starts, matrix.rows, matrix.values
         self.row_starts, self.columns = by_rows.starts, by_rows.rows
         self.row_values = by_rows.values
-        self.heads = np.arange(width, width + height, dtype=np.int32)
-        self.places = np.append(np.full(width, -1), np.arange(height)).astype(np.int32)
-        self.room = 3 * len(self.values) + (MOST_UPDATES + min(height, 100)) * height
-        self.eta_rows, self.eta_starts = np.zeros((2, height + MOST_UPDATES + 2), np.int32)
-        self.eta_pivots, self.scratch = np.zeros(len(self.eta_rows)), np.zeros(height)
+        cdef Py_ssize_t entries = self.values.shape[0], most = height + MOST_UPDATES + 2, at
+        self.most_room = 3 * entries + (MOST_UPDATES + min(height, 100)) * height
+        self.room = 2 * entries + LEAN_COLUMNS * height if is_lean else self.most_room
         self.eta_indices, self.eta_values = np.empty(self.room, np.int32), np.empty(self.room)
-        self.row_counts, self.queue, self.last_columns, self.last_rows = np.zeros(
-            (4, height + 1), np.int32
-        )
-        self.waiting, self.column_counts = np.zeros((2, width + 1), np.int32)
+        cdef int32_t[:, ::1] own = np.zeros((7, most), np.int32)
+        cdef int32_t[:, ::1] wide = np.zeros((3, width + height + 1), np.int32)
+        cdef double[:, ::1] numbers = np.zeros((2, most))
+        self.heads, self.eta_rows, self.eta_starts = own[0, :height], own[1], own[2]
+        self.row_counts, self.queue, self.last_columns = own[3], own[4], own[5]
+        self.last_rows, self.eta_pivots, self.scratch = own[6], numbers[0], numbers[1]
+        self.places, self.waiting, self.column_counts = wide[0, :width + height], wide[1], wide[2]
+        self.places[:width] = -1
+        for at in range(height):
+            self.heads[at], self.places[width + at] = width + at, at
 
     cdef bint factorise(self) noexcept nogil:
         """A column that is singular or finds no room gives way to a row's own. True if none did."""
         cdef Py_ssize_t row, variable, at, last_count
         cdef bint is_whole
+        if self.eta_starts[self.count] + self.height > self.room and 2 * self.updates < MOST_UPDATES:
+            self.widen()
         self.count = self.updates = 0
         for variable in range(self.width):
             self.waiting[variable], self.places[variable] = self.places[variable] >= 0, -1
@@ -116,7 +126,7 @@ cdef class Basis:
 
     cdef bint eliminate(self) noexcept nogil:
         cdef Py_ssize_t variable, row, best, first = self.count
-        cdef Py_ssize_t room = self.room - self.values.shape[0] - 2 * self.height
+        cdef Py_ssize_t spare = self.values.shape[0] + 2 * self.height
         cdef double *column = &self.scratch[0]
         cdef double largest
         cdef bint is_whole = True
@@ -130,7 +140,9 @@ cdef class Basis:
             for row in range(self.height):
                 if self.heads[row] < 0:
                     largest = max(largest, fabs(column[row]))
-            if not largest > LEAST_PIVOT or self.eta_starts[self.count] > room:
+            if self.eta_starts[self.count] > self.room - spare:
+                self.widen()
+            if not largest > LEAST_PIVOT or self.eta_starts[self.count] > self.room - spare:
                 is_whole = False
                 continue
             for row in range(self.height):
@@ -140,6 +152,17 @@ cdef class Basis:
             self.assign(variable, best)
             self.append(column, best)
         return is_whole
+
+    cdef void widen(self) noexcept nogil:
+        if self.room >= self.most_room:
+            return
+        cdef Py_ssize_t room = min(2 * self.room, self.most_room)
+        with gil:
+            try:
+                larger = np.resize(self.eta_indices, room), np.resize(self.eta_values, room)
+                (self.eta_indices, self.eta_values), self.room = larger, room
+            except MemoryError:
+                self.most_room = self.room
 
     cdef void assign(self, Py_ssize_t variable, Py_ssize_t row) noexcept nogil:
         self.heads[row], self.places[variable], self.waiting[variable] = variable, row, False

@@ -9,7 +9,7 @@ cdef enum Ending:
 cdef class DualSimplex(Basis):
     cdef Py_ssize_t size, touched_count
     cdef readonly Py_ssize_t pivots
-    cdef double work_left, bound
+    cdef double work_left, bound, primal_tolerance, dual_tolerance
     cdef uint64_t seed
     cdef bint is_perturbed
     cdef double[::1] costs, shifted, lower, upper, near_lower, near_upper, x, slopes, weights

@@ -29,18 +29,26 @@ cdef double CLEAR = 1e-11
 
 
 cdef class DualSimplex(Basis):
-    def __init__(self, matrix, by_rows, row_lower, row_upper):
-        Basis.__init__(self, matrix, by_rows)
+    def __init__(self, matrix, by_rows, row_lower, row_upper, is_lean=False):
+        Basis.__init__(self, matrix, by_rows, is_lean)
         self.size, self.seed = self.width + self.height, 1
+        self.primal_tolerance, self.dual_tolerance = PRIMAL_TOLERANCE, DUAL_TOLERANCE
         if not (self.height and self.width and self.height == len(row_lower) == len(row_upper)):
             raise ValueError("needs variables, and rows with two sides each")
-        self.lower = np.append(np.zeros(self.width), np.negative(row_upper))
-        self.upper = np.append(np.zeros(self.width), np.negative(row_lower))
-        self.costs, self.shifted, self.x, self.slopes, self.alphas = np.zeros((5, self.size))
-        self.near_lower, self.near_upper, self.weights = np.ones((3, self.size))
-        self.rho, self.tau, self.entering, self.flips = np.zeros((4, self.height))
-        self.touched, self.candidates = np.zeros((2, self.size), np.int32)
+        # There may be thousands of these, and a part of one array costs less than an array.
+        cdef double[:, ::1] each = np.zeros((10, self.size)), rows = np.zeros((4, self.height))
+        cdef int32_t[:, ::1] lists = np.zeros((2, self.size), np.int32)
+        cdef const double[::1] least = row_lower, most = row_upper
+        self.lower, self.upper, self.costs, self.shifted = each[0], each[1], each[2], each[3]
+        self.x, self.slopes, self.alphas, self.weights = each[4], each[5], each[6], each[7]
+        self.near_lower, self.near_upper = each[8], each[9]
+        each[7:, :] = 1
+        self.rho, self.tau, self.entering, self.flips = rows[0], rows[1], rows[2], rows[3]
+        self.touched, self.candidates = lists[0], lists[1]
         self.is_touched = np.zeros(self.size, np.uint8)
+        cdef Py_ssize_t row
+        for row in range(self.height):
+            self.lower[self.width + row], self.upper[self.width + row] = -most[row], -least[row]
 
     cdef void set_bounds(self, Py_ssize_t variable, double lower, double upper) noexcept nogil:
         self.lower[variable], self.upper[variable] = lower, upper
@@ -112,7 +120,7 @@ cdef class DualSimplex(Basis):
             before = value
             value += self.flip(passed)
             value += self.pivot(row, variable, target)
-            idle = idle + 1 if value <= before + DUAL_TOLERANCE else 0
+            idle = idle + 1 if value <= before + self.dual_tolerance else 0
             if idle > PATIENCE:
                 idle, self.is_perturbed = 0, True
                 for at in range(self.size):
@@ -147,7 +155,7 @@ cdef class DualSimplex(Basis):
             if self.places[at] >= 0:
                 continue
             low, high = self.near_lower[at], self.near_upper[at]
-            if fabs(self.slopes[at]) > DUAL_TOLERANCE:
+            if fabs(self.slopes[at]) > self.dual_tolerance:
                 self.x[at] = low if self.slopes[at] > 0 else high
             elif isfinite(self.lower[at]) != isfinite(self.upper[at]):
                 self.x[at] = low if isfinite(self.lower[at]) else high
@@ -196,14 +204,14 @@ cdef class DualSimplex(Basis):
 
     cdef Py_ssize_t leaving_row(self) noexcept nogil:
         cdef Py_ssize_t row, best = -1, variable
-        cdef double excess, merit = 0
+        cdef double excess, merit = 0, tolerance = self.primal_tolerance
         cdef const double *x = &self.x[0]
         cdef const double *lower = &self.near_lower[0]
         cdef const double *upper = &self.near_upper[0]
         for row in range(self.height):
             variable = self.heads[row]
             excess = max(lower[variable] - x[variable], x[variable] - upper[variable])
-            if excess > PRIMAL_TOLERANCE and excess * excess > merit * self.weights[variable]:
+            if excess > tolerance and excess * excess > merit * self.weights[variable]:
                 best, merit = row, excess * excess / self.weights[variable]
         return best
 
@@ -237,7 +245,7 @@ cdef class DualSimplex(Basis):
     cdef Py_ssize_t ratio_test(self, double sign, double slope, Py_ssize_t *passed) noexcept nogil:
         """The entering variable, or -1. The first `passed` candidates go to their other bounds."""
         cdef Py_ssize_t at, variable, count = 0, first = 0, last, best
-        cdef double alpha, limit
+        cdef double alpha, limit, tolerance = self.dual_tolerance
         for at in range(self.touched_count):
             variable = self.touched[at]
             alpha = sign * self.alphas[variable]
@@ -249,7 +257,7 @@ cdef class DualSimplex(Basis):
             for at in range(first, count):
                 variable = self.candidates[at]
                 alpha = sign * self.alphas[variable]
-                limit = min(limit, self.slopes[variable] / alpha + DUAL_TOLERANCE / fabs(alpha))
+                limit = min(limit, self.slopes[variable] / alpha + tolerance / fabs(alpha))
             for at in range(first, count):
                 variable = self.candidates[at]
                 alpha = sign * self.alphas[variable]
@@ -260,7 +268,7 @@ cdef class DualSimplex(Basis):
                     if best < 0 or fabs(alpha) > fabs(self.alphas[best]):
                         best = variable
             self.work_left -= 4 * (count - first)
-            if slope <= PRIMAL_TOLERANCE or best < 0:
+            if slope <= self.primal_tolerance or best < 0:
                 passed[0] = first
                 return best
             first = last

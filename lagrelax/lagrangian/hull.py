@@ -21,6 +21,8 @@ from lagrelax.support.arrays import FloatArray
 
 _MOST_SHARES = 64
 _FEW_BLOCKS = _FEW_SHARES = 8
+# In entries. A larger block is tested as fast by itself, and then needs no copy.
+_SMALL_BLOCK = 1000
 
 
 class Hull:
@@ -80,7 +82,8 @@ class Hull:
         problem = self.problem
         if self._rows[0] is not problem:
             rows = totals(problem)
-            if len(rows.blocks) > _FEW_BLOCKS and rows.is_explicit:
+            count, entries = len(rows.blocks), sum(each.matrix.rows.size for each in rows.blocks)
+            if count > _FEW_BLOCKS and entries < _SMALL_BLOCK * count and rows.is_explicit:
                 rows = amended(flatten(rows), units=problem.units)
             self._rows = problem, rows
         return self._rows[1]

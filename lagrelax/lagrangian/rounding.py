@@ -14,9 +14,9 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 # A variable without a finite bound needs a reduced cost of exactly the right sign, which computed
 # multipliers seldom give. It counts as zero within this share of its column's own terms,
-_SHARE_OF_TERMS = 1e-12
+SHARE_OF_TERMS = 1e-12
 # provided that it and its rounding error are within this share of the largest cost.
-_SHARE_OF_COSTS = 1e-9
+SHARE_OF_COSTS = 1e-9
 # A solver's tolerances still see the costs where the other terms are this many times larger.
 _SOLVER_RANGE = 1e5
 # A ray must win by this share of the terms that it sums.
@@ -54,7 +54,9 @@ class Rounding:
         self.unlimited = box[unlimited[box]] if unlimited.any() else box[:0]
         self._open_in_solvers = box[:0] if in_solvers is None else in_solvers[unlimited[in_solvers]]
         if self._open_in_solvers.size:
-            self.unlimited = np.union1d(self.unlimited, self._open_in_solvers)
+            is_listed = np.zeros(reach.size, bool)
+            is_listed[self.unlimited] = is_listed[self._open_in_solvers] = True
+            self.unlimited = np.flatnonzero(is_listed)
         reach[unlimited] = 0.0
         self._reach = reach
         self._totals = None
@@ -70,7 +72,7 @@ class Rounding:
             return self._nothing
         largest = np.abs(multipliers).max(initial=0.0)
         coarse = cost_weight * self._costs[self.unlimited] + largest * self._norms[self.unlimited]
-        near = np.abs(reduced_costs[self.unlimited]) < max(_SHARE_OF_TERMS, self._unit) * coarse
+        near = np.abs(reduced_costs[self.unlimited]) < max(SHARE_OF_TERMS, self._unit) * coarse
         if not (columns := self.unlimited[near]).size:
             return self._nothing
         terms, computed = self._terms(columns, cost_weight, multipliers), reduced_costs[columns]
@@ -79,7 +81,7 @@ class Rounding:
         falls = np.isinf(self._problem.lower[columns])
         doubted = (rises & (computed < errors)) | (falls & (computed > -errors))
         sizes = np.abs(computed) + errors
-        tiny = doubted & (np.abs(computed) <= np.maximum(_SHARE_OF_TERMS * terms, errors))
+        tiny = doubted & (np.abs(computed) <= np.maximum(SHARE_OF_TERMS * terms, errors))
         if cost_weight:
             # Huge multipliers can hide a real cost in their rounding. Then the worst is assumed.
             tiny &= sizes <= self._cost_limits[columns]
@@ -100,7 +102,7 @@ class Rounding:
         if not (columns := self._open_in_solvers).size:
             return False
         terms = self._terms(columns, 0.0, multipliers)
-        return bool((_SHARE_OF_COSTS * terms > _SOLVER_RANGE * self._cost_limits[columns]).any())
+        return bool((SHARE_OF_COSTS * terms > _SOLVER_RANGE * self._cost_limits[columns]).any())
 
     def needs_zeroing(self, multipliers: FloatArray, cost_weight: float) -> bool:
         """Whether an unlimited variable's reduced cost has the wrong sign in exact arithmetic."""
@@ -185,7 +187,7 @@ class Rounding:
     @cached_property
     def _cost_limits(self) -> FloatArray:
         units = self._problem.units.variables
-        return _SHARE_OF_COSTS * float((self._costs * units).max(initial=0.0) or np.inf) / units
+        return SHARE_OF_COSTS * float((self._costs * units).max(initial=0.0) or np.inf) / units
 
     def _terms(self, columns: IndexArray, cost_weight: float, y: FloatArray) -> FloatArray:
         part = self._matrix.take_columns(columns)

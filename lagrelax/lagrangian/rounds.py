@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from lagrelax.errors import Abandoned
 from lagrelax.lagrangian.subproblem import Request, Solution, Subproblem
@@ -29,6 +29,7 @@ class Round(NamedTuple):
 
 class Remote(Protocol):
     def solve(self, round: Round) -> dict[int, Solution]: ...
+    def hosts(self, crew: "Crew") -> Any: ...
 
 
 def _go_on() -> None:
@@ -39,6 +40,7 @@ class Crew:
     """The threads of a run, and whether a Ctrl-C may break into what it is doing."""
 
     def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
         self.pool: ThreadPoolExecutor | None = None
         if threads > 1:
             from concurrent import futures

@@ -24,6 +24,8 @@ class Ties(NamedTuple):
     """The part of its original's cost that each copy bears at first."""
     is_two_stage: bool
     """Whether the copies' equality is all that holds the blocks together."""
+    heights: tuple[int, ...] = ()
+    """How many rows of each block are its own. The others repeat rows of the first stage."""
 
     def filled(self, x: FloatArray) -> FloatArray:
         """The user's own variables of `x`, followed by copies that agree with them."""

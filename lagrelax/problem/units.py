@@ -5,7 +5,7 @@ to a bound or beside an integer variable. A row's unit is its smallest term. So 
 continuous variable rescales its unit, and a big M enlarges none.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ _MOST_HOPS = 12
 # The terms of a row commonly lie this far above its smallest one.
 _SLACK_BITS = 8
 _MOST_BITS = 400
+# So many entries are worked on together, which keeps them in the cache and the memory small.
+_AT_ONCE = 65_536
 
 
 class Units(NamedTuple):
@@ -52,12 +54,12 @@ def natural_units(
     )
     if all(each.matrix.only_signs for each in systems):
         return _of_signs(sides, bounds, integer)
-    entries = _Entries(systems, integer.size)
+    entries = _entries_of(systems, integer.size)
     side_bits = np.fmin(*map(_bits, sides))
     variables, reach = np.zeros((2, integer.size))
     if not integer.all():
         variables, reach = _of_variables(entries, side_bits, costs, bounds, integer)
-    rows = _least(entries.rows, entries.bits + variables[entries.columns], side_bits.size)
+    rows = entries.by_rows.least(variables)
     rows = np.nan_to_num(np.where(np.isnan(rows), side_bits, rows))
     least = variables if integer.all() else entries.lowered(variables, side_bits, integer)
     sizes = variables, rows, reach, least
@@ -81,38 +83,76 @@ def _of_signs(
     return Units(variables, rows, reach, variables)
 
 
+class _Grouping(NamedTuple):
+    """Gathers the entries by their rows or by their columns. NaN stands for an unknown size.
+
+    A row gathers the sizes of its terms, given those of the variables. A column gathers the values
+    at which its terms have the sizes of their rows.
+    """
+
+    groups: IndexArray
+    count: int  # type: ignore[assignment]
+    others: IndexArray
+    bits: FloatArray
+    combine: np.ufunc
+
+    def most(self, given: FloatArray) -> FloatArray:
+        most = np.full(self.count, np.nan)
+        for groups, sizes in self._sizes(given):
+            np.fmax.at(most, groups, sizes)
+        return most
+
+    def least(self, given: FloatArray) -> FloatArray:
+        """Noise apart."""
+        noise, least = _noise_beside(self.most(given)), np.full(self.count, np.nan)
+        for groups, sizes in self._sizes(given):
+            sizes[sizes < noise.take(groups)] = np.nan
+            np.fmin.at(least, groups, sizes)
+        return least
+
+    def mean(self, given: FloatArray) -> FloatArray:
+        sums, counts = np.zeros(self.count), np.zeros(self.count)
+        for groups, sizes in self._sizes(given):
+            known = np.flatnonzero(~np.isnan(sizes))
+            np.add.at(sums, own := groups.take(known), sizes.take(known))
+            np.add.at(counts, own, 1.0)
+        counts[counts == 0] = np.nan
+        return np.divide(sums, counts, out=sums)
+
+    def _sizes(self, given: FloatArray) -> Iterator[tuple[IndexArray, FloatArray]]:
+        for first in range(0, self.bits.size, _AT_ONCE):
+            at = slice(first, first + _AT_ONCE)
+            sizes = given.take(self.others[at])
+            yield self.groups[at].astype(np.intp), self.combine(sizes, self.bits[at], out=sizes)
+
+
 class _Entries:
-    """The entries of all systems as one list. NaN stands for an unknown size."""
+    """The entries of all systems as one list."""
 
-    def __init__(self, systems: Sequence[Rows], variable_count: int) -> None:
-        offsets = np.cumsum([0, *(each.lower.size for each in systems)])
-        self.shape = int(offsets[-1]), variable_count
-        self.rows = np.concatenate(
-            [each.matrix.rows + at for each, at in zip(systems, offsets, strict=False)]
-        )
-        self.columns = np.concatenate(
-            [
-                each.matrix.entry_columns()
-                if each.variables is None
-                else each.variables[each.matrix.entry_columns()]
-                for each in systems
-            ]
-        )
-        self.bits = _bits(np.concatenate([each.matrix.entry_values() for each in systems]))
+    def __init__(
+        self, shape: tuple[int, int], rows: IndexArray, columns: IndexArray, bits: FloatArray
+    ) -> None:
+        self.shape, self.rows, self.columns, self.bits = shape, rows, columns, bits
+        self.by_rows = _Grouping(rows, shape[0], columns, bits, np.add)
+        self.by_columns = _Grouping(columns, shape[1], rows, bits, np.subtract)
 
-    def matching(self, row_bits: FloatArray) -> FloatArray:
-        """For each entry, the value of its variable at which its term has the row's size."""
-        bits: FloatArray = row_bits[self.rows] - self.bits
-        return bits
+    def among(self, chosen: BoolArray) -> "_Entries":
+        return _Entries(self.shape, self.rows[chosen], self.columns[chosen], self.bits[chosen])
 
     def spread(self, known: FloatArray, integer: BoolArray) -> FloatArray:
         """Give continuous variables of unknown size that of their neighbours in a row."""
-        for _ in range(_MOST_HOPS):
+        near = self
+        for _ in range(0 if np.isnan(known).all() else _MOST_HOPS):
             missing = np.isnan(known) & ~integer
             if not missing.any():
                 break
-            rows = _mean(self.rows, self.bits + known[self.columns], self.shape[0])
-            found = _mean(self.columns, self.matching(rows), self.shape[1])
+            is_asked = np.zeros(self.shape[0], bool)
+            is_asked[near.rows[is_open := missing[near.columns]]] = True
+            if 2 * np.count_nonzero(is_near := is_asked[near.rows]) < is_near.size:
+                near, is_open = near.among(is_near), is_open[is_near]
+            rows = near.by_rows.mean(known)
+            is_few = 2 * np.count_nonzero(is_open) < is_open.size
+            found = (near.among(is_open) if is_few else near).by_columns.mean(rows)
             if np.isnan(found[missing]).all():
                 break
             known = np.where(missing, found, known)
@@ -120,15 +160,28 @@ class _Entries:
 
     def lowered(self, known: FloatArray, side_bits: FloatArray, integer: BoolArray) -> FloatArray:
         """A variable's only side may be a loose one, which says nothing of its size."""
-        own = np.isnan(side_bits)[self.rows]
-        rows, columns, bits = self.rows[own], self.columns[own], self.bits[own]
-        for _ in range(_MOST_HOPS if rows.size else 0):
-            smallest = _least(rows, bits + known[columns], self.shape[0])
-            found = _mean(columns, smallest[rows] - bits, self.shape[1])
+        own = self.among(np.isnan(side_bits)[self.rows])
+        for _ in range(_MOST_HOPS if own.rows.size else 0):
+            found = own.by_columns.mean(own.by_rows.least(known))
             if not (is_far := (found < known - _SLACK_BITS) & ~integer).any():
                 break
             known = np.where(is_far, found + _SLACK_BITS / 2, known)
         return known
+
+
+def _entries_of(systems: Sequence[Rows], variable_count: int) -> _Entries:
+    count, height, end = sum(each.matrix.rows.size for each in systems), 0, 0
+    rows, columns, bits = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+    latest = None
+    for matrix, _, _, variables in systems:
+        # Scenarios often share their matrix.
+        if latest is None or latest[0] is not matrix:
+            latest = matrix, matrix.entry_columns(), _bits(matrix.entry_values())
+        at = slice(end, end + matrix.rows.size)
+        rows[at], bits[at] = matrix.rows + height, latest[2]
+        columns[at] = latest[1] if variables is None else variables[latest[1]]
+        height, end = height + matrix.shape[0], at.stop
+    return _Entries((height, variable_count), rows, columns, bits)
 
 
 def _of_variables(
@@ -138,26 +191,23 @@ def _of_variables(
     bounds: tuple[FloatArray, FloatArray],
     integer: BoolArray,
 ) -> tuple[FloatArray, FloatArray]:
-    height, width = entries.shape
-    whole = integer[entries.columns]
-    step_bits = _least(entries.rows[whole], entries.bits[whole], height)
-    by_sides = entries.matching(np.where(np.isnan(step_bits), side_bits, np.nan))
-    by_steps = entries.matching(
-        np.where(np.isnan(step_bits), np.nan, np.fmin(step_bits, side_bits))
-    )
-    reach = _most(entries.columns, entries.matching(np.fmax(step_bits, side_bits)), width)
+    step_bits = entries.among(integer[entries.columns]).by_rows.least(np.zeros(integer.size))
+    by_sides = np.where(np.isnan(step_bits), side_bits, np.nan)
+    by_steps = np.where(np.isnan(step_bits), np.nan, np.fmin(step_bits, side_bits))
+    reach = entries.by_columns.most(np.fmax(step_bits, side_bits))
 
     known = np.fmin(*map(_bits, bounds))
     known[known < _noise_beside(reach)] = np.nan
     # Each kind of evidence spreads by itself, so that a big M does not block a nearby demand.
-    for evidence in (by_sides, by_steps):
-        direct = np.where(integer, np.nan, _least(entries.columns, evidence, width))
+    for evidence in (each for each in (by_sides, by_steps) if not np.isnan(each).all()):
+        direct = np.where(integer, np.nan, entries.by_columns.least(evidence))
         known = np.fmin(known, entries.spread(direct, integer))
     known = entries.spread(np.where(integer, 0.0, known), integer)
     if np.isnan(known).any():
         # What is left has no scale of its own, so its costs are made like the others.
         cost_bits = _bits(costs)
-        usual = np.nan_to_num(_mean(np.zeros(width, np.intp), cost_bits + known, 1))
+        sizes = np.extract(~np.isnan(cost_bits + known), cost_bits + known)
+        usual = sizes.mean() if sizes.size else 0.0
         known = entries.spread(np.where(np.isnan(known), usual - cost_bits, known), integer)
     known = np.nan_to_num(known)
     return known, np.fmax(known, reach)
@@ -171,22 +221,3 @@ def _bits(values: FloatArray) -> FloatArray:
     usable = (values != 0) & np.isfinite(values)
     bits: FloatArray = np.log2(np.abs(values), where=usable, out=np.full(values.size, np.nan))
     return bits
-
-
-def _most(groups: IndexArray, bits: FloatArray, count: int) -> FloatArray:
-    most, known = np.full(count, -np.inf), ~np.isnan(bits)
-    np.maximum.at(most, groups[known], bits[known])
-    return np.where(most == -np.inf, np.nan, most)
-
-
-def _least(groups: IndexArray, bits: FloatArray, count: int) -> FloatArray:
-    """The least in each group, noise apart."""
-    counted = bits >= _noise_beside(_most(groups, bits, count))[groups]
-    return -_most(groups[counted], -bits[counted], count)
-
-
-def _mean(groups: IndexArray, bits: FloatArray, count: int) -> FloatArray:
-    known = ~np.isnan(bits)
-    sums, sizes = (np.bincount(groups[known], each, count) for each in (bits[known], None))
-    means: FloatArray = np.divide(sums, sizes, where=sizes > 0, out=np.full(count, np.nan))
-    return means

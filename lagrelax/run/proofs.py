@@ -93,6 +93,13 @@ class Proofs:
             self.lp_multipliers = evaluation.multipliers if proof == LP_PROOF else None
             self._without_points = bound
 
+    def take_duals(self, bound: float, duals: FloatArray, tolerances: Iterable[str]) -> None:
+        """Those of the LP with all rows, which begin with ours."""
+        if math.isfinite(bound) and self.bound < min(bound, self._solutions.upper_bound):
+            self.take_bound(bound, LP_PROOF, tolerances)
+            self.multipliers, self.lp_multipliers = duals[: self.multipliers.size], duals
+            self._without_points = bound
+
     def take_bound(self, bound: float, proof: str, tolerances: Iterable[str]) -> None:
         if self._seeks_solutions:
             bound = min(self._solutions.granularity.round_up(bound), self._solutions.upper_bound)

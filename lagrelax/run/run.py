@@ -11,7 +11,9 @@ import numpy as np
 
 from lagrelax.components.kinds import BranchingRule, Driver, Heuristic, StepRule
 from lagrelax.errors import Abandoned, InputError, OracleError, PluginError
+from lagrelax.lagrangian.hosts import Hosts
 from lagrelax.lagrangian.lagrangian import Lagrangian
+from lagrelax.lagrangian.linear_bound import linear_bound
 from lagrelax.lagrangian.priced_bounds import with_priced_bounds
 from lagrelax.lagrangian.tightening import tightened
 from lagrelax.problem.point import Evaluation, Point
@@ -206,6 +208,21 @@ class Run:
             that it builds on.
         """
         self._proofs.take_bound(bound, proof, tolerances)
+
+    def prove_by_duals(self, duals: FloatArray) -> float:
+        """Take the LP bound that duals of all rows prove, those of the blocks last, and return it.
+
+        The duals that tie a copy to its original are worked out here. No oracle is called.
+        """
+        found = linear_bound(self.problem, duals)
+        self._proofs.take_duals(*found)
+        return found.bound
+
+    def hosts(self, *, may_travel: bool = True) -> Hosts:
+        """A place for parts of a method's own work: the run's cluster, or else its threads."""
+        caller = self.lagrangian.caller
+        is_remote = may_travel and caller.remote is not None
+        return caller.remote.hosts(caller.crew) if is_remote else Hosts(caller.crew)  # type: ignore[union-attr]
 
     def rounded(self, bound: float) -> float:
         """The least objective that a solution can have, given this bound."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -187,7 +188,7 @@ def _identical_blocks(run: Run) -> list[list[str]]:
 def _lp_multipliers(run: Run, problem: Problem) -> NamedVector | None:
     if run.proof != LP_PROOF or run.lp_multipliers is None:
         return None
-    names = Names(run.lp_multipliers.size, "r", all_row_names(problem))
+    names = Names.later(run.lp_multipliers.size, partial(all_row_names, problem))
     return NamedVector(names, run.lagrangian.sign * run.lp_multipliers + 0.0)
 
 

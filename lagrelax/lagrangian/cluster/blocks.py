@@ -16,6 +16,7 @@ from uuid import uuid4
 from lagrelax.components.registry import describe
 from lagrelax.errors import Abandoned, InputError, LagrelaxError, PluginError
 from lagrelax.lagrangian.cluster.balance import Balance
+from lagrelax.lagrangian.cluster.hosts import ClusterHosts
 from lagrelax.lagrangian.cluster.remote_block import RemoteShare, answer_at_once, can_carry, pack
 from lagrelax.lagrangian.cluster.scheduler import (
     ClusterLost,
@@ -24,8 +25,9 @@ from lagrelax.lagrangian.cluster.scheduler import (
     connected,
     in_background,
 )
+from lagrelax.lagrangian.hosts import Hosts
 from lagrelax.lagrangian.lagrangian import Lagrangian
-from lagrelax.lagrangian.rounds import Round
+from lagrelax.lagrangian.rounds import Crew, Round
 from lagrelax.lagrangian.subproblem import Solution
 
 __all__ = ["ClusterBlocks", "connected", "spread"]
@@ -66,21 +68,37 @@ class ClusterBlocks:
         self._balance, self._is_short = Balance(0, 0), False
         self._places: dict[str, list[str]] = {}
         self._has_answered = self._is_deadly = False
-        began = time.perf_counter()
+        self._sending_seconds: float | None = None
+        problem = lagrangian.problem
         try:
-            self._send_blocks()
+            self._workers = self._checked_workers()
+            # The methods for scenarios may never call an oracle, and ours can always be sent.
+            if problem.ties is None or any(each.oracle is not None for each in problem.blocks):
+                self._begin()
         except ClusterLost as error:
             raise InputError(f"the cluster cannot be used: {error}") from error
+
+    def hosts(self, crew: Crew) -> Hosts:
+        has_left = self._sending_seconds is not None and not self._held
+        return Hosts(crew) if has_left else ClusterHosts(crew, self._client, self._workers)
+
+    def _begin(self) -> None:
+        began, self._sending_seconds = time.perf_counter(), 0.0
+        self._send_blocks()
         self._sending_seconds = time.perf_counter() - began
 
     def solve(self, round: Round) -> dict[int, Solution]:
         """Blocks that are left out of the answer are solved at home."""
         if self._is_deadly:
             raise Abandoned
-        if not self._held or min(round.requests) >= len(self._subproblems):
+        if min(round.requests, default=len(self._subproblems)) >= len(self._subproblems):
             return {}
-        began = time.perf_counter()
         try:
+            if self._sending_seconds is None:
+                self._begin()
+            if not self._held:
+                return {}
+            began = time.perf_counter()
             answers = self._answers(round, _MOST_TRIES)
         except ClusterLost as error:
             self._leave_cluster(error)
@@ -208,7 +226,7 @@ class ClusterBlocks:
             ) from None
 
     def _rebalance(self) -> None:
-        if (shares := self._balance.better_shares(self._sending_seconds)) is not None:
+        if (shares := self._balance.better_shares(self._sending_seconds or 0.0)) is not None:
             parts = self._map(operator.methodcaller("repacked"), self._stopped, self._held)
             packed = {at: data for own in parts for at, data in own.items()}
             self._held = self._call(partial(self._hold, packed, shares))

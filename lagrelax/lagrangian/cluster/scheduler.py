@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from functools import partial
@@ -57,6 +57,8 @@ class Watchdog:
     def __init__(self, client: Any) -> None:
         self._client = client
         self.homes: frozenset[str] = frozenset()
+        self.alive: Collection[str] | None = None
+        """The workers, when the scheduler was last asked."""
         self._ping: Future[Any] | None = None
         self._asked_at = self._had_workers_at = time.perf_counter()
 
@@ -64,19 +66,24 @@ class Watchdog:
         while not wait([outcome], POLL_SECONDS).done:
             if give_up():
                 raise Abandoned
-            self._check()
+            self.check()
         value = outcome.result()
-        self._asked_at = self._had_workers_at = time.perf_counter()
+        self.wake()
         return value
 
-    def _check(self) -> None:
+    def wake(self) -> None:
+        """The scheduler's silence counts from now."""
+        self._asked_at = self._had_workers_at = time.perf_counter()
+
+    def check(self) -> None:
         now = time.perf_counter()
         if self._ping is None:
             if now > self._asked_at + _PING_SECONDS:
                 self._ping, self._asked_at = in_background(self._client.nthreads), now
         elif self._ping.done():
             ping, self._ping = self._ping, None
-            if workers := ping.result():
+            self.alive = workers = ping.result()
+            if workers:
                 self._had_workers_at = now
                 # After a moment without workers, Dask waits for the ones that a task named.
                 if self.homes and self.homes.isdisjoint(workers):

@@ -1,11 +1,16 @@
-"""Solves a two-stage program scenario by scenario."""
+"""Solves a scenario program block by block."""
 
 from contextlib import closing
 from dataclasses import dataclass
 
 from lagrelax import Driver, InputError, Run, option
-from lagrelax_plugins.scenarios.search import ScenarioSearch
+from lagrelax_plugins.scenarios.search import OnPlanes, Scenarios
 from lagrelax_plugins.scenarios.stages import is_two_stage
+from lagrelax_plugins.search.policy import Policy
+from lagrelax_plugins.search.schedule import Schedule
+
+# The schedule's clock counts work, so that a run repeats. A turn has so many rounds of LPs.
+_ROUNDS_PER_TURN = 10
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,13 @@ class DualDecomposition(Driver):
                 f"{self.name} needs two blocks or more that share variables, and no relaxed row "
                 "between them; try --method auto"
             )
-        with closing(ScenarioSearch(run, self.planes)) as search:
-            turns = search.turns()
-            while run.proceed() and next(turns, True) is None:
-                pass
+        policy = Policy(turn_seconds=_ROUNDS_PER_TURN)
+        with closing(scenarios := run.shared(Scenarios)):
+            if self.planes:
+                with closing(turns := scenarios.root_turns()):
+                    while run.proceed() and next(turns, True) is None:
+                        pass
+            with closing(schedule := Schedule(run, policy, lambda: scenarios.work)):
+                schedule.add(OnPlanes(schedule))
+                schedule.complete()
+            del run.details["seconds"]

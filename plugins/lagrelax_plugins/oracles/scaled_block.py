@@ -57,20 +57,25 @@ class ScaledBlock:
 
     def tightened(self, block: Block, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """Both bounds in the kernel's units: whole, and finite where the rows imply it."""
-        lower = np.where(self._integer, np.ceil(lower), lower)
-        upper = np.where(self._integer, np.floor(upper), upper)
-        if not np.isfinite(upper - lower).all():
-            system = System.of_block(block, lower, upper, self._integer)
-            with np.errstate(over="ignore", invalid="ignore"):
-                for _ in range(_BOUNDING_PASSES):
-                    system, before = system.bounded(), system
-                    if np.array_equal((system.lower, system.upper), (before.lower, before.upper)):
-                        break
-            lower, upper = system.lower, system.upper
-        return np.asarray(np.array([lower, upper]) / self.scales.columns)
+        return np.asarray(narrowed(block, lower, upper, self._integer) / self.scales.columns)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "matrices"}
+
+
+def narrowed(block: Block, lower: FloatArray, upper: FloatArray, integer: BoolArray) -> FloatArray:
+    """Both bounds: whole, and finite where the rows imply it."""
+    lower = np.where(integer, np.ceil(lower), lower)
+    upper = np.where(integer, np.floor(upper), upper)
+    if not np.isfinite(upper - lower).all():
+        system = System.of_block(block, lower, upper, integer)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(_BOUNDING_PASSES):
+                system, before = system.bounded(), system
+                if np.array_equal((system.lower, system.upper), (before.lower, before.upper)):
+                    break
+        lower, upper = system.lower, system.upper
+    return np.array([lower, upper])
 
 
 def _spelled_out(matrix: Matrix) -> Columns:

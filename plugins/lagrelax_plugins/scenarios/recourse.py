@@ -1,105 +1,227 @@
-"""The scenarios' LPs with the first stage fixed. Their duals give planes below the true costs."""
+"""The blocks' LPs with the first stage fixed. Their duals give planes below the true costs."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from lagrelax import Block, BoolArray, FloatArray, IndexArray, Matrix, Problem, Run
-from lagrelax_kernels.recourse import RecourseLp, Recourses
-from lagrelax_plugins.oracles.scaled_block import ScaledBlock
+from lagrelax import Block, FloatArray, IndexArray, Problem, Run
+from lagrelax_plugins.families.scenario_tree import ScenarioTree
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS
+from lagrelax_plugins.scenarios.bundles import Bundle, Plane, Report, Source, Visit
+from lagrelax_plugins.scenarios.nodes import Branch
 from lagrelax_plugins.scenarios.stages import Stages
 
-# In entries visited: the most for one LP, and the size of those between two looks at the clock.
-_MOST_WORK = 2e8
-_ENTRIES_PER_CALL = 60_000
-# The master meets the first stage's rows only within its own tolerance.
-_SLACK = 1e-6
+# More groups need fewer rounds, but make the master slower.
+_MOST_GROUPS = int(__import__("os").environ.get("MG", 50))
+# In entries. A call of a smaller bundle would spend much of its time in Python.
+_LEAST_BUNDLE = 20_000
+# A round on fewer entries takes no longer than a message to a worker.
+_LEAST_TO_TRAVEL = 200_000
+_ROUNDING = 1e-13
 
 
-class Planes(NamedTuple):
-    """Each scenario costs at least its value + slopes · (copies − their values at `x`)."""
+@dataclass
+class Round:
+    """What the blocks have said of one first stage."""
 
+    number: int
     x: FloatArray
     values: FloatArray
-    slopes: FloatArray
-    is_empty: BoolArray
-    """Such a scenario has no point unless that term is at most 0."""
+    """A bound for each block: inf if it has no point."""
+    cost: float
+    """Of the points that were found, with the first stage's; inf if one is missing."""
+    missing: int
+    """How many blocks have yet to answer."""
+    bound: float
+    """Proved for this first stage; inf if a block has no point."""
+    planes: list[Plane] = field(default_factory=list)
 
 
 def has_small_lps(problem: Problem) -> bool:
-    is_stated = all(not each.opaque and each.matrix.rows.size for each in problem.blocks)
-    return is_stated and all(each.matrix.shape[0] <= MOST_ROWS for each in problem.blocks)
+    """Whether every block states its rows, and no node of its tree has many."""
+    if not all(not each.opaque and each.matrix.rows.size for each in problem.blocks):
+        return False
+    tree = _tree_of(problem)
+    return all(
+        each.matrix.shape[0] <= MOST_ROWS or _tallest(each, *_nodes(problem, tree, each)) <= MOST_ROWS
+        for each in problem.blocks
+    )
 
 
 class RecoursePrograms:
+    """The blocks form `group_count` groups, and these form bundles on the threads or workers."""
+
     def __init__(self, run: Run, stages: Stages) -> None:
-        self._run, self._stages, self.rounds = run, stages, 0
-        self._units, self._cost_units = np.ones(stages.owners.size), np.ones(stages.count)
-        self._programs: list[RecourseLp] = []
-        self._kernel: Recourses | None = None
-        entries = sum(block.matrix.rows.size for block in run.problem.blocks)
-        self._stride = run.settings.threads * max(
-            1, _ENTRIES_PER_CALL * stages.count // (entries + 1)
-        )
+        self._run, self._stages, self.rounds, self.weight = run, stages, 0, 0.0
+        self.gives_duals = not run.problem.integer.any()
+        self.entries = entries = sum(block.matrix.rows.size for block in run.problem.blocks)
+        self._hosts = hosts = run.hosts(may_travel=entries >= _LEAST_TO_TRAVEL)
+        self.group_count = count = min(hosts.width * -(-_MOST_GROUPS // hosts.width), stages.count)
+        self.groups = np.arange(stages.count) * count // stages.count
+        bundles = min(count, 2 * -(-entries // (2 * _LEAST_BUNDLE)) if entries > _LEAST_BUNDLE else 1)
+        starts = np.searchsorted(self.groups, np.arange(bundles + 1) * count // bundles).tolist()
+        for blocks in map(slice, starts, starts[1:]):
+            hosts.add(partial(self._bundle, blocks))
+        self._open: Round | None = None
+        self.kept_point = -1
+        """The round whose point the bundles are to keep, besides the latest."""
 
-    def planes_at(self, x: FloatArray) -> Planes | None:
-        """None if the run has had to stop."""
-        run, stages = self._run, self._stages
-        while len(self._programs) < stages.count:
-            if run.stopped():
+    def close(self) -> None:
+        self._hosts.close()
+
+    def at(self, x: FloatArray, sources: Set[Source] | None = None) -> Round:
+        """The answers of all blocks."""
+        round = self.ask(x, 0.0, sources, waits=True)[1]
+        assert round is not None
+        return round
+
+    def ask(
+        self,
+        x: FloatArray,
+        gap: float,
+        sources: Set[Source] | None,
+        *,
+        waits: bool,
+        is_sample: bool = False,
+    ) -> tuple[list[Plane], Round | None]:
+        """The planes that have arrived, and the round that they complete, if any.
+
+        While a slow worker keeps a round open, the others give only planes at further points.
+
+        :param gap: What the subtrees may leave open in all.
+        :param sources: The planes whose proofs are still wanted, or None to keep no new one.
+        """
+        run, stages, number = self._run, self._stages, self.rounds
+        if is_new := waits or self._open is None:
+            cost = float(stages.costs @ x) + run.problem.constant
+            self._open = Round(number, x, np.full(stages.count, -np.inf), cost, stages.count, cost)
+        round, self.rounds = self._open, number + 1
+        assert round is not None
+        slack = gap / self.weight if self.weight else math.inf if gap else 0.0
+        visit = Visit(number, x, slack, is_sample, sources, {self.kept_point, round.number})
+        reports: list[Report] = self._hosts.ask(
+            "visit", visit, stopped=run.stopped, waits=waits, interrupts=is_new
+        )
+        for each in (each for each in reports if each.number == round.number):
+            if not is_sample:
+                round.values[each.blocks] = each.values
+            round.cost, round.planes = round.cost + each.cost, round.planes + each.planes
+            round.missing -= each.blocks.stop - each.blocks.start
+        if not round.missing:
+            parts = np.append(round.values, round.bound)
+            is_empty, doubt = (parts == np.inf).any(), _ROUNDING * np.abs(parts[np.isfinite(parts)]).sum()
+            round.bound = math.inf if is_empty else float(parts.sum() - doubt)
+        self.weight = max(self.weight, sum(each.weight for each in reports))
+        answered = sum(e.blocks.stop - e.blocks.start for e in reports if e.number == number)
+        # If all have answered, those that the open round lacks were lost with their worker.
+        self._open = round if round.missing and answered < stages.count else None
+        return [plane for each in reports for plane in each.planes], None if round.missing else round
+
+    def grouped(self, values: FloatArray, slopes: FloatArray) -> list[Plane]:
+        """The groups' planes, from each block's value at zero and the slope of each copy."""
+        stages, count, width = self._stages, self.group_count, self._stages.costs.size
+        levels = np.bincount(self.groups, values - _ROUNDING * np.abs(values), count)
+        keys = self.groups[stages.owners] * width + stages.originals
+        table = np.bincount(keys, slopes, count * width).astype(np.float64).reshape(count, width)
+        return [*map(Plane, range(count), levels.tolist(), table)]
+
+    def point(self, round: Round, stopped: Callable[[], bool]) -> FloatArray | None:
+        """All variables in that round, which must be the latest or the kept one. None if lost."""
+        problem = self._run.problem
+        x = np.zeros(problem.costs.size)
+        x[self._stages.variables] = round.x
+        for blocks, own in self._ask_all("point", round.number, stopped):
+            if own is None:
                 return None
-            self._programs.append(self._program(run.problem.blocks[len(self._programs)]))
-        self._kernel = self._kernel or Recourses(self._programs)
-        copies, is_empty = x[stages.originals] / self._units, np.zeros(stages.count, np.int8)
-        values, slopes = np.zeros(stages.count), np.zeros(copies.size)
-        for first in range(0, stages.count, self._stride):
-            if run.stopped():
-                return None
-            self._kernel.cuts(
-                *(copies, values, slopes, is_empty),
-                first=first,
-                end=first + self._stride,
-                work=_MOST_WORK,
-                threads=run.settings.threads,
+            x[np.concatenate([each.variables for each in problem.blocks[blocks]])] = own
+        return x
+
+    def mixed(
+        self, weights: Mapping[Source, float], stopped: Callable[[], bool]
+    ) -> tuple[FloatArray, Sequence[FloatArray]] | None:
+        """The copies' slopes and the blocks' duals in a sum of planes. None if a proof is lost."""
+        slopes, duals, counts = zip(*self._ask_all("mixed", weights, stopped), strict=True)
+        return (np.concatenate(slopes), duals) if sum(counts) == len(weights) else None
+
+    def _ask_all(self, method: str, argument: object, stopped: Callable[[], bool]) -> list:  # type: ignore[type-arg]
+        self._open = None
+        return self._hosts.ask(method, argument, stopped=stopped)
+
+    def _bundle(self, blocks: slice) -> Bundle:
+        """Neighbours share the arrays that are equal, so that a message holds each only once."""
+        problem, stages, branches = self._run.problem, self._stages, list[Branch]()
+        tree = _tree_of(problem)
+        for block, height in zip(problem.blocks[blocks], stages.ties.heights[blocks], strict=True):
+            own = block.variables
+            vectors = (e[own] for e in (problem.costs, problem.lower, problem.upper, problem.integer))
+            branch = Branch(
+                *(block.matrix, block.row_lower, block.row_upper, height, *vectors),
+                *(own >= stages.first_copy, *_nodes(problem, tree, block)),
             )
-        self.rounds += 1
-        slopes *= self._cost_units[stages.owners] / self._units
-        return Planes(x, values * self._cost_units, slopes, is_empty != 0)
-
-    def _program(self, block: Block) -> RecourseLp:
-        problem, stages, position = self._run.problem, self._stages, len(self._programs)
-        own = block.variables
-        scaled = ScaledBlock.shared(problem, block, problem.integer[own])
-        rows, units = scaled.scales
-        is_copy, costs = own >= stages.first_copy, problem.costs[own] * units
-        self._units[stages.starts[position] : stages.starts[position + 1]] = units[is_copy]
-        unit = self._cost_units[position] = 2.0 ** math.frexp(float(np.abs(costs).max()))[1]
-        slack = _SLACK * (block.matrix.row_terms(np.where(is_copy, 0.0, 1.0)) == 0)
-        lower, upper = scaled.tightened(block, problem.lower[own], problem.upper[own])
-        return RecourseLp(
-            *scaled.matrices,
-            *(block.row_lower * rows - slack, block.row_upper * rows + slack),
-            *(costs / unit, lower, np.maximum(lower, upper)),
-            np.flatnonzero(is_copy),
-            _switches(block.matrix, is_copy, problem.integer[own] & (lower >= 0) & (upper <= 1)),
+            branches.append(Branch(*map(_shared, branch, branches[-1])) if branches else branch)
+        copies = slice(*stages.starts[[blocks.start, blocks.stop]])
+        return Bundle(
+            branches, blocks, self.groups[blocks], stages.originals[copies], self.gives_duals
         )
 
 
-def _switches(
-    matrix: Matrix, is_copy: BoolArray, is_binary: BoolArray
-) -> tuple[IndexArray, IndexArray, IndexArray]:
-    """The 0/1 copy that stands alone in each row, and the variables of each copy's rows."""
-    (height, width), rows, columns = matrix.shape, matrix.rows, matrix.entry_columns()
-    numbers, of_copies = np.cumsum(is_copy) - 1, is_copy[columns]
-    switch_of_row = np.full(height, -1, np.int32)
-    switch_of_row[rows[of_copies]] = np.where(is_binary, numbers, -1)[columns[of_copies]]
-    switch_of_row[np.bincount(rows[of_copies], minlength=height) > 1] = -1
-    owners, is_switched = np.full(width, -1), (switch_of_row[rows] >= 0) & ~of_copies
-    np.maximum.at(owners, columns[is_switched], switch_of_row[rows[is_switched]])
-    # A row loses its switch if another one has claimed any of its variables.
-    switch_of_row[rows[is_switched & (owners[columns] != switch_of_row[rows])]] = -1
-    order = np.argsort(owners, kind="stable")
-    starts = np.searchsorted(owners[order], np.arange(int(is_copy.sum()) + 1))
-    return switch_of_row, starts.astype(np.int32), order.astype(np.int32)
+def _shared(new: object, old: object) -> object:
+    are_arrays = isinstance(new, np.ndarray) and isinstance(old, np.ndarray)
+    return old if are_arrays and np.array_equal(new, old) else new  # type: ignore[arg-type]
+
+
+def _tree_of(problem: Problem) -> ScenarioTree | None:
+    tree, ties = problem.structure, problem.ties
+    is_fit = isinstance(tree, ScenarioTree) and ties is not None
+    return tree if is_fit and tree.nodes.size == len(ties.names) else None  # type: ignore[attr-defined, union-attr, return-value]
+
+
+def _nodes(
+    problem: Problem, tree: ScenarioTree | None, block: Block
+) -> tuple[IndexArray, IndexArray] | tuple[None, None]:
+    """The node of each variable and each node's parent, counted within the block.
+
+    The copies and the nodes that have no ancestor in the block are taken together, as node 0. If a
+    row then joins two nodes of which neither is the other's ancestor, there is no tree.
+    """
+    if tree is None:
+        return None, None
+    is_own = block.variables < tree.nodes.size
+    labels = tree.nodes[block.variables[is_own]]
+    present = np.flatnonzero(np.bincount(labels))
+    numbers, parents, lines = dict[int, int](), [0], [{0}]
+    for node in present.tolist():
+        above = node
+        while above and above not in numbers:
+            above = int(tree.parents[above])
+        numbers[node] = len(parents) if above else 0
+        if above:
+            parents.append(numbers[above])
+            lines.append(lines[numbers[above]] | {numbers[node]})
+    if len(parents) == 1:
+        return None, None
+    table, nodes = np.zeros(tree.parents.size, np.int32), np.zeros(is_own.size, np.int32)
+    table[present] = [*numbers.values()]
+    nodes[is_own] = table[labels]
+    of_entries = np.repeat(nodes, block.matrix.lengths)
+    latest = _latest(block, of_entries)[block.matrix.rows]
+    pairs = np.unique((latest.astype(np.int64) * len(parents) + of_entries)[latest != of_entries])
+    if not all(each % len(parents) in lines[each // len(parents)] for each in pairs.tolist()):
+        return None, None
+    return nodes, np.array(parents)
+
+
+def _latest(block: Block, of_entries: IndexArray) -> IndexArray:
+    """The node of each row."""
+    latest = np.zeros(block.matrix.shape[0], of_entries.dtype)
+    np.maximum.at(latest, block.matrix.rows, of_entries)
+    return latest
+
+
+def _tallest(block: Block, nodes: IndexArray | None, parents: IndexArray | None) -> int:
+    if nodes is None:
+        return block.matrix.shape[0]
+    return int(np.bincount(_latest(block, np.repeat(nodes, block.matrix.lengths))).max())

@@ -1,60 +1,100 @@
-"""The two searches of a two-stage program, and how they share the work."""
+"""The searches of a scenario program, as they take their seats in a schedule."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from lagrelax import FloatArray, Run
+from lagrelax_plugins.scenarios.by_copies import ByCopies
+from lagrelax_plugins.scenarios.by_planes import ByPlanes
 from lagrelax_plugins.scenarios.candidates import Candidates
-from lagrelax_plugins.scenarios.copy_tree import CopyTree
-from lagrelax_plugins.scenarios.plane_tree import PlaneTree
-from lagrelax_plugins.scenarios.recourse import has_small_lps
+from lagrelax_plugins.scenarios.descent import Descent
+from lagrelax_plugins.scenarios.first_stage import FirstStage
+from lagrelax_plugins.scenarios.recourse import RecoursePrograms, has_small_lps
 from lagrelax_plugins.scenarios.stages import Stages
+from lagrelax_plugins.search.schedule import Schedule, Stage
+from lagrelax_plugins.search.tree import Tree
 
 # Work is counted in rounds of LPs. These are a round of integer programs with the first stage
 # fixed, one with it free, and a node.
 _FIXED_ROUND, _FREE_ROUND, _NODE = 10.0, 100.0, 0.1
-_FIRST_REVIEW = 400.0
-# The planes keep all the time while each doubling of their work leaves this share of the gap.
+_FIRST_REVIEW = 200.0
+# The planes stay alone while each doubling of their work leaves this share of the gap.
 _SHRINKING = 0.6
+# Within this gap, the LP's duals are a good start for the Lagrangian.
 _TIGHT = 0.2
+# The LP of an integer program is solved to this gap.
+_ROOT_GAP = 1e-4
 
 
-class ScenarioSearch:
-    def __init__(self, run: Run, uses_planes: bool = True) -> None:
-        self._run, self._stages = run, Stages(run)
-        self._uses_planes = uses_planes and has_small_lps(run.problem)
-        self._candidates = Candidates(run, self._stages)
-        self._planes = PlaneTree(run, self._stages, self._candidates)
-        self._copies = CopyTree(run, self._stages, self._candidates, self._planes.add)
+class Scenarios:
+    """What the searches of one run share."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.stages = run, Stages(run)
+        self.candidates = Candidates(run, self.stages)
+        self.descent: Descent | None = None
+        self._by_planes: ByPlanes | None = None
+        self._by_copies: ByCopies | None = None
+
+    @cached_property
+    def has_planes(self) -> bool:
+        return has_small_lps(self._run.problem)
+
+    @property
+    def work(self) -> float:
+        planes, copies = self._by_planes, self._by_copies
+        work = _FIXED_ROUND * self.candidates.solves / self.stages.count
+        work += self._programs.rounds if self.descent else 0.0
+        return work + _NODE * (planes.nodes if planes else 0) + _FREE_ROUND * (copies.rounds if copies else 0)
 
     def close(self) -> None:
+        """Brings the run's figures up to date."""
+        bounders = filter(None, (self._by_planes, self._by_copies))
         self._run.details.update(
-            lp_rounds=self._planes.programs.rounds,
-            lagrangian_rounds=self._copies.rounds,
-            nodes=self._planes.node_count + self._copies.node_count,
-            candidates=len(self._candidates),
+            lp_rounds=self._programs.rounds if self.descent else 0,
+            lagrangian_rounds=self._by_copies.rounds if self._by_copies else 0,
+            nodes=sum(each.nodes for each in bounders),
+            candidates=len(self.candidates),
         )
 
-    def turns(self) -> Iterator[None]:
-        yield from self.root_turns()
-        yield from self.tree_turns()
+    def root_turns(self) -> Generator[None, None, None]:
+        """Solves the LP relaxation. For an integer program, that is done roughly."""
+        run = self._run
+        if not self.has_planes:
+            return
+        self.descent = descent = Descent(run, self.stages, self._programs)
+        gap = _ROOT_GAP if run.problem.integer.any() else 0.99 * run.closing_gap
 
-    def root_turns(self) -> Iterator[None]:
-        run, stages, planes = self._run, self._stages, self._planes
-        if self._uses_planes:
-            yield from planes.root_turns()
-            if planes.prices is not None and run.best is None:
-                run.multipliers = stages.multipliers(planes.prices)
-            yield
+        def is_enough(bound: float, value: float) -> bool:
+            allowed = max(gap * min(abs(bound), abs(value)), 0.99 * run.settings.absolute_gap)
+            return value - bound <= allowed
 
-    def tree_turns(self) -> Iterator[None]:
-        run, stages, planes = self._run, self._stages, self._planes
-        copies = self._copies.turns(self._first_prices)
-        if run.is_branching_guided:
-            run.note("The search of a two-stage program uses no branching rule and no priority.")
-        if self._uses_planes and planes.is_complete:
-            yield from self._alternate(planes.turns(), copies)
-        yield from copies
+        try:
+            yield from descent.turns(is_enough)
+        finally:
+            descent.conclude()
+            self.close()
+
+    def plane_turns(self) -> Iterator[None]:
+        """Nothing unless they can close the gap. They do not branch on continuous variables."""
+        stages, descent = self.stages, self.descent
+        is_complete = not stages.has_whole_recourse or stages.integer[stages.is_copied].all()
+        if descent and math.isfinite(descent.bound) and is_complete and stages.integer.any():
+            view = FirstStage(self._run, stages, np.zeros(0))
+            own = ByPlanes(view, stages, self._programs, descent.master, self.candidates)
+            self._by_planes = own
+            yield from Tree(view, lambda _: own).turns()
+
+    def copy_turns(self) -> Iterator[None]:
+        run, stages = self._run, self.stages
+        view = FirstStage(run, stages, np.append(self.first_prices(), 0.0))
+        self._by_copies = own = ByCopies(view, stages, self.candidates, self._share)
+        yield from Tree(view, lambda _: own).turns()
         if run.bound == -math.inf:
             run.note("The scenarios gave no finite bound, so the program may be unbounded.")
         elif run.bound < run.cutoff and not stages.can_be_held[stages.is_copied].all():
@@ -63,30 +103,56 @@ class ScenarioSearch:
                 "'lower' and 'upper'. A 0/1 variable must be integer, with the bounds 0 and 1."
             )
 
-    def first_multipliers(self) -> FloatArray:
-        return self._stages.multipliers(self._first_prices())
-
-    def _first_prices(self) -> FloatArray:
-        run, stages = self._run, self._stages
+    def first_prices(self) -> FloatArray:
+        run, stages = self._run, self.stages
         if run.start is not None:
             return stages.balanced(-run.start[-stages.owners.size :])
         # Where integrality matters much, the LP's duals mislead.
-        if self._planes.prices is not None and run.gap < _TIGHT:
-            return self._planes.prices
+        if self.descent and self.descent.prices is not None and run.gap < _TIGHT:
+            return self.descent.prices
         return stages.balanced(0 * stages.ties.shares)
 
-    def _alternate(self, planes: Iterator[None], copies: Iterator[None]) -> Iterator[None]:
-        """Where the LPs are weak, the Lagrangian gets as much work as they have had."""
-        run, review, gap = self._run, _FIRST_REVIEW / 2, math.inf
-        for _ in planes:
-            yield
-            if self._work() < review:
-                continue
-            if not run.upper_bound - run.bound < _SHRINKING * gap:
-                for _ in zip(range(int(review / _FREE_ROUND)), copies, strict=False):
-                    yield
-            review, gap = 2 * self._work(), run.upper_bound - run.bound
+    @cached_property
+    def _programs(self) -> RecoursePrograms:
+        return RecoursePrograms(self._run, self.stages)
 
-    def _work(self) -> float:
-        solved = _FIXED_ROUND * self._candidates.solves / self._stages.count
-        return self._planes.programs.rounds + _NODE * self._planes.node_count + solved
+    def _share(self, values: FloatArray, slopes: FloatArray) -> None:
+        if self._by_planes is not None and self.descent is not None:
+            self.descent.master.add(self._programs.grouped(values, slopes), self.stages.spans)
+
+
+@dataclass(frozen=True)
+class OnPlanes(Stage):
+    """The tree on the planes. It calls in the Lagrangian once they are weak or have ended."""
+
+    name = "branching on planes"
+    worth = 20.0
+    exact = needs_prices = True
+
+    schedule: Schedule
+
+    def search(self, run: Run) -> Iterator[None]:
+        review, gap = _FIRST_REVIEW, math.inf
+        with closing(scenarios := run.shared(Scenarios)):
+            for _ in scenarios.plane_turns():
+                yield None
+                if scenarios.work >= review:
+                    if not run.upper_bound - run.bound < _SHRINKING * gap:
+                        self.schedule.add(OnCopies())
+                        review = math.inf
+                    else:
+                        review, gap = 2 * scenarios.work, run.upper_bound - run.bound
+            if review < math.inf:
+                self.schedule.add(OnCopies())
+
+
+class OnCopies(Stage):
+    """The tree on the Lagrangian bounds."""
+
+    name = "branching on copies"
+    worth = OnPlanes.worth
+    exact = needs_prices = True
+
+    def search(self, run: Run) -> Iterator[None]:
+        with closing(scenarios := run.shared(Scenarios)):
+            yield from scenarios.copy_turns()

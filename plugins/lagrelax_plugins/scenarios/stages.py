@@ -10,6 +10,8 @@ from lagrelax import Block, BoolArray, FloatArray, Lagrangian, Problem, Run
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS, SmallTree
 
 _MET = 1e-10
+# Of a variable's span.
+_DUST = 1e-14
 _MENDING_WORK = 1e6
 
 Box: TypeAlias = tuple[FloatArray, FloatArray]
@@ -92,6 +94,16 @@ class Stages:
     def rounded(self, x: FloatArray, box: Box) -> FloatArray:
         return np.asarray(np.clip(np.where(self.integer, np.rint(x), x), *box) + 0.0)
 
+    def admits(self, x: FloatArray) -> bool:
+        """Whether it meets the first stage's rows, but for rounding."""
+        rows, activity = self.rows, self.rows.matrix.dot(x)
+        excess = np.maximum(rows.row_lower - activity, activity - rows.row_upper)
+        return bool((excess <= _MET * rows.matrix.row_terms(x)).all())
+
+    def without_dust(self, x: FloatArray) -> FloatArray:
+        """A row whose terms should all be zero has no size to measure a violation by."""
+        return np.asarray(np.clip(x * (np.abs(x) > _DUST * self.spans), *self.box) + 0.0)
+
     def mended(self, x: FloatArray, box: Box) -> FloatArray | None:
         """Rounded, and then cut back towards spending less until the first stage's rows hold."""
         x, rows = self.rounded(x, box), self.rows
@@ -103,15 +115,6 @@ class Stages:
         costs = np.where(may_fall, -1.0, 1.0) / self.spans
         bounds = np.where(may_fall, box[0], x), np.where(may_rise, box[1], x)
         return next(iter(self._tree.search(costs, *bounds, 0.0, work=_MENDING_WORK).points), None)
-
-    def halves(self, box: Box, variable: int, value: float) -> tuple[Box, Box]:
-        """An integer variable is cut so that each half is smaller than the whole."""
-        lower, upper = box[0].copy(), box[1].copy()
-        lower[variable] = upper[variable] = value
-        if self.integer[variable]:
-            upper[variable] = np.clip(np.floor(value), box[0][variable], box[1][variable] - 1)
-            lower[variable] = upper[variable] + 1
-        return (box[0], upper), (lower, box[1])
 
     @cached_property
     def _tree(self) -> SmallTree:

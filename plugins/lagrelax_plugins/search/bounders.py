@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Generator as Turns
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -45,6 +45,13 @@ _ITERATIONS, _OTHER_ITERATIONS = {"penalty": 60, "bundle": 30}, 300
 _REMEMBERED = 100_000
 
 
+class Cleft(NamedTuple):
+    """A variable to split near a value. It need not be integer."""
+
+    variable: int
+    value: float
+
+
 class Bounded(NamedTuple):
     bound: float
     """Proven for the domain."""
@@ -58,6 +65,8 @@ class Bounded(NamedTuple):
     noise: float = WHOLE
     """How far `x` may be from whole where the relaxation's optimum is."""
     witness: Evaluation | None = None
+    sequel: Cleft | Literal["again", "nothing"] | None = None
+    """What is to follow, if not the branching rules: a split, the same node later on, or nothing."""
 
 
 Bounding: TypeAlias = Turns[float, None, Bounded]
@@ -71,6 +80,8 @@ def work_of_round(run: Run) -> int:
 class Bounder:
     can_estimate = False
     """First-order steps cannot: their noise costs more nodes than their choices save."""
+    plunges = True
+    """Whether the tree should go down from a node, which finds solutions sooner."""
 
     def __init__(self, view: View) -> None:
         self.view, self.run, self._work = view, view.run, 0.0

@@ -19,7 +19,7 @@ from lagrelax import (
 )
 from lagrelax_plugins.branching.variables import Choices, in_copies
 from lagrelax_plugins.master.columns import WHOLE, is_whole
-from lagrelax_plugins.search.bounders import Bounded
+from lagrelax_plugins.search.bounders import Bounded, Cleft
 from lagrelax_plugins.search.view import View
 
 _Answer = TypeVar("_Answer")
@@ -33,13 +33,15 @@ class Split(NamedTuple):
     cut: float
     others: IndexArray | None = None
     """For a set in a row that picks one: the row's other options, which the upper child drops."""
+    step: float = 1.0
+    """How far above `cut` the upper child begins: 0 for a continuous variable."""
 
     def child(self, domain: Domain, side: int) -> Domain:
         if not side:
             return domain.within(self.subject, most=self.cut)
         if self.others is not None:
             return domain.within(self.others, most=0.0)
-        return domain.within(self.subject, least=self.cut + 1)
+        return domain.within(self.subject, least=self.cut + self.step)
 
 
 class Candidates(NamedTuple):
@@ -71,6 +73,8 @@ class Splitter:
 
     def candidates(self, found: Bounded, depth: int) -> Candidates | None:
         """None once the integer variables are fixed, and the copies are whole."""
+        if isinstance(cleft := found.sequel, Cleft):
+            return Candidates(np.array([cleft.variable]), np.array([cleft.value]))
         (lower, upper, _), integer, is_sum = found.domain, self._problem.integer, self._is_sum
         x = np.where(is_sum, found.x, found.x.clip(lower, upper))
         distances = np.abs(x - np.rint(x)) * integer
@@ -118,6 +122,8 @@ class Splitter:
             )
         if isinstance(subject, Total):
             return Split(subject, value, math.floor(value))
+        if not self._problem.integer[subject]:
+            return Split(int(subject), value, value, step=0.0)
         if not self._is_sum[subject]:
             return Split(
                 int(subject), value, min(math.floor(value + WHOLE), domain.upper[subject] - 1)

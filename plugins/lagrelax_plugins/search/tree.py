@@ -168,7 +168,11 @@ class Tree:
                 if not view.problem.blocks[at].implicit
             }
             found = found._replace(mixtures=own)
-        if not self._branch(bound, found, node.depth):
+        if found.sequel == "again":
+            self._open.add(bound, _Node(_Saved.of(found.domain, self._root), found.multipliers))
+        elif found.sequel == "nothing":
+            self._open.close(bound)
+        elif not self._branch(bound, found, node.depth):
             self._open.close(max(bound, (yield from self._settle(found, bound))))
 
     def _branch(self, bound: float, found: Bounded, depth: int) -> bool:
@@ -201,7 +205,7 @@ class Tree:
         )
         side = int(split.value - split.cut > _LEANING)
         self._open.add(bound, node._replace(side=1 - side))
-        if (
+        if self._bounder.plunges and (
             run.cutoff == math.inf
             or not bound > (1 - _PLUNGE) * self._open.least + _PLUNGE * run.cutoff
         ):

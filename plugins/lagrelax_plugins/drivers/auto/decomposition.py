@@ -13,7 +13,7 @@ from lagrelax_plugins.drivers.auto.relaxations import (
     relax_whole,
     solve_linear,
 )
-from lagrelax_plugins.scenarios.search import ScenarioSearch
+from lagrelax_plugins.scenarios.search import OnPlanes, Scenarios
 from lagrelax_plugins.scenarios.stages import is_two_stage
 from lagrelax_plugins.search.branching import Branching, search_by
 from lagrelax_plugins.search.fixing import whole_of
@@ -32,11 +32,10 @@ def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
     """Add the relaxation, the heuristics and the tree. Returns the seat that ends last."""
     root = schedule.add(Relaxation(policy))
     schedule.add_heuristics(root)
-    # No other split would follow that of a two-stage program, and no other search takes rows.
-    return schedule.add(
-        Search(policy, not (is_two_stage(schedule.problem) or schedule.run.cuts.is_asked)),
-        after=root,
-    )
+    if is_two_stage(schedule.problem):
+        return schedule.add(OnPlanes(schedule), after=root)
+    # No other search takes rows.
+    return schedule.add(Search(policy, not schedule.run.cuts.is_asked), after=root)
 
 
 def is_relaxed(run: Run) -> bool:
@@ -104,12 +103,13 @@ def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:
 
 
 def _relax_scenarios(run: Run) -> None:
-    with closing(search := run.shared(ScenarioSearch)):
-        for _ in search.root_turns():
+    scenarios = run.shared(Scenarios)
+    with closing(turns := scenarios.root_turns()):
+        for _ in turns:
             if not run.proceed():
                 return
     if run.best is None and any(each.priority > 0 or each.label for each in run.heuristics):
-        run.evaluate(search.first_multipliers())
+        run.evaluate(scenarios.stages.multipliers(scenarios.first_prices()))
 
 
 def _relax_blocks(run: Run) -> None:
@@ -129,10 +129,7 @@ class Search(Stage):
 
     def search(self, run: Run) -> Iterator[None]:
         problem = run.problem
-        if is_two_stage(problem):
-            with closing(search := run.shared(ScenarioSearch)):
-                yield from search.tree_turns()
-        elif run.cuts.is_asked:
+        if run.cuts.is_asked:
             yield from Branching().search(run)
         elif has_general_blocks(run):
             if not problem.is_explicit or (run.best is not None and run.bound > -math.inf):

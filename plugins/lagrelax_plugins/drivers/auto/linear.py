@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from functools import partial
 
 from lagrelax import FloatArray, Problem, Run
@@ -19,6 +19,8 @@ from lagrelax_plugins.drivers.auto.relaxations import solve_linear
 from lagrelax_plugins.drivers.penalty import Penalty
 from lagrelax_plugins.drivers.simplex.crossover import suits_crossover
 from lagrelax_plugins.master.whole_program import report_optimum
+from lagrelax_plugins.scenarios.search import Scenarios
+from lagrelax_plugins.scenarios.stages import is_two_stage
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.schedule import Schedule, Stage
 from lagrelax_plugins.search.without_lp import entries_of
@@ -38,6 +40,11 @@ _TRIAL = 0.4
 _OVERDUE = 2.0
 # Beside the run on another core, HiGHS is only asked for news, and for this long.
 _POLLING_SECONDS = 0.001
+# The planes of a scenario program are alone for about the time that the race would need. They stay
+# so while they halve their gap whenever their time has grown by half.
+_HEAD_START_SECONDS, _SECONDS_PER_ENTRY, _REVIEW, _SHRINKING = 0.5, 5e-6, 1.5, 0.5
+# A gap that no other method would improve on.
+_ROUNDING = 1e-9
 
 
 def is_large_program(problem: Problem) -> bool:
@@ -48,13 +55,56 @@ def is_large_program(problem: Problem) -> bool:
 
 
 def race_on_program(run: Run, policy: Policy) -> None:
-    run.details["chosen"] = choice = "penalty and simplex in turns, as no variable is integer"
+    has_planes = is_two_stage(run.problem) and run.shared(Scenarios).has_planes
+    run.details["chosen"] = choice = (
+        "planes from the scenarios' LPs" if has_planes else "penalty and simplex in turns"
+    ) + ", as no variable is integer"
     run.note(f"Chosen: {choice}.")
-    with closing(Race(run, policy)) as race, closing(Schedule(run, policy)) as schedule:
-        schedule.add_heuristics(steps := schedule.add(_PenaltySteps(race)))
-        schedule.add(_Pivots(race))
-        schedule.add(_Crossover(race), after=steps)
+    with ExitStack() as stack:
+        races, schedule = stack.enter_context(ExitStack()), Schedule(run, policy)
+
+        def begin_race() -> None:
+            race = races.enter_context(closing(Race(run, policy)))
+            schedule.add_heuristics(steps := schedule.add(_PenaltySteps(race)))
+            schedule.add(_Pivots(race))
+            schedule.add(_Crossover(race), after=steps)
+
+        stack.callback(schedule.close)
+        schedule.add(_Planes(begin_race)) if has_planes else begin_race()
         schedule.complete()
+
+
+class _Planes(Stage):
+    """They call in the race once they end short of the gap, or are overdue and gain slowly."""
+
+    name = "planes"
+    exact = True
+
+    def __init__(self, begin_race: Callable[[], None]) -> None:
+        self._begin_race, self._is_alone = begin_race, True
+
+    def reserved_share(self, run: Run) -> float:
+        return 1.0
+
+    def search(self, run: Run) -> Iterator[None]:
+        began, gap, scenarios = time.perf_counter(), math.inf, run.shared(Scenarios)
+        review = max(_HEAD_START_SECONDS, _SECONDS_PER_ENTRY * entries_of(run.problem))
+        with closing(turns := scenarios.root_turns()):
+            for _ in turns:
+                assert scenarios.descent is not None
+                if self._is_alone and (spent := time.perf_counter() - began) > review:
+                    before, gap = gap, scenarios.descent.value - scenarios.descent.bound
+                    review = _REVIEW * spent
+                    if not gap < _SHRINKING * before:
+                        self._call_race(run)
+                yield None
+        if self._is_alone and not run.stopped() and run.gap > max(run.closing_gap, _ROUNDING):
+            self._call_race(run)
+
+    def _call_race(self, run: Run) -> None:
+        run.note("As the planes gained slowly, penalty and simplex joined in.")
+        self._is_alone = False
+        self._begin_race()
 
 
 class _Racer(Stage):

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from lagrelax import Block, BoolArray, FloatArray, IndexArray, Matrix, Problem
+from lagrelax_plugins.families.scenario_tree import ScenarioTree
 from lagrelax_plugins.formats.smps.core import Core
 from lagrelax_plugins.formats.smps.outcomes import Place
 from lagrelax_plugins.formats.smps.periods import Stages
@@ -53,6 +54,7 @@ def in_blocks(
         name=problem.name,
         kind=f"{depth}-stage program with {'a sample of ' * bool(remark)}{scenarios}",
         remark=remark,
+        structure=layout.tree(nodes) if len(levels) > 2 else None,
     )
 
 
@@ -109,6 +111,12 @@ class _Layout:
             row_names=partial(self._row_names, nodes),
             name=nodes[0].name,
         )
+
+    def tree(self, nodes: Sequence[Node]) -> ScenarioTree:
+        numbers: dict[Node | None, int] = {each: at for at, each in enumerate(nodes)}
+        sizes = [self.columns[each.stage].size for each in nodes]
+        parents = np.array([numbers.get(each.parent, 0) for each in nodes])
+        return ScenarioTree(parents, np.repeat(np.arange(len(nodes), dtype=np.int32), sizes))
 
     def variable_names(self, nodes: Sequence[Node]) -> Iterator[str]:
         yield from self._names[0]

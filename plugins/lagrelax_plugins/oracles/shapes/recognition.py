@@ -36,6 +36,8 @@ _firm: WeakKeyDictionary[Block, tuple[FloatArray, Layout | None]] = WeakKeyDicti
 # Thousands of scenarios may share a matrix. Once this many in a row have had no shape, the others
 # are not examined, and get the general oracle too.
 _ENOUGH_MISSES = 20
+# Nor is a branch of a scenario tree with more entries, which would take longer than to solve it.
+_HUGE = 100_000
 _misses: WeakKeyDictionary[Matrix, tuple[FloatArray, int]] = WeakKeyDictionary()
 _switches: WeakKeyDictionary[Matrix, tuple[FloatArray, int | None]] = WeakKeyDictionary()
 
@@ -53,6 +55,8 @@ def layout_of(problem: Problem, block: Block) -> Layout | None:
 
 
 def _examined(problem: Problem, block: Block) -> Layout | None:
+    if problem.ties is not None and block.matrix.rows.size > _HUGE and block.oracle is None:
+        return None
     bounds, misses = _misses.get(block.matrix, (None, 0))
     misses *= bounds is problem.lower
     if misses >= _ENOUGH_MISSES and block.oracle is None:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax import Evaluation, FloatArray, Run
+from lagrelax import Domain, Evaluation, FloatArray
 from lagrelax_plugins.scenarios.ascent import Points, Step
 from lagrelax_plugins.scenarios.candidates import Candidates
-from lagrelax_plugins.scenarios.recourse import Planes
 from lagrelax_plugins.scenarios.stages import Box, Stages
-from lagrelax_plugins.search.open_nodes import OpenNodes
+from lagrelax_plugins.search.bounders import Bounded, Bounder, Bounding, Cleft
+from lagrelax_plugins.search.view import View
 
 _ROOT_ROUNDS, _NODE_ROUNDS, _ROUNDS_WITHOUT_BOUND = 200, 6, 20
 # The steps end when they promise less than this share of the gap.
@@ -33,35 +33,33 @@ class _Node(NamedTuple):
     """Of the steps; 0 until it is known."""
 
 
-class CopyTree:
-    """`share` gets the planes that each round at the root proves."""
+class ByCopies(Bounder):
+    """A node's multipliers are the copies' prices, followed by the length of its steps.
+
+    `share` gets each block's value and the slopes of the copies, which a round at the root proves.
+    """
+
+    plunges = False
 
     def __init__(
-        self, run: Run, stages: Stages, candidates: Candidates, share: Callable[[Planes], None]
+        self,
+        view: View,
+        stages: Stages,
+        candidates: Candidates,
+        share: Callable[[FloatArray, FloatArray], None],
     ) -> None:
-        self._run, self._stages, self._candidates, self._share = run, stages, candidates, share
-        self._points, self._nodes = Points(run, stages), OpenNodes[_Node](run)
-        self.rounds = self.node_count = 0
+        super().__init__(view)
+        self._stages, self._candidates, self._share = stages, candidates, share
+        self._points, self.rounds, self.nodes = Points(view.run, stages), 0, 0
 
-    def turns(self, first_prices: Callable[[], FloatArray]) -> Iterator[None]:
-        run, nodes = self._run, self._nodes
-        nodes.add(run.bound, _Node(self._stages.box, first_prices(), 0.0))
-        while nodes:
-            self.node_count += 1
-            for bound in self._visit(*nodes.pop()):
-                run.prove(min(bound, nodes.bound), "search", self._stages.tolerances)
-                yield
-
-    def _visit(self, bound: float, node: _Node) -> Iterator[float]:
-        """Gives the node's bound after each round, and inf once that is with the open nodes."""
-        run, (box, centre, length) = self._run, node
+    def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
+        run, box, centre, length, bound = self.run, domain[:2], start[:-1], start[-1], floor
+        found, self.nodes = Bounded(floor, floor, domain, start, np.clip(0.0, *box)), self.nodes + 1
         if (box[0] == box[1]).all():
-            self._nodes.close(
-                max(bound, self._stages.capped(self._candidates.settle(box[0] + 0.0)))
-            )
-            yield math.inf
-            return
-        is_root, value, prices, step = self.node_count == 1, -math.inf, centre, None
+            bound = self._stages.capped(self._candidates.settle(box[0] + 0.0))
+            yield bound
+            return found._replace(bound=bound, sequel="nothing")
+        is_root, value, prices, step = self.nodes == 1, -math.inf, centre, None
         for number in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
             if number == _ROUNDS_WITHOUT_BOUND and bound == -math.inf:
                 break
@@ -70,7 +68,7 @@ class CopyTree:
                 break
             is_due = is_root and not self.rounds % _ROUNDS_PER_REFUTATION
             if is_due and run.incumbent is None and run.refute(evaluation.multipliers):
-                return
+                return found._replace(bound=math.inf)
             self._points.add(evaluation)
             share = 1.0 if step is None else (evaluation.value - value) / (step.value - value)
             if step is not None:
@@ -88,11 +86,15 @@ class CopyTree:
             prices = step.prices
             if bound >= run.cutoff or not step.value - value > wanted:
                 break
+        found = found._replace(bound=bound, value=bound, multipliers=np.append(centre, length))
         if not -math.inf < bound < run.cutoff or step is None:
-            self._nodes.close(bound)
-        else:
-            self._branch(bound, _Node(box, centre, length), step)
-        yield math.inf
+            yield bound
+            return found._replace(sequel="nothing")
+        x = np.clip(step.mean, *box)
+        is_open = self._stages.integer & self._stages.can_be_held & (np.abs(x - np.rint(x)) > 1e-3)
+        if run.is_branching_guided and is_open.any():
+            return found._replace(x=np.where(self._stages.integer & ~is_open, np.rint(x), x))
+        return found._replace(x=x, sequel=self._cleft(box, step) or "nothing")
 
     def _step(self, node: _Node, value: float, wanted: float) -> tuple[Step, float]:
         """A step that promises little may only be too short."""
@@ -106,7 +108,7 @@ class CopyTree:
         return step, node.length
 
     def _evaluate(self, box: Box, prices: FloatArray, is_root: bool) -> Evaluation:
-        run, stages, y = self._run, self._stages, self._stages.multipliers(prices)
+        run, stages, y = self.run, self._stages, self._stages.multipliers(prices)
         self.rounds += 1
         if not is_root:
             limits = {"time_limit": run.time_left, "stopped": run.stopped}
@@ -117,9 +119,7 @@ class CopyTree:
                 evaluation.value - evaluation.bound
             )
             values += np.bincount(stages.owners, prices * copies, stages.count)
-            self._share(
-                Planes(0 * box[0].clip(0, 0), values, -prices, np.zeros(stages.count, bool))
-            )
+            self._share(values, -prices)
         stages.tolerances |= evaluation.tolerances
         return evaluation
 
@@ -128,12 +128,12 @@ class CopyTree:
         stages, copies = self._stages, evaluation.point.x[self._stages.first_copy :]
         mean = stages.by_variable(stages.ties.shares * copies)
         residual = (copies - mean[stages.originals]) * self._points.scales
-        terms = float(np.abs(self._run.problem.costs) @ np.abs(evaluation.point.x)) or 1.0
-        gain = min(_FIRST_GAIN * terms, self._run.upper_bound - evaluation.value)
+        terms = float(np.abs(self.run.problem.costs) @ np.abs(evaluation.point.x)) or 1.0
+        gain = min(_FIRST_GAIN * terms, self.run.upper_bound - evaluation.value)
         return max(gain, 1e-6 * terms) / (float(residual @ residual) or 1.0)
 
     def _try_candidates(self, box: Box, evaluation: Evaluation, step: Step) -> None:
-        stages, run = self._stages, self._run
+        stages, run = self._stages, self.run
         sources = [self._near_the_mean(step), self._of_scenarios(evaluation, step)]
         # Continuous values that suit one scenario seldom suit the others.
         is_due = stages.integer.all() or self.rounds % _ROUNDS_PER_OWN_POINT == 1
@@ -147,7 +147,7 @@ class CopyTree:
 
     def _near_the_mean(self, step: Step) -> Iterator[FloatArray]:
         """A mean falls just short in many scenarios, so it errs towards spending more."""
-        stages, run = self._stages, self._run
+        stages, run = self._stages, self.run
         if stages.integer.all():
             yield step.mean
         centre, leaning = step.mean, np.sign(stages.costs) * run.random.uniform(0, _MOST_LEANING)
@@ -165,8 +165,9 @@ class CopyTree:
             x[stages.originals[own]] = copies[own]
             yield x
 
-    def _branch(self, bound: float, node: _Node, step: Step) -> None:
-        stages, (lower, upper) = self._stages, node.box
+    def _cleft(self, box: Box, step: Step) -> Cleft | None:
+        """The variable whose copies disagree the most."""
+        stages, (lower, upper) = self._stages, box
         merits = step.spread * (upper - lower > _AGREED * stages.spans)
         if (merits * stages.integer).max() > _AGREED:
             merits = merits * np.where(stages.integer, 2.0, 1.0)
@@ -175,12 +176,10 @@ class CopyTree:
             merits = 1.0 * stages.is_copied * (upper - lower > 1e3 * _AGREED * stages.spans)
             merits *= np.minimum(upper - lower, stages.spans) / stages.spans + stages.integer
         if not (merits := merits * stages.can_be_held).any():
-            self._nodes.close(bound)
-            return
+            return None
         variable = int(merits.argmax())
         value, ends = float(step.mean[variable]), (lower[variable], upper[variable])
         if not stages.integer[variable]:
             margin = 0.1 * min(ends[1] - ends[0], stages.spans[variable])
             value = min(max(value, ends[0] + margin), ends[1] - margin)
-        for half in stages.halves(node.box, variable, value):
-            self._nodes.add(bound, node._replace(box=half))
+        return Cleft(variable, min(max(value, ends[0]), ends[1]))
