@@ -1,4 +1,4 @@
-"""Writes generated stochastic LPs as SMPS files. Each function returns the path of the .sto file."""
+"""Writes generated stochastic programs as SMPS files. Each function returns the path of the .sto file."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -25,6 +25,10 @@ class Program:
         self._columns[name] = [f" {name} COST {cost}"]
         self._bounds += [] if upper is None else [f" UP BND {name} {upper}"]
         return name
+
+    def binary(self, name: str, cost: float) -> str:
+        self._bounds.append(f" BV BND {name}")
+        return self.column(name, cost)
 
     def row(self, name: str, terms: Mapping[str, float], kind: str, side: float = 0.0) -> str:
         self._rows.append(f" {kind} {name}")
@@ -95,6 +99,28 @@ def network(stem: Path, scenarios: int, links: int = 80, pairs: int = 80, seed: 
         program.row(f"link{e}", dict.fromkeys(own, 1) | {added[e]: -1}, "L", random.integers(5))
     calls = random.exponential(random.uniform(2, 20, pairs), (scenarios, pairs))
     program.outcomes([{("RHS", f"calls{k}"): v for k, v in enumerate(e.round(2))} for e in calls])
+    return program.write(stem)
+
+
+def servers(stem: Path, scenarios: int, sites: int = 10, clients: int = 40, seed: int = 0) -> Path:
+    """Sites are opened first. Each client that then turns up goes to one, which may overflow."""
+    random, program = np.random.default_rng(seed), Program()
+    loads = random.integers(1, 26, (sites, clients))
+    program.period()
+    opened = [program.binary(f"open{i}", random.integers(40, 81)) for i in range(sites)]
+    program.row("most", dict.fromkeys(opened, 1), "L", sites)
+    program.period()
+    ways = [
+        [program.binary(f"serve{i}_{j}", -load) for j, load in enumerate(own)]
+        for i, own in enumerate(loads)
+    ]
+    for i, own in enumerate(ways):
+        extra = {opened[i]: -4 * clients, program.column(f"over{i}", 1000): -1}
+        program.row(f"room{i}", dict(zip(own, loads[i], strict=True)) | extra, "L")
+    for j, own in enumerate(zip(*ways, strict=True)):
+        program.row(f"client{j}", dict.fromkeys(own, 1), "E")
+    present = random.integers(2, size=(scenarios, clients))
+    program.outcomes([{("RHS", f"client{j}"): v for j, v in enumerate(e)} for e in present])
     return program.write(stem)
 
 

@@ -35,11 +35,6 @@ cdef struct Cut:
     double scale
 
 
-def tune(a, b):
-    global MOST_PASSES, IDLE_SOLVES
-    MOST_PASSES, IDLE_SOLVES = a, b
-
-
 cdef class ForkLp(RecourseLp):
     cdef list owners
     cdef Columns own_rows

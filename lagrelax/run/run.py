@@ -221,8 +221,10 @@ class Run:
     def hosts(self, *, may_travel: bool = True) -> Hosts:
         """A place for parts of a method's own work: the run's cluster, or else its threads."""
         caller = self.lagrangian.caller
-        is_remote = may_travel and caller.remote is not None
-        return caller.remote.hosts(caller.crew) if is_remote else Hosts(caller.crew)  # type: ignore[union-attr]
+        if caller.remote is None or not may_travel:
+            return Hosts(caller.crew)
+        hosts: Hosts = caller.remote.hosts(caller.crew)
+        return hosts
 
     def rounded(self, bound: float) -> float:
         """The least objective that a solution can have, given this bound."""

@@ -45,7 +45,8 @@ def spread(
     with ExitStack() as stack:
         try:
             client = stack.enter_context(connected(scheduler, workers, stopped))
-            lagrangian.caller.remote = ClusterBlocks(client, lagrangian, stopped)
+            lagrangian.caller.remote = blocks = ClusterBlocks(client, lagrangian, stopped)
+            stack.callback(blocks.close_hosts)
         except Abandoned:
             warnings.warn("the run had to stop before the cluster was ready", stacklevel=1)
         yield
@@ -65,6 +66,7 @@ class ClusterBlocks:
         self._release = version("lagrelax")
         self._held: list[Any] = []
         self._workers: list[str] = []
+        self._hosts: list[ClusterHosts] = []
         self._balance, self._is_short = Balance(0, 0), False
         self._places: dict[str, list[str]] = {}
         self._has_answered = self._is_deadly = False
@@ -80,7 +82,15 @@ class ClusterBlocks:
 
     def hosts(self, crew: Crew) -> Hosts:
         has_left = self._sending_seconds is not None and not self._held
-        return Hosts(crew) if has_left else ClusterHosts(crew, self._client, self._workers)
+        if has_left:
+            return Hosts(crew)
+        self._hosts.append(ClusterHosts(crew, self._client, self._workers))
+        return self._hosts[-1]
+
+    def close_hosts(self) -> None:
+        """A user's cluster outlives the run, and must not keep its parts."""
+        for each in self._hosts:
+            each.close()
 
     def _begin(self) -> None:
         began, self._sending_seconds = time.perf_counter(), 0.0

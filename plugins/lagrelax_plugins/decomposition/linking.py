@@ -12,7 +12,8 @@ from lagrelax_plugins.solvers.products import columns_of
 _MOST_LINKING = 0.25
 _LARGEST_BLOCK = 0.4
 # For each variable of the blocks' own. With more, the blocks have little left to decide.
-_MOST_COPIES = 0.75
+# Copies of 0/1 variables may be more, as planes do well on those.
+_MOST_COPIES, _MOST_BINARY_COPIES = 0.75, 1.25
 _WEIGHT_OF_COPIES = 0.3
 _MOST_LENGTHS = 10
 _MOSTLY = 0.8
@@ -54,7 +55,9 @@ def scenario_labels(problem: Problem) -> IndexArray | None:
         fewer = is_long & ~np.isin(lengths, group)
         if fewer.any() and (other := _cut(matrix, fewer)) and other.badness <= cut.badness:
             is_long, cut = fewer, other
-    if cut.copies > _MOST_COPIES or not cut.links.size:
+    is_binary = problem.integer & (problem.upper - problem.lower <= 1)
+    most = _MOST_BINARY_COPIES if is_binary[cut.links[:, 1]].all() else _MOST_COPIES
+    if cut.copies > most or not cut.links.size:
         return None
     numbers = _block_numbers(cut)
     labels: IndexArray = np.append(numbers, -1)[cut.labels]

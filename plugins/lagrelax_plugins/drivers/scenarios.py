@@ -29,13 +29,13 @@ class DualDecomposition(Driver):
                 f"{self.name} needs two blocks or more that share variables, and no relaxed row "
                 "between them; try --method auto"
             )
-        policy = Policy(turn_seconds=_ROUNDS_PER_TURN)
-        with closing(scenarios := run.shared(Scenarios)):
-            if self.planes:
-                with closing(turns := scenarios.root_turns()):
-                    while run.proceed() and next(turns, True) is None:
-                        pass
-            with closing(schedule := Schedule(run, policy, lambda: scenarios.work)):
-                schedule.add(OnPlanes(schedule))
-                schedule.complete()
-            del run.details["seconds"]
+        policy, scenarios = Policy(turn_seconds=_ROUNDS_PER_TURN), run.shared(Scenarios)
+        if self.planes:
+            with closing(turns := scenarios.root_turns()):
+                while run.proceed() and next(turns, True) is None:
+                    pass
+        with closing(schedule := Schedule(run, policy, lambda: scenarios.work)):
+            schedule.add(OnPlanes(schedule))
+            schedule.complete()
+        scenarios.report()
+        del run.details["seconds"]

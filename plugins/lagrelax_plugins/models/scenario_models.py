@@ -3,17 +3,15 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from lagrelax import Block, BoolArray, FloatArray, IndexArray, InputError, Matrix, Problem, flatten
+from lagrelax import BoolArray, InputError, Problem, flatten
+from lagrelax_plugins.models.joined_scenarios import JoinedScenarios, Limits, at_node
 
 # How far the probabilities may miss 1.
 _ROUNDING = 1e-6
-
-_Limits: TypeAlias = tuple[str, float, float, bool]
-"""A variable's name, its bounds, and whether it is integer."""
 
 
 def joined(
@@ -23,18 +21,18 @@ def joined(
 ) -> Problem:
     """`build` gives a scenario's model, its problem, and the names of its library's objects."""
     _require_probabilities(probabilities, len(stages))
-    program = _Program()
+    program = JoinedScenarios()
     # An iterator would be empty from the second scenario on.
     stages = [each if _is_function(each) else list(_members(each)) for each in stages]
     for scenario, probability in probabilities.items():
         model, problem, name_of = build(scenario)
-        path = scenario if isinstance(scenario, tuple) else (scenario,)
-        labels = np.full(problem.costs.size, _label(path), object)
+        line = [*map(_label, _line_of(scenario, len(stages)))]
+        depths = np.full(problem.costs.size, len(stages))
         for depth in reversed(range(len(stages))):
             is_chosen, unused = _chosen(stages[depth], model, problem, name_of)
-            labels[is_chosen] = node = _label(path[:depth])
-            program.unused += [(_at(each[0], node), *each[1:]) for each in unused]
-        program.add(_label(path), probability, flatten(problem), labels)
+            depths[is_chosen] = depth
+            program.unused += [(at_node(each[0], line[depth]), *each[1:]) for each in unused]
+        program.add(line, probability, flatten(problem), depths)
     return program.problem(len(stages) + 1)
 
 
@@ -53,17 +51,19 @@ def _require_probabilities(probabilities: Mapping[Hashable, float], depth: int) 
             raise InputError(f"the scenario {scenario!r} has an outcome without a name")
     if abs((total := math.fsum(probabilities.values())) - 1) > _ROUNDING:
         raise InputError(f"the probabilities sum to {total:.6g}, not to 1")
-    labels = {_label(each if isinstance(each, tuple) else (each,)) for each in probabilities}
-    if len(labels - {""}) < len(probabilities):
+    nodes = {node for each in probabilities for node in _line_of(each, depth)[1:]}
+    if len({*map(_label, nodes)} - {""}) < len(nodes):
         raise InputError("each scenario needs a name of its own")
+
+
+def _line_of(scenario: Hashable, depth: int) -> list[tuple[Hashable, ...]]:
+    """The outcomes that are known at each stage."""
+    path = scenario if isinstance(scenario, tuple) else (scenario,)
+    return [*(path[:each] for each in range(depth)), path]
 
 
 def _label(path: Sequence[Hashable]) -> str:
     return ",".join(map(str, path))
-
-
-def _at(variable: str, node: str) -> str:
-    return f"{variable}@{node}" if node else variable
 
 
 def _is_function(stage: Any) -> bool:
@@ -73,10 +73,10 @@ def _is_function(stage: Any) -> bool:
 
 def _chosen(
     stage: Any, model: object, problem: Problem, name_of: Callable[[object], str | None]
-) -> tuple[BoolArray, list[_Limits]]:
+) -> tuple[BoolArray, list[Limits]]:
     """Also the limits of Pyomo's variables that no row and no cost uses, which `problem` lacks."""
     names, is_chosen = problem.variable_names, np.zeros(problem.costs.size, bool)
-    unused = list[_Limits]()
+    unused = list[Limits]()
     for each in _members(stage(model) if _is_function(stage) else stage):
         if isinstance(each, str) and names.find(each) is None:
             if not (matches := names.matching(each)).any():
@@ -109,81 +109,3 @@ def _members(given: Any) -> Iterator[Any]:
             # A scalar variable of Pyomo is its own only member.
             is_scalar = hasattr(each, "is_indexed") and not each.is_indexed()
             yield from [each] if is_scalar else _members(each)
-
-
-class _Program:
-    """A variable is known by its name and by the node that it is decided at."""
-
-    def __init__(self) -> None:
-        self._places: dict[str, int] = {}
-        self._parts: list[tuple[IndexArray, FloatArray, Problem]] = []
-        self._blocks: list[Block] = []
-        self._first_rows: dict[tuple[Any, ...], str] = {}
-        self._constant = 0.0
-        self.unused: list[_Limits] = []
-
-    def add(self, name: str, probability: float, own: Problem, labels: Any) -> None:
-        if self._parts and own.sense != self._parts[0][2].sense:
-            raise InputError(f"the scenario {name} has the sense {own.sense}, unlike the first")
-        keys = map(_at, own.variable_names, labels)
-        variables = np.array(
-            [self._places.setdefault(e, len(self._places)) for e in keys], np.int64
-        )
-        is_late = own.matrix.row_terms(1.0 * (labels != "")) > 0
-        across = own.matrix.take_rows(early := np.flatnonzero(~is_late)).transpose()
-        for row, first, last in zip(early, across.starts, across.starts[1:], strict=False):
-            terms = zip(
-                variables[across.rows[first:last]].tolist(),
-                across.entry_values()[first:last].tolist(),
-                strict=True,
-            )
-            key = own.row_lower[row], own.row_upper[row], *sorted(terms)
-            self._first_rows.setdefault(
-                key, f"{own.row_names[row]}" + f"@{name}" * bool(self._parts)
-            )
-        rows = np.flatnonzero(is_late)
-        self._blocks.append(
-            Block(
-                variables,
-                matrix=own.matrix.take_rows(rows),
-                row_lower=own.row_lower[rows],
-                row_upper=own.row_upper[rows],
-                row_names=[f"{each}@{name}" for each in own.row_names.take(rows)],
-                name=name,
-            )
-        )
-        self._parts.append((variables, probability * own.costs, own))
-        self._constant += probability * own.constant
-
-    def problem(self, depth: int) -> Problem:
-        size, rows, count = len(self._places), list(self._first_rows), len(self._blocks)
-        costs, integer = np.zeros(size), np.zeros(size, bool)
-        lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
-        for variables, weighted, own in self._parts:
-            costs[variables] += weighted
-            integer[variables] |= own.integer
-            lower[variables] = np.maximum(lower[variables], own.lower)
-            upper[variables] = np.minimum(upper[variables], own.upper)
-        for name, low, high, is_integer in self.unused:
-            if (at := self._places.get(name)) is not None:
-                lower[at], upper[at] = max(lower[at], low), min(upper[at], high)
-                integer[at] |= is_integer
-        scenarios = f"{count:,} scenario{'s' * (count > 1)}"
-        entries = [(row, *each) for row, key in enumerate(rows) for each in key[2:]]
-        return Problem(
-            costs,
-            Matrix.from_entries(
-                (len(rows), size), *([each[at] for each in entries] for at in range(3))
-            ),
-            [each[0] for each in rows],
-            [each[1] for each in rows],
-            lower=lower,
-            upper=upper,
-            integer=integer,
-            sense=self._parts[0][2].sense,
-            constant=self._constant,
-            blocks=self._blocks,
-            variable_names=list(self._places),
-            row_names=list(self._first_rows.values()),
-            kind=f"{'two' if depth == 2 else depth}-stage program with {scenarios}",
-        )

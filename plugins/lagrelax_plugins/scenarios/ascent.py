@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrelax import Evaluation, FloatArray, IndexArray, Run
+from lagrelax import FloatArray, IndexArray, Run
 from lagrelax_kernels.proximal import ProximalMaster
 from lagrelax_plugins.scenarios.stages import Box, Stages
 
@@ -45,8 +45,9 @@ class Points:
         sums = np.bincount(self._block_of, self._run.problem.costs * x)
         return sums[: self._stages.count].astype(np.float64)
 
-    def add(self, evaluation: Evaluation) -> None:
-        stages, x = self._stages, evaluation.point.x
+    def add(self, x: FloatArray) -> None:
+        """A point of each block."""
+        stages = self._stages
         costs, copies = self.own_costs(x), x[stages.first_copy :]
         prints = np.bincount(stages.owners, self._print * copies, stages.count)
         keys = 1j * (costs + prints) + prints + np.pi * np.arange(stages.count)

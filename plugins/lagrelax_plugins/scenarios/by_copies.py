@@ -17,12 +17,14 @@ _ROOT_ROUNDS, _NODE_ROUNDS, _ROUNDS_WITHOUT_BOUND = 200, 6, 20
 # The steps end when they promise less than this share of the gap.
 _ROOT_GAIN, _NODE_GAIN = 0.02, 0.15
 _SERIOUS, _GOOD = 0.1, 0.5
-_FIRST_GAIN = 0.04
+_FIRST_GAIN = 0.02
 # In spreads of the scenarios' first stages.
 _MOST_LEANING, _SCATTER = 1.5, 0.3
 _ROUNDS_PER_OWN_POINT = 4
 _STRETCHES = 5.0, 30.0, 200.0
 _ROUNDS_PER_REFUTATION = 10
+# In rounds without a candidate, while a step promises this share of the gap.
+_LONGEST_PAUSE, _RISING = 2, 0.15
 _AGREED = 1e-9
 
 
@@ -51,6 +53,7 @@ class ByCopies(Bounder):
         super().__init__(view)
         self._stages, self._candidates, self._share = stages, candidates, share
         self._points, self.rounds, self.nodes = Points(view.run, stages), 0, 0
+        self._trials = self._next_trial = self._pause_rounds = 0
 
     def solve(self, domain: Domain, start: FloatArray, floor: float) -> Bounding:
         run, box, centre, length, bound = self.run, domain[:2], start[:-1], start[-1], floor
@@ -69,7 +72,7 @@ class ByCopies(Bounder):
             is_due = is_root and not self.rounds % _ROUNDS_PER_REFUTATION
             if is_due and run.incumbent is None and run.refute(evaluation.multipliers):
                 return found._replace(bound=math.inf)
-            self._points.add(evaluation)
+            self._points.add(evaluation.point.x)
             share = 1.0 if step is None else (evaluation.value - value) / (step.value - value)
             if step is not None:
                 length *= (
@@ -134,16 +137,24 @@ class ByCopies(Bounder):
 
     def _try_candidates(self, box: Box, evaluation: Evaluation, step: Step) -> None:
         stages, run = self._stages, self.run
+        if run.incumbent is not None and self.rounds < self._next_trial:
+            return
+        before, self._trials = run.upper_bound, self._trials + 1
         sources = [self._near_the_mean(step), self._of_scenarios(evaluation, step)]
         # Continuous values that suit one scenario seldom suit the others.
-        is_due = stages.integer.all() or self.rounds % _ROUNDS_PER_OWN_POINT == 1
+        is_due = stages.integer.all() or self._trials % _ROUNDS_PER_OWN_POINT == 1
         for source in sources if is_due or run.incumbent is None else sources[:1]:
             mended = (stages.mended(x, box) for x in source)
             fresh = (x for x in mended if x is not None and x not in self._candidates)
             if (x := next(fresh, None)) is not None:
-                self._candidates.advance(x)
+                self._candidates.advance(x, found=self._points.add)
             if run.stopped():
                 return
+        # Where the bound has further to go than the solution, failures make the trials rarer.
+        is_rising = self.nodes == 1 and step.value - evaluation.value > _RISING * (before - run.bound)
+        self._pause_rounds = min(self._pause_rounds + 1, _LONGEST_PAUSE)
+        self._pause_rounds *= is_rising and run.upper_bound == before
+        self._next_trial = self.rounds + 1 + self._pause_rounds
 
     def _near_the_mean(self, step: Step) -> Iterator[FloatArray]:
         """A mean falls just short in many scenarios, so it errs towards spending more."""
@@ -151,7 +162,7 @@ class ByCopies(Bounder):
         if stages.integer.all():
             yield step.mean
         centre, leaning = step.mean, np.sign(stages.costs) * run.random.uniform(0, _MOST_LEANING)
-        if run.incumbent is not None and self.rounds % 2:
+        if run.incumbent is not None and self._trials % 2:
             centre = np.where(stages.integer, step.mean, run.incumbent.x[stages.variables])
             leaning = run.random.normal(leaning / 2, _SCATTER)
         yield centre + leaning * step.spread * stages.spans

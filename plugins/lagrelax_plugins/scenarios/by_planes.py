@@ -16,7 +16,6 @@ from lagrelax_plugins.scenarios.stages import Stages
 from lagrelax_plugins.search.bounders import TURN_WORK, Bounded, Bounder, Bounding
 from lagrelax_plugins.search.view import View
 
-E=lambda k,d: type(d)(__import__("os").environ.get(k,d))
 _WHOLE = 1e-6
 _MOST_ROUNDS = 200
 # In numbers, for the rounds that are remembered.
@@ -28,8 +27,7 @@ _MASTER_WORK, _ENTRY_WORK = 15_000, 1
 
 
 class ByPlanes(Bounder):
-    can_estimate = bool(E('CE',0))
-    plunges = bool(E('PL',0))
+    can_estimate = True
 
     def __init__(
         self,

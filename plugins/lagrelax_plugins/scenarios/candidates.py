@@ -1,6 +1,7 @@
 """Finds what a first stage costs, by fixing it and solving the scenarios."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,13 +43,19 @@ class Candidates:
     def is_settled(self, first: FloatArray) -> bool:
         return first in self and self._trials[first.tobytes()].x is None
 
-    def advance(self, first: FloatArray, floors: FloatArray | None = None) -> float:
+    def advance(
+        self,
+        first: FloatArray,
+        floors: FloatArray | None = None,
+        found: Callable[[FloatArray], object] = len,
+    ) -> float:
         """No solution with this first stage costs less. The run gets the best one if it gains.
 
         The first call gives the oracles no time, so that they answer as well as they can at once.
         Each later one solves a few of the scenarios that are left.
 
         :param floors: A bound for each scenario, by which a poor first stage is dropped early.
+        :param found: Gets the solution, however poor.
         """
         run, stages = self._run, self._stages
         if is_new := first not in self:
@@ -74,6 +81,7 @@ class Candidates:
             )
         if not np.isnan(trial.x).any():
             self._submit(trial.x)
+            found(trial.x)
         if (total := self._total(first, trial)) >= run.cutoff or not trial.is_open.any():
             trial.x = None
         return total

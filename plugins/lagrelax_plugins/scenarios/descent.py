@@ -13,16 +13,15 @@ from lagrelax_plugins.scenarios.plane_master import PlaneMaster, Proposal
 from lagrelax_plugins.scenarios.recourse import RecoursePrograms, Round
 from lagrelax_plugins.scenarios.stages import Stages
 
-E=lambda k,d: type(d)(__import__("os").environ.get(k,d))
 # With so many blocks in a group, one of each finds a start first, to this gap.
-_LEAST_TO_SAMPLE, _SAMPLE_GAP = E('LS',4), E('SG',2e-3)
+_LEAST_TO_SAMPLE, _SAMPLE_GAP = 4, 2e-3
 # A step aims to close this share of the gap. The share grows after a step that gave at least the
 # last figure of what it promised, and shrinks again after one that gave nothing.
-_DARING, _GROWTH, _KEPT_PROMISE = E('D',0.3), E('GR',1.5), E('KP',0.6)
+_DARING, _GROWTH, _KEPT_PROMISE = 0.3, 1.5, 0.6
 # The first steps go straight towards the master's optimum, as many programs need no more.
-_STRAIGHT_ROUNDS = E('SR',4)
+_STRAIGHT_ROUNDS = 8
 # The share of the gap that the subtrees may leave open.
-_LEFT_BELOW = E('SL',0.3)
+_LEFT_BELOW = 0.3
 # It ends after so many rounds that close less than this share of the gap. With new planes it waits
 # one more round for each variable.
 _IDLE_ROUNDS, _LEAST_GAIN = 10, 1e-3
@@ -37,7 +36,7 @@ _LAST_SECONDS, _SECONDS_PER_VARIABLE = 0.5, 1e-6
 
 
 class Descent:
-    """`gap` gives the gap at which it may stop, for a bound and a cost."""
+    """`bound` is proved, and `value` is the cost of the best first stage so far."""
 
     def __init__(self, run: Run, stages: Stages, programs: RecoursePrograms) -> None:
         self._run, self._stages, self._programs = run, stages, programs
@@ -47,6 +46,8 @@ class Descent:
         self._unsubmitted: Round | None = None
         self._empty: list[Plane] = []
         self._is_proved = True
+        self.prices: FloatArray | None = None
+        """Of the copies, once it has concluded. They give the blocks at least its bound."""
 
     def turns(self, is_enough: Callable[[float, float], bool]) -> Iterator[None]:
         """Until the bound and the best cost are near enough, or gain no more."""
@@ -89,9 +90,6 @@ class Descent:
             run.prove(self.bound, "search", self._stages.tolerances)
         with run.until_abandoned():
             self._submit(is_late)
-
-    prices: FloatArray | None = None
-    """Of the copies, once it has concluded. They give the blocks at least its bound."""
 
     def _duals(self, stopped: Callable[[], bool]) -> tuple[FloatArray, FloatArray] | None:
         """The prices of the copies, and the duals of all rows."""
@@ -171,11 +169,13 @@ class Descent:
     def _next(self, best: FloatArray, start: FloatArray | None, share: float) -> FloatArray:
         """A step that promises this share of the gap. `best` is the master's optimum."""
         stages, master, gap, x = self._stages, self.master, self.value - self.bound, None
+        if share == 1:
+            return best
         if self._best is None:
             if start is not None and can_project(stages):
                 x = projected(stages, master, start, math.inf, 0.0)
-            return best if x is None or share == 1 else x
-        is_due = master.solves > _STRAIGHT_ROUNDS or start is not None
-        if is_due and share < 1 and gap < math.inf and can_project(stages):
-            x = projected(stages, master, self._best.x, self.value - share * gap, share * gap)
-        return self._best.x + share * (best - self._best.x) if x is None and share < 1 else best if x is None else x
+            return best if x is None else x
+        centre = self._best.x
+        if self._programs.rounds > _STRAIGHT_ROUNDS and gap < math.inf and can_project(stages):
+            x = projected(stages, master, centre, self.value - share * gap, share * gap)
+        return centre + share * (best - centre) if x is None else x

@@ -11,7 +11,7 @@ from lagrelax_kernels.recourse import RecourseLp
 from lagrelax_plugins.oracles.scaled_block import ScaledBlock, narrowed
 
 # A node's children form at most so many groups, each with cuts of its own.
-_MOST_GROUPS = int(__import__("os").environ.get("G", 8))
+_MOST_GROUPS = 8
 
 
 class Branch(NamedTuple):

@@ -20,7 +20,7 @@ _FAR = 1e3
 # zero, one that the duals are refined to make zero, and rounding.
 _VIOLATED, _ZERO, _NEARLY_ZERO, _ROUNDING = 1e-12, 1e-9, 1e-7, 1e-13
 # Rows leave once so many have been slack for so many solves.
-_SPARE_ROWS, _IDLE_SOLVES = 60, int(__import__("os").environ.get("IS", 40))
+_SPARE_ROWS, _IDLE_SOLVES = 60, 40
 # In numbers. Refining more duals would take seconds.
 _MOST_TO_REFINE = 4_000_000
 

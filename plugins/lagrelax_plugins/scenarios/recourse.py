@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from lagrelax import Block, FloatArray, IndexArray, Problem, Run
-from lagrelax_plugins.families.scenario_tree import ScenarioTree
+from lagrelax import FloatArray, Problem, Run
 from lagrelax_plugins.oracles.small_tree import MOST_ROWS
 from lagrelax_plugins.scenarios.bundles import Bundle, Plane, Report, Source, Visit
 from lagrelax_plugins.scenarios.nodes import Branch
 from lagrelax_plugins.scenarios.stages import Stages
+from lagrelax_plugins.scenarios.subtrees import nodes_of, tallest, tree_of
 
 # More groups need fewer rounds, but make the master slower.
-_MOST_GROUPS = int(__import__("os").environ.get("MG", 50))
+_MOST_GROUPS = 50
 # In entries. A call of a smaller bundle would spend much of its time in Python.
 _LEAST_BUNDLE = 20_000
 # A round on fewer entries takes no longer than a message to a worker.
@@ -44,9 +45,9 @@ def has_small_lps(problem: Problem) -> bool:
     """Whether every block states its rows, and no node of its tree has many."""
     if not all(not each.opaque and each.matrix.rows.size for each in problem.blocks):
         return False
-    tree = _tree_of(problem)
+    tree = tree_of(problem)
     return all(
-        each.matrix.shape[0] <= MOST_ROWS or _tallest(each, *_nodes(problem, tree, each)) <= MOST_ROWS
+        each.matrix.shape[0] <= MOST_ROWS or tallest(each, *nodes_of(tree, each)) <= MOST_ROWS
         for each in problem.blocks
     )
 
@@ -68,9 +69,6 @@ class RecoursePrograms:
         self._open: Round | None = None
         self.kept_point = -1
         """The round whose point the bundles are to keep, besides the latest."""
-
-    def close(self) -> None:
-        self._hosts.close()
 
     def at(self, x: FloatArray, sources: Set[Source] | None = None) -> Round:
         """The answers of all blocks."""
@@ -146,20 +144,20 @@ class RecoursePrograms:
         slopes, duals, counts = zip(*self._ask_all("mixed", weights, stopped), strict=True)
         return (np.concatenate(slopes), duals) if sum(counts) == len(weights) else None
 
-    def _ask_all(self, method: str, argument: object, stopped: Callable[[], bool]) -> list:  # type: ignore[type-arg]
+    def _ask_all(self, method: str, argument: object, stopped: Callable[[], bool]) -> list[Any]:
         self._open = None
         return self._hosts.ask(method, argument, stopped=stopped)
 
     def _bundle(self, blocks: slice) -> Bundle:
         """Neighbours share the arrays that are equal, so that a message holds each only once."""
         problem, stages, branches = self._run.problem, self._stages, list[Branch]()
-        tree = _tree_of(problem)
+        tree = tree_of(problem)
         for block, height in zip(problem.blocks[blocks], stages.ties.heights[blocks], strict=True):
             own = block.variables
             vectors = (e[own] for e in (problem.costs, problem.lower, problem.upper, problem.integer))
             branch = Branch(
                 *(block.matrix, block.row_lower, block.row_upper, height, *vectors),
-                *(own >= stages.first_copy, *_nodes(problem, tree, block)),
+                *(own >= stages.first_copy, *nodes_of(tree, block)),
             )
             branches.append(Branch(*map(_shared, branch, branches[-1])) if branches else branch)
         copies = slice(*stages.starts[[blocks.start, blocks.stop]])
@@ -168,60 +166,8 @@ class RecoursePrograms:
         )
 
 
-def _shared(new: object, old: object) -> object:
+def _shared(new: Any, old: Any) -> Any:
     are_arrays = isinstance(new, np.ndarray) and isinstance(old, np.ndarray)
-    return old if are_arrays and np.array_equal(new, old) else new  # type: ignore[arg-type]
+    return old if are_arrays and np.array_equal(new, old) else new
 
 
-def _tree_of(problem: Problem) -> ScenarioTree | None:
-    tree, ties = problem.structure, problem.ties
-    is_fit = isinstance(tree, ScenarioTree) and ties is not None
-    return tree if is_fit and tree.nodes.size == len(ties.names) else None  # type: ignore[attr-defined, union-attr, return-value]
-
-
-def _nodes(
-    problem: Problem, tree: ScenarioTree | None, block: Block
-) -> tuple[IndexArray, IndexArray] | tuple[None, None]:
-    """The node of each variable and each node's parent, counted within the block.
-
-    The copies and the nodes that have no ancestor in the block are taken together, as node 0. If a
-    row then joins two nodes of which neither is the other's ancestor, there is no tree.
-    """
-    if tree is None:
-        return None, None
-    is_own = block.variables < tree.nodes.size
-    labels = tree.nodes[block.variables[is_own]]
-    present = np.flatnonzero(np.bincount(labels))
-    numbers, parents, lines = dict[int, int](), [0], [{0}]
-    for node in present.tolist():
-        above = node
-        while above and above not in numbers:
-            above = int(tree.parents[above])
-        numbers[node] = len(parents) if above else 0
-        if above:
-            parents.append(numbers[above])
-            lines.append(lines[numbers[above]] | {numbers[node]})
-    if len(parents) == 1:
-        return None, None
-    table, nodes = np.zeros(tree.parents.size, np.int32), np.zeros(is_own.size, np.int32)
-    table[present] = [*numbers.values()]
-    nodes[is_own] = table[labels]
-    of_entries = np.repeat(nodes, block.matrix.lengths)
-    latest = _latest(block, of_entries)[block.matrix.rows]
-    pairs = np.unique((latest.astype(np.int64) * len(parents) + of_entries)[latest != of_entries])
-    if not all(each % len(parents) in lines[each // len(parents)] for each in pairs.tolist()):
-        return None, None
-    return nodes, np.array(parents)
-
-
-def _latest(block: Block, of_entries: IndexArray) -> IndexArray:
-    """The node of each row."""
-    latest = np.zeros(block.matrix.shape[0], of_entries.dtype)
-    np.maximum.at(latest, block.matrix.rows, of_entries)
-    return latest
-
-
-def _tallest(block: Block, nodes: IndexArray | None, parents: IndexArray | None) -> int:
-    if nodes is None:
-        return block.matrix.shape[0]
-    return int(np.bincount(_latest(block, np.repeat(nodes, block.matrix.lengths))).max())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +40,21 @@ class Scenarios:
         self.descent: Descent | None = None
         self._by_planes: ByPlanes | None = None
         self._by_copies: ByCopies | None = None
+        self._searches = 0
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any of its searches has begun and not ended."""
+        return self._searches > 0
+
+    @contextmanager
+    def _searching(self) -> Iterator[None]:
+        self._searches += 1
+        try:
+            yield
+        finally:
+            self._searches -= 1
+            self.report()
 
     @cached_property
     def has_planes(self) -> bool:
@@ -52,7 +67,7 @@ class Scenarios:
         work += self._programs.rounds if self.descent else 0.0
         return work + _NODE * (planes.nodes if planes else 0) + _FREE_ROUND * (copies.rounds if copies else 0)
 
-    def close(self) -> None:
+    def report(self) -> None:
         """Brings the run's figures up to date."""
         bounders = filter(None, (self._by_planes, self._by_copies))
         self._run.details.update(
@@ -74,13 +89,13 @@ class Scenarios:
             allowed = max(gap * min(abs(bound), abs(value)), 0.99 * run.settings.absolute_gap)
             return value - bound <= allowed
 
-        try:
-            yield from descent.turns(is_enough)
-        finally:
-            descent.conclude()
-            self.close()
+        with self._searching():
+            try:
+                yield from descent.turns(is_enough)
+            finally:
+                descent.conclude()
 
-    def plane_turns(self) -> Iterator[None]:
+    def plane_turns(self) -> Generator[None, None, None]:
         """Nothing unless they can close the gap. They do not branch on continuous variables."""
         stages, descent = self.stages, self.descent
         is_complete = not stages.has_whole_recourse or stages.integer[stages.is_copied].all()
@@ -88,13 +103,15 @@ class Scenarios:
             view = FirstStage(self._run, stages, np.zeros(0))
             own = ByPlanes(view, stages, self._programs, descent.master, self.candidates)
             self._by_planes = own
-            yield from Tree(view, lambda _: own).turns()
+            with self._searching():
+                yield from Tree(view, lambda _: own).turns()
 
     def copy_turns(self) -> Iterator[None]:
         run, stages = self._run, self.stages
         view = FirstStage(run, stages, np.append(self.first_prices(), 0.0))
         self._by_copies = own = ByCopies(view, stages, self.candidates, self._share)
-        yield from Tree(view, lambda _: own).turns()
+        with self._searching():
+            yield from Tree(view, lambda _: own).turns()
         if run.bound == -math.inf:
             run.note("The scenarios gave no finite bound, so the program may be unbounded.")
         elif run.bound < run.cutoff and not stages.can_be_held[stages.is_copied].all():
@@ -108,8 +125,10 @@ class Scenarios:
         if run.start is not None:
             return stages.balanced(-run.start[-stages.owners.size :])
         # Where integrality matters much, the LP's duals mislead.
-        if self.descent and self.descent.prices is not None and run.gap < _TIGHT:
-            return self.descent.prices
+        if (own := self.descent) and own.prices is not None:
+            best = run.upper_bound - run.problem.constant
+            if run.upper_bound - own.bound < _TIGHT * abs(best):
+                return own.prices
         return stages.balanced(0 * stages.ties.shares)
 
     @cached_property
@@ -132,9 +151,9 @@ class OnPlanes(Stage):
     schedule: Schedule
 
     def search(self, run: Run) -> Iterator[None]:
-        review, gap = _FIRST_REVIEW, math.inf
-        with closing(scenarios := run.shared(Scenarios)):
-            for _ in scenarios.plane_turns():
+        review, gap, scenarios = _FIRST_REVIEW, math.inf, run.shared(Scenarios)
+        with closing(turns := scenarios.plane_turns()):
+            for _ in turns:
                 yield None
                 if scenarios.work >= review:
                     if not run.upper_bound - run.bound < _SHRINKING * gap:
@@ -154,5 +173,4 @@ class OnCopies(Stage):
     exact = needs_prices = True
 
     def search(self, run: Run) -> Iterator[None]:
-        with closing(scenarios := run.shared(Scenarios)):
-            yield from scenarios.copy_turns()
+        yield from run.shared(Scenarios).copy_turns()

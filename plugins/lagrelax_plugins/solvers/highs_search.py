@@ -109,6 +109,9 @@ class HighsSearch:
         """Let it work beside the caller."""
         self._worker.resume()
 
+    def pause(self) -> None:
+        self._worker.pause()
+
     def advance(self, seconds: float, stopped: Callable[[], bool]) -> None:
         """Work for about this long, and then pause."""
         self._worker.advance(seconds, stopped)

@@ -60,6 +60,9 @@ class Worker(ABC):
         """Let it work beside the caller."""
 
     @abstractmethod
+    def pause(self) -> None: ...
+
+    @abstractmethod
     def advance(self, seconds: float, stopped: Callable[[], bool]) -> None:
         """Let it work for about this long, while the caller waits."""
 
@@ -87,6 +90,9 @@ class InThread(Worker):
             self._may_run.set()
             if self._thread.ident is None:
                 self._thread.start()
+
+    def pause(self) -> None:
+        self._pause_at = 0.0
 
     def advance(self, seconds: float, stopped: Callable[[], bool]) -> None:
         self.resume(seconds)
@@ -161,8 +167,11 @@ class InChild(Worker):
             while self.status is None and (left := ends - time.monotonic()) > 0 and not stopped():
                 self.is_resting.wait(min(left, _POLL_SECONDS))
         finally:
-            self._child.send_signal(signal.SIGSTOP)
-            self.is_resting.set()
+            self.pause()
+
+    def pause(self) -> None:
+        self._child.send_signal(signal.SIGSTOP)
+        self.is_resting.set()
 
     def close(self) -> None:
         self._child.kill()

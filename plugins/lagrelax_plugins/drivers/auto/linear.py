@@ -41,8 +41,8 @@ _OVERDUE = 2.0
 # Beside the run on another core, HiGHS is only asked for news, and for this long.
 _POLLING_SECONDS = 0.001
 # The planes of a scenario program are alone for about the time that the race would need. They stay
-# so while they halve their gap whenever their time has grown by half.
-_HEAD_START_SECONDS, _SECONDS_PER_ENTRY, _REVIEW, _SHRINKING = 0.5, 5e-6, 1.5, 0.5
+# so while each doubling of their time leaves at most the last share of their gap.
+_HEAD_START_SECONDS, _SECONDS_PER_ENTRY, _REVIEW, _SHRINKING = 0.5, 5e-6, 2.0, 0.6
 # A gap that no other method would improve on.
 _ROUNDING = 1e-9
 
@@ -60,8 +60,7 @@ def race_on_program(run: Run, policy: Policy) -> None:
         "planes from the scenarios' LPs" if has_planes else "penalty and simplex in turns"
     ) + ", as no variable is integer"
     run.note(f"Chosen: {choice}.")
-    with ExitStack() as stack:
-        races, schedule = stack.enter_context(ExitStack()), Schedule(run, policy)
+    with ExitStack() as races, closing(Schedule(run, policy)) as schedule:
 
         def begin_race() -> None:
             race = races.enter_context(closing(Race(run, policy)))
@@ -69,8 +68,10 @@ def race_on_program(run: Run, policy: Policy) -> None:
             schedule.add(_Pivots(race))
             schedule.add(_Crossover(race), after=steps)
 
-        stack.callback(schedule.close)
-        schedule.add(_Planes(begin_race)) if has_planes else begin_race()
+        if has_planes:
+            schedule.add(_Planes(begin_race))
+        else:
+            begin_race()
         schedule.complete()
 
 
@@ -87,7 +88,7 @@ class _Planes(Stage):
         return 1.0
 
     def search(self, run: Run) -> Iterator[None]:
-        began, gap, scenarios = time.perf_counter(), math.inf, run.shared(Scenarios)
+        began, gap, scenarios = time.perf_counter(), math.nan, run.shared(Scenarios)
         review = max(_HEAD_START_SECONDS, _SECONDS_PER_ENTRY * entries_of(run.problem))
         with closing(turns := scenarios.root_turns()):
             for _ in turns:
@@ -95,7 +96,7 @@ class _Planes(Stage):
                 if self._is_alone and (spent := time.perf_counter() - began) > review:
                     before, gap = gap, scenarios.descent.value - scenarios.descent.bound
                     review = _REVIEW * spent
-                    if not gap < _SHRINKING * before:
+                    if gap >= _SHRINKING * before:
                         self._call_race(run)
                 yield None
         if self._is_alone and not run.stopped() and run.gap > max(run.closing_gap, _ROUNDING):

@@ -5,6 +5,7 @@ keep it from finding better cuts. The run keeps the better of the two bounds ins
 """
 
 import math
+import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
@@ -15,6 +16,8 @@ from lagrelax import Domain, FloatArray, Problem, Run
 from lagrelax_plugins.drivers.auto.decomposition import is_relaxed
 from lagrelax_plugins.drivers.auto.finish import finish
 from lagrelax_plugins.drivers.auto.relaxations import solve_linear
+from lagrelax_plugins.scenarios.search import Scenarios
+from lagrelax_plugins.scenarios.stages import is_two_stage
 from lagrelax_plugins.search.fixing import fix_at_root, propagated, whole_of, whole_system
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.reduction import Reduction
@@ -31,6 +34,9 @@ _WITHOUT_SOLUTION, _LEAST = 0.8, 0.12
 # it has not closed this share of the gap, it keeps the last share until its own path ends,
 # or more if it has the better bound.
 _BESIDE_TREE, _IDLE_TURNS, _GAIN, _WHILE_IDLE = 0.15, 12, 0.02, 0.7
+# Where it has the better bound within this gap, and has gained within so many turns, it gets this
+# multiple of its first share, up to the last figure.
+_NEARLY_CLOSED, _FINISHING_TURNS, _FINISHING, _MOST = 0.003, 25, 1.9, 0.95
 # Until it has a bound, that is taken to lie this share below the solution.
 _USUAL_GAP = 0.1
 # It starts anew on this share of its variables; after this many turns, on half as many.
@@ -71,6 +77,7 @@ class WholeSolver(Stage):
         self._has_rival, self._idle_turns, self._is_out_of_time = False, 0, False
         self._rows_given, self._turns_to_restart = 0, float(_FIRST_RESTART)
         self._tolerances, self._patience, self._is_beside = {"solver"}, 0.0, False
+        self._cores, self._credit, self._asked_at, self._is_paused = 1, 0.0, 0.0, True
 
     def fits(self, problem: Problem) -> bool:
         return problem.is_explicit and self._policy.solver_share > 0
@@ -84,10 +91,12 @@ class WholeSolver(Stage):
         )
 
     def reserved_share(self, run: Run) -> float:
-        return self._share * (_WITHOUT_ROWS if run.cuts.is_lazy else 1.0)
+        share = _POLLING_SHARE if self._is_beside else self._share
+        return share * (_WITHOUT_ROWS if run.cuts.is_lazy else 1.0)
 
     def search(self, run: Run) -> Iterator[None]:
-        self._is_beside = run.settings.threads > 1
+        self._cores = run.hosts().width if is_two_stage(run.problem) else run.settings.threads
+        self._is_beside = self._cores > 1
         if run.problem.integer.any():
             # A problem that the first turn of the others settles needs no solver.
             yield None
@@ -109,7 +118,7 @@ class WholeSolver(Stage):
                     reduction, as_given = self._reduction(run), False
         if run.cuts.is_asked:
             return
-        self._share = self._policy.solver_share
+        self._share, self._is_beside = self._policy.solver_share, False
         while not is_relaxed(run):
             yield None
         yield from run.in_turns(lambda: _settle(run), self._policy.turn_seconds)
@@ -173,13 +182,25 @@ class WholeSolver(Stage):
         return run.gap < _GOOD_GAP or self._turns > self._patience
 
     def _advance(self, run: Run, search: HighsSearch) -> None:
-        if self._is_beside:
-            search.resume()
-            search.wait(_POLLING_SECONDS)
-            self._turns += _POLLING_SECONDS / _POLLING_SHARE / self._policy.turn_seconds
-        else:
+        if not self._is_beside:
             search.advance(self._policy.turn_seconds, run.stopped)
             self._turns += 1
+            return
+        now = time.perf_counter()
+        passed, self._asked_at = now - (self._asked_at or now), now
+        worked = 0.0 if self._is_paused else passed
+        self._turns += worked / self._policy.turn_seconds
+        # The scenarios can use every core, so there it keeps to its share of them all.
+        if is_two_stage(run.problem) and run.shared(Scenarios).is_busy:
+            self._credit += min(1.0, self._cores * self._share) * passed - worked
+        else:
+            self._credit = 0.0
+        self._is_paused = self._credit < 0
+        if self._is_paused:
+            search.pause()
+        else:
+            search.resume()
+            search.wait(_POLLING_SECONDS)
 
     def _review_share(self, run: Run, bound: float) -> None:
         """It shrinks by the part of the solver's own gap that the others' bound closes."""
@@ -200,9 +221,11 @@ class WholeSolver(Stage):
         if self._has_rival and self._idle_turns > _IDLE_TURNS:
             while_idle = 1.0 if self._bound > self._others_bound else _WHILE_IDLE
             share = min(share, _LEAST if self._turns > self._patience else while_idle)
-        self._share = (
-            _POLLING_SHARE if self._is_beside else self._policy.solver_share * max(share, _LEAST)
-        )
+        share = self._policy.solver_share * max(share, _LEAST)
+        is_leading = self._bound > self._others_bound and run.gap < _NEARLY_CLOSED
+        if is_leading and self._idle_turns <= _FINISHING_TURNS:
+            share = max(share, min(_FINISHING * self._policy.solver_share, _MOST))
+        self._share = share
 
     def _take(self, run: Run, x: FloatArray) -> None:
         """Rounding the integer variables can push a row past its tolerance; the others make up."""
