@@ -70,7 +70,8 @@ def plants(stem: Path, scenarios: int, sites: int = 20, towns: int = 30, seed: i
     program.period()
     distances = 20 * np.linalg.norm(places[:sites, None] - places[sites:], axis=2)
     ways = [
-        [program.column(f"ship{i}_{j}", distances[i, j]) for j in range(towns)] for i in range(sites)
+        [program.column(f"ship{i}_{j}", distances[i, j]) for j in range(towns)]
+        for i in range(sites)
     ]
     for i, own in enumerate(ways):
         program.row(f"supply{i}", dict.fromkeys(own, 1) | {sizes[i]: -1}, "L")
@@ -141,7 +142,9 @@ def rivers(stem: Path, branches: Sequence[int], lakes: int = 8, seed: int = 0) -
         burnt = [program.column(f"burn{t}_{g}", 10 * 1.35**g, 4 * lakes) for g in range(12)]
         terms = dict.fromkeys([*burnt, program.column(f"dark{t}", 2000)], 1.0)
         program.row(f"load{t}", terms | dict(zip(used, yields, strict=True)), "G", 75 * lakes)
-        flows = rain * random.lognormal(0, 0.5, (count, 1)) * random.lognormal(0, 0.3, (count, lakes))
+        flows = (
+            rain * random.lognormal(0, 0.5, (count, 1)) * random.lognormal(0, 0.3, (count, lakes))
+        )
         if t:
             program.outcomes([{("RHS", f"lake{t}_{i}"): v for i, v in enumerate(e)} for e in flows])
         before = stored
@@ -189,7 +192,9 @@ def savings(stem: Path, branches: Sequence[int], assets: int = 10, seed: int = 0
             wealth = program.column("wealth", -1)
             program.row("total", dict.fromkeys(held, 1) | {wealth: -1}, "E")
             for k, goal in enumerate((1.2e6, 1.1e6, 1e6, 0.9e6)):
-                program.row(f"goal{k}", {wealth: 1, program.column(f"short{k}", k + 1): 1}, "G", goal)
+                program.row(
+                    f"goal{k}", {wealth: 1, program.column(f"short{k}", k + 1): 1}, "G", goal
+                )
         returns = np.exp(risks * (0.2 + random.normal(0, 1, (count, assets))))
         keys = [(before[i], f"asset{t}_{i}") for i in range(assets * (t > 0))]
         if t:

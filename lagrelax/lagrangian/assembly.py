@@ -48,12 +48,12 @@ def assemble(
     copies = find_copies(problem, [at for at in plain if at < len(problem.blocks)])
     subproblems: list[Subproblem] = []
     choices: list[OracleChoice] = []
-    first_with: dict[object, int] = {}
+    first_with, pieces = dict[object, int](), dict[bytes, bytes]()
     for number, (block, choice) in enumerate(blocks, start=1):
         watch()
         where = f"block {block.name or number}"
         # Only an oracle that was chosen by the block's data is known to depend on nothing else.
-        key = _data_of(problem, block) if choice is None and len(blocks) > 1 else number
+        key = _data_of(problem, block, pieces) if choice is None and len(blocks) > 1 else number
         twin = first_with.setdefault(key, number - 1)
         if twin < number - 1:
             choice = choices[twin]
@@ -137,11 +137,12 @@ def _fits(problem: Problem, block: Block, factory: OracleFactory) -> bool:
     return factory.fits(problem, block)
 
 
-def _data_of(problem: Problem, block: Block) -> tuple[bytes, ...]:
+def _data_of(problem: Problem, block: Block, pieces: dict[bytes, bytes]) -> tuple[bytes, ...]:
+    """Blocks share the `pieces` that are equal."""
     own, matrix = block.variables, block.matrix
     rows = matrix.starts, matrix.rows, matrix.entry_values(), block.row_lower, block.row_upper
     columns = problem.lower[own], problem.upper[own], problem.integer[own]
-    return tuple(array.tobytes() for array in (*rows, *columns))
+    return tuple(pieces.setdefault(e, e) for e in (each.tobytes() for each in (*rows, *columns)))
 
 
 def _is_function(choice: object) -> TypeGuard[Oracle]:

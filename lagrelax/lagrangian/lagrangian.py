@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -39,6 +40,11 @@ class NumpyPricer:
         return self._matrix.dot(x)
 
 
+def _rounding_of(problem: Problem, subproblems: Sequence[Subproblem]) -> Rounding:
+    in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
+    return Rounding(totals(problem), np.concatenate(in_solvers) if in_solvers else None)
+
+
 class Lagrangian(Blocks):
     """Evaluates L(y) over all blocks. All that goes in or out is in the minimising form."""
 
@@ -52,9 +58,8 @@ class Lagrangian(Blocks):
         self.sign = 1.0 if problem.sense == "min" else -1.0
         problem = minimising(problem)
         super().__init__(problem, subproblems, pricer or NumpyPricer(problem.matrix), copies)
-        in_solvers = [each.block.variables for each in subproblems if each.uses_tolerances]
-        solved = np.concatenate(in_solvers) if in_solvers else None
-        self.rounding = Rounding(totals(problem), solved)
+        # It holds several numbers for each variable, and some methods never evaluate.
+        self._rounding = cache(partial(_rounding_of, problem, subproblems))
         self._counted = [at for at, each in enumerate(subproblems) if each.block.is_counted]
         self.yardstick = Yardstick(problem)
         self._tolerances = frozenset(SOLVER for each in subproblems if each.uses_tolerances)
@@ -66,6 +71,10 @@ class Lagrangian(Blocks):
         self._only_side: FloatArray | None = None
         if not (has_lower & has_upper & (problem.row_lower != problem.row_upper)).any():
             self._only_side = np.where(has_lower, self._lower_side, self._upper_side)
+
+    @property
+    def rounding(self) -> Rounding:
+        return self._rounding()
 
     def within(self, lower: FloatArray, upper: FloatArray) -> "Lagrangian":
         """The Lagrangian of the same problem under tighter variable bounds.

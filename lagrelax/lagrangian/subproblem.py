@@ -27,6 +27,7 @@ from lagrelax.support.arrays import (
     as_indices,
     as_vector,
     frozen,
+    interned,
     require_within,
 )
 
@@ -101,7 +102,9 @@ class Subproblem:
         self._sign = 1.0 if problem.sense == "min" else -1.0
         self._row_count = problem.matrix.shape[0]
         self._names = problem.variable_names
-        self._bounds = frozen(problem.lower[self.selection]), frozen(problem.upper[self.selection])
+        # A slice costs no memory, but thousands of scenarios would each hold a copy.
+        kept = frozen if isinstance(self.selection, slice) else interned
+        self._bounds = kept(problem.lower[self.selection]), kept(problem.upper[self.selection])
         self._parameters = parameters_of(oracle)
         if _NAMES in self._parameters and has_default(oracle, _NAMES):
             # It has names of its own, from before it could ask for ours.

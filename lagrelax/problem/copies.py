@@ -42,7 +42,8 @@ class Copies(NamedTuple):
 
 def find_copies(problem: Problem, positions: Sequence[int]) -> list[Copies]:
     """The sets of two or more identical blocks among those at `positions`."""
-    if len(positions) < 2:
+    # The ties of each block are rows of its own, so no two such blocks are alike.
+    if len(positions) < 2 or (problem.ties and np.isin(positions, problem.ties.owners).all()):
         return []
     matrix = problem.matrix
     entries = _mix(matrix.rows.astype(np.uint64) + _mix(_bits(matrix.entry_values())))

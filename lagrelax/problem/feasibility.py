@@ -65,25 +65,25 @@ def fitted(
     A row whose terms should all be zero has no size to measure a violation by. Dropping the tiny
     values is safer than excusing them: one that another row needs is then found out.
     """
-    given = x
+    given, systems = x, _systems(problem)
     for _ in range(_DUSTINGS):
-        dust, fits = np.zeros(x.size, dtype=bool), True
-        for system in _systems(problem):
+        dust, unfit = np.zeros(x.size, dtype=bool), set[int]()
+        for system in systems:
             broken = _broken(problem, system, x, implicit)[0]
             if broken.any():
-                fits = False
+                unfit.add(id(system.rows))
                 dust[system.variables] |= system.rows.matrix.column_terms(broken.astype(float)) > 0
-        if fits:
+        if not unfit:
             return x if x is given or _costs_the_same(problem, given, x) else None
-        sizes = np.abs(x)
-        tiny = np.maximum(
-            TOLERANCE * problem.units.variables, _SOLVER_NOISE * sizes.max(initial=0.0)
-        )
-        dust &= (x != 0) & (sizes <= np.where(problem.integer, TOLERANCE, tiny))
-        dust &= (problem.lower <= 0) & (problem.upper >= 0)
-        if not dust.any():
+        at, largest = np.flatnonzero(dust & (x != 0)), max(x.max(initial=0.0), -x.min(initial=0.0))
+        tiny = np.maximum(TOLERANCE * problem.units.variables[at], _SOLVER_NOISE * largest)
+        is_dust = np.abs(x[at]) <= np.where(problem.integer[at], TOLERANCE, tiny)
+        is_dust &= (problem.lower[at] <= 0) & (problem.upper[at] >= 0)
+        if not is_dust.any():
             break
-        x = np.where(dust, 0.0, x)
+        x = x.copy() if x is given else x
+        x[at[is_dust]] = 0.0
+        systems = iter([e for e in _systems(problem) if id(e.rows) in unfit or dust[e.variables].any()])
     return None
 
 
@@ -128,6 +128,8 @@ def bounds_fault(problem: Problem, x: FloatArray, share: float = TOLERANCE) -> s
 
 
 def integrality_fault(problem: Problem, x: FloatArray) -> str | None:
+    if not problem.integer.any():
+        return None
     fractional = np.flatnonzero(problem.integer & (np.abs(x - np.rint(x)) > TOLERANCE))
     if fractional.size == 0:
         return None
@@ -159,9 +161,10 @@ def point_fault(block: Block, x: FloatArray, units: FloatArray) -> str | None:
 
 
 def _costs_the_same(problem: Problem, x: FloatArray, other: FloatArray) -> bool:
-    prices = np.abs(problem.costs)
-    size = max(float(prices @ np.abs(x)), cost_unit(problem))
-    return float(prices @ np.abs(x - other)) <= TOLERANCE * size
+    used, moved = np.flatnonzero(x), np.flatnonzero(x != other)
+    size = float(np.abs(problem.costs[used] * x[used]).sum())
+    change = float(np.abs(problem.costs[moved] * (x[moved] - other[moved])).sum())
+    return change <= TOLERANCE * size or change <= TOLERANCE * cost_unit(problem)
 
 
 def _systems(problem: Problem) -> Iterator[_System]:

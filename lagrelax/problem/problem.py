@@ -256,7 +256,9 @@ class Problem(_Rows):
             raise InputError("constant must be a single number")
         self.costs = as_vector("costs", costs, count)
         bounds = as_bound("lower", lower, count), as_bound("upper", upper, count)
-        self.integer = frozen(as_vector("integer", integer, count) != 0)
+        is_mask = isinstance(integer, np.ndarray) and integer.dtype == bool
+        marks = np.array(integer) if is_mask and np.shape(integer) == (count,) else None
+        self.integer = frozen(as_vector("integer", integer, count) != 0 if marks is None else marks)
         self.sense, self.constant = sense, float(as_vector("constant", constant, 1)[0])
         self.blocks, self.box_variables = tuple(blocks), box_variables
         self.variable_names = _names(count, "x", variable_names)

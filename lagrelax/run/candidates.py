@@ -16,7 +16,7 @@ from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.signs import usual_signs
-from lagrelax.support.arrays import FloatArray, as_floats, as_vector
+from lagrelax.support.arrays import FloatArray, as_floats, as_vector, frozen
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point
 
@@ -40,14 +40,14 @@ def judged(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point 
     """The candidate with its integer variables rounded, or None unless it costs less."""
     problem, others = lagrangian.problem, dict[str, float]()
     if isinstance(candidate, Mapping):
-        given, others = problem.variable_names.split(candidate)
-        given = problem.ties.filled(given) if problem.ties else given
+        x, others = problem.variable_names.split(candidate)
+        x = problem.ties.filled(x) if problem.ties else x
     else:
-        vector = as_floats("a solution", candidate.x if isinstance(candidate, Point) else candidate)
-        if problem.ties and vector.shape == (len(problem.ties.names),):
-            vector = problem.ties.filled(vector)
-        given = as_vector("a solution", vector, problem.costs.size)
-    x = _rounded(problem, given, slice(None))
+        x = as_floats("a solution", candidate.x if isinstance(candidate, Point) else candidate)
+        if problem.ties and x.shape == (len(problem.ties.names),):
+            x = problem.ties.filled(x)
+        x = as_vector("a solution", frozen(x), problem.costs.size)
+    x = _rounded(problem, x, slice(None))
     if isinstance(candidate, Point):
         shares = _confirmed_shares(lagrangian, candidate.shares, x)
     else:
@@ -100,8 +100,11 @@ def _require_point(problem: Problem, subproblem: Subproblem, own: FloatArray) ->
 
 
 def _rounded(problem: Problem, x: FloatArray, own: Any) -> FloatArray:
-    whole = np.where(problem.integer[own], np.rint(x), x)
-    return np.asarray(np.clip(whole, problem.lower[own], problem.upper[own]) + 0.0)
+    whole = np.rint(x)
+    np.copyto(whole, x, where=~problem.integer[own])
+    np.clip(whole, problem.lower[own], problem.upper[own], out=whole)
+    whole += 0.0
+    return whole
 
 
 def _named_shares(lagrangian: Lagrangian, values: dict[str, float]) -> list[Share]:

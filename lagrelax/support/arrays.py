@@ -1,6 +1,7 @@
 """Array types, and the conversion of users' data into validated, read-only arrays."""
 
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeGuard, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +16,18 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 # Modelling tools write a missing bound as 1e20 or 1e30.
 _INFINITE_BOUND = 1e20
+_INTERNED = WeakValueDictionary[int, FloatArray]()
 
 
 def frozen(array: _Array) -> _Array:
     array.setflags(write=False)
     return array
+
+
+def interned(vector: FloatArray) -> FloatArray:
+    """Read-only, and the very same array as an equal one that is still in use."""
+    known = _INTERNED.setdefault(hash(data := vector.tobytes()), frozen(vector))
+    return known if known is vector or known.tobytes() == data else vector
 
 
 def as_floats(what: str, data: ArrayLike) -> FloatArray:
@@ -32,9 +40,16 @@ def as_floats(what: str, data: ArrayLike) -> FloatArray:
         raise InputError(f"{what} must hold real numbers: {error}") from None
 
 
+def _is_settled(data: object) -> TypeGuard[FloatArray]:
+    """Whether these numbers can be kept without a copy, since nobody can write to them."""
+    if type(data) is not np.ndarray:
+        return False
+    return data.dtype == np.float64 and data.flags.owndata and not data.flags.writeable
+
+
 def as_vector(what: str, data: ArrayLike, length: int, *, finite: bool = True) -> FloatArray:
     """`data` as a read-only vector of `length` entries; a scalar is repeated."""
-    vector = as_floats(what, data)
+    vector = data if _is_settled(data) else as_floats(what, data)
     if vector.ndim == 0:
         vector = np.full(length, vector)
     if vector.shape != (length,):
@@ -49,7 +64,7 @@ def as_vector(what: str, data: ArrayLike, length: int, *, finite: bool = True) -
 
 def as_bound(what: str, data: ArrayLike, length: int) -> FloatArray:
     bound = as_vector(what, data, length, finite=False)
-    huge = np.abs(bound) >= _INFINITE_BOUND
+    huge = ((bound >= _INFINITE_BOUND) | (bound <= -_INFINITE_BOUND)) & np.isfinite(bound)
     return frozen(np.where(huge, np.copysign(np.inf, bound), bound)) if huge.any() else bound
 
 

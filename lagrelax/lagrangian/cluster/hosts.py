@@ -68,7 +68,9 @@ class ClusterHosts(Hosts):
                 return [answers[number] for number in sorted(answers)]
             except ClusterLost as error:
                 self.close()
-                warnings.warn(f"the cluster failed, so the work goes on here: {error}", stacklevel=1)
+                warnings.warn(
+                    f"the cluster failed, so the work goes on here: {error}", stacklevel=1
+                )
         return super().ask(method, *arguments, stopped=stopped)
 
     def close(self) -> None:
@@ -77,7 +79,9 @@ class ClusterHosts(Hosts):
             in_background(partial(self._client.run, _drop, each.key, workers=[each.worker]))
         super().close()
 
-    def _answers(self, asked: list[_Share], stopped: Callable[[], bool], waits: bool) -> dict[int, Any]:
+    def _answers(
+        self, asked: list[_Share], stopped: Callable[[], bool], waits: bool
+    ) -> dict[int, Any]:
         answers, began, ends = dict[int, Any](), time.perf_counter(), None
         self._watchdog.wake()
         while pending := {e.answer: e for e in self._shares if e.answer is not None}:

@@ -48,7 +48,9 @@ class JoinedScenarios:
         self._shared_rows, self._constant = set[tuple[Any, ...]](), 0.0
         self.unused: list[Limits] = []
 
-    def add(self, line: Sequence[str], probability: float, own: Problem, depths: IndexArray) -> None:
+    def add(
+        self, line: Sequence[str], probability: float, own: Problem, depths: IndexArray
+    ) -> None:
         """`line` names the scenario's node at each stage, and `depths` gives each variable's."""
         if self._parts and own.sense != self._parts[0][-1].sense:
             raise InputError(f"the scenario {line[-1]} has the sense {own.sense}, unlike the first")

@@ -118,7 +118,7 @@ class SolverOracle:
         # Any other block takes its units from its first prices, which may dwarf its costs.
         if problem is not None and problem.ties is not None:
             self._scaled = ScaledBlock.shared(problem, block, integer)
-            self._widest = problem.lower[block.variables], problem.upper[block.variables]
+            self._widest = self._scaled.bounds_of(problem, block)
         self.shape = "a linear program" if not integer.any() else "an integer program"
         if switch is not None:
             self.shape = (

@@ -38,6 +38,11 @@ class ScaledBlock:
             known[key] = cls(block, integer, problem.costs[own], bounds)
         return known[key]
 
+    def bounds_of(self, problem: Problem, block: Block) -> tuple[FloatArray, FloatArray]:
+        """Blocks with equal bounds share the arrays."""
+        own = problem.lower[block.variables], problem.upper[block.variables]
+        return self._bounds if all(map(np.array_equal, own, self._bounds)) else own
+
     @cached_property
     def scales(self) -> Scales:
         block, matrix, units = self._block, self._block.matrix, self._given_units

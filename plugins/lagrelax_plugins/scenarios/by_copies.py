@@ -151,7 +151,9 @@ class ByCopies(Bounder):
             if run.stopped():
                 return
         # Where the bound has further to go than the solution, failures make the trials rarer.
-        is_rising = self.nodes == 1 and step.value - evaluation.value > _RISING * (before - run.bound)
+        is_rising = self.nodes == 1 and step.value - evaluation.value > _RISING * (
+            before - run.bound
+        )
         self._pause_rounds = min(self._pause_rounds + 1, _LONGEST_PAUSE)
         self._pause_rounds *= is_rising and run.upper_bound == before
         self._next_trial = self.rounds + 1 + self._pause_rounds

@@ -48,7 +48,9 @@ class ByPlanes(Bounder):
         found = Bounded(floor, floor, domain, start, np.clip(0.0, domain.lower, domain.upper))
         found = self._leaf(found) if (domain.lower == domain.upper).all() else self._inner(found)
         self._evaluate_early()
-        work = _MASTER_WORK + _ENTRY_WORK * self._programs.entries * (self._programs.rounds - rounds)
+        work = _MASTER_WORK + _ENTRY_WORK * self._programs.entries * (
+            self._programs.rounds - rounds
+        )
         yield from self._pause(work + TURN_WORK * (self._candidates.solves > solves), found.bound)
         return found
 
@@ -66,7 +68,9 @@ class ByPlanes(Bounder):
         if round is not None and round.bound > found.bound:
             return found._replace(bound=round.bound, value=round.bound, sequel="again")
         bound = candidates.advance(x, round.values if round else None)
-        return found._replace(bound=bound, sequel="nothing" if candidates.is_settled(x) else "again")
+        return found._replace(
+            bound=bound, sequel="nothing" if candidates.is_settled(x) else "again"
+        )
 
     def _inner(self, found: Bounded) -> Bounded:
         run, stages, master, box = self.run, self._stages, self._master, found.domain[:2]

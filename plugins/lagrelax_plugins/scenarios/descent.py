@@ -30,7 +30,7 @@ _CLOSED = 1e-12
 # On the way, the bound is lowered by this share, so that its duals can take over at the end.
 _HELD_BACK = 1e-7
 # Testing a solution costs a few rounds, so on the way the rounds must have grown by this factor.
-_SUBMITTING = 3
+_SUBMITTING = 5
 # After a stop, workers have so many seconds to hand over, and so many for each variable.
 _LAST_SECONDS, _SECONDS_PER_VARIABLE = 0.5, 1e-6
 
@@ -110,7 +110,11 @@ class Descent:
             self._run.details["found_by"] = "fixing the first stage"
 
     def _steps(
-        self, start: FloatArray | None, is_enough: Callable[[float, float], bool], *, is_sample: bool
+        self,
+        start: FloatArray | None,
+        is_enough: Callable[[float, float], bool],
+        *,
+        is_sample: bool,
     ) -> Iterator[None]:
         stages, programs, master = self._stages, self._programs, self.master
         proposal, daring, idle, promised = Proposal(start, -math.inf), _DARING, 0, 0.0
@@ -145,7 +149,10 @@ class Descent:
             ):
                 return
             share = daring if is_cut else 1.0
-            x, promised = self._next(proposal.x, start, share), share * gap if gap < math.inf else 0.0
+            x, promised = (
+                self._next(proposal.x, start, share),
+                share * gap if gap < math.inf else 0.0,
+            )
         self.bound = max(self.bound, proposal.bound)
         yield
 

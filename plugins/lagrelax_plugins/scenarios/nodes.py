@@ -85,7 +85,10 @@ class Builder:
         entries: tuple[Any, ...],
         below: list[_Node],
     ) -> RecourseLp:
-        costs, groups = np.where(is_fixed, 0.0, branch.costs[columns]), min(len(below), _MOST_GROUPS)
+        costs, groups = (
+            np.where(is_fixed, 0.0, branch.costs[columns]),
+            min(len(below), _MOST_GROUPS),
+        )
         bounds = branch.lower[columns], branch.upper[columns]
         sides = branch.row_lower[rows], branch.row_upper[rows]
         if not rows.size:
@@ -136,7 +139,9 @@ def _cut(branch: Branch) -> Iterator[tuple[Any, ...]]:
     children, needs = [list[int]() for _ in range(count)], dict[int, IndexArray]()
     for number in reversed(range(count)):
         own, at = row_lists[number], entry_lists[number]
-        used = np.concatenate([columns[at], column_lists[number], *map(needs.pop, children[number])])
+        used = np.concatenate(
+            [columns[at], column_lists[number], *map(needs.pop, children[number])]
+        )
         used.sort()
         used = used[np.diff(used, prepend=-1) > 0]
         is_fixed, ranks[own] = (nodes[used] != number) | branch.is_copy[used], np.arange(own.size)

@@ -116,7 +116,12 @@ class PlaneMaster:
         bound, reduced_costs = self._proven(answer.duals, box, 1.0)
         self._duals = answer.duals
         self._last_used[answer.duals[self._sides[0].size :] != 0] = self.solves
-        return Proposal(np.clip(stages.without_dust(answer.x[:width]), *box), bound, answer.x[width:], reduced_costs)
+        return Proposal(
+            np.clip(stages.without_dust(answer.x[:width]), *box),
+            bound,
+            answer.x[width:],
+            reduced_costs,
+        )
 
     def highest_at(self, x: FloatArray) -> tuple[float, FloatArray]:
         """The level and the slopes of the whole cost, from each group's highest plane at `x`."""
@@ -159,7 +164,9 @@ class PlaneMaster:
         weights[used] *= factors[rows.size :]
         return y, weights
 
-    def _weights(self, duals: FloatArray, cost_weight: float) -> tuple[FloatArray, FloatArray] | None:
+    def _weights(
+        self, duals: FloatArray, cost_weight: float
+    ) -> tuple[FloatArray, FloatArray] | None:
         """The solver only proposes the duals. Those of a group's planes must add up to its cost."""
         (lower, upper), height = self._sides, self._sides[0].size
         y = np.where(np.isfinite(np.where(duals[:height] > 0, lower, upper)), duals[:height], 0.0)

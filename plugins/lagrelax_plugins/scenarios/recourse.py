@@ -62,7 +62,9 @@ class RecoursePrograms:
         self._hosts = hosts = run.hosts(may_travel=entries >= _LEAST_TO_TRAVEL)
         self.group_count = count = min(hosts.width * -(-_MOST_GROUPS // hosts.width), stages.count)
         self.groups = np.arange(stages.count) * count // stages.count
-        bundles = min(count, 2 * -(-entries // (2 * _LEAST_BUNDLE)) if entries > _LEAST_BUNDLE else 1)
+        bundles = min(
+            count, 2 * -(-entries // (2 * _LEAST_BUNDLE)) if entries > _LEAST_BUNDLE else 1
+        )
         starts = np.searchsorted(self.groups, np.arange(bundles + 1) * count // bundles).tolist()
         for blocks in map(slice, starts, starts[1:]):
             hosts.add(partial(self._bundle, blocks))
@@ -110,13 +112,18 @@ class RecoursePrograms:
             round.missing -= each.blocks.stop - each.blocks.start
         if not round.missing:
             parts = np.append(round.values, round.bound)
-            is_empty, doubt = (parts == np.inf).any(), _ROUNDING * np.abs(parts[np.isfinite(parts)]).sum()
+            is_empty, doubt = (
+                (parts == np.inf).any(),
+                _ROUNDING * np.abs(parts[np.isfinite(parts)]).sum(),
+            )
             round.bound = math.inf if is_empty else float(parts.sum() - doubt)
         self.weight = max(self.weight, sum(each.weight for each in reports))
         answered = sum(e.blocks.stop - e.blocks.start for e in reports if e.number == number)
         # If all have answered, those that the open round lacks were lost with their worker.
         self._open = round if round.missing and answered < stages.count else None
-        return [plane for each in reports for plane in each.planes], None if round.missing else round
+        return [
+            plane for each in reports for plane in each.planes
+        ], None if round.missing else round
 
     def grouped(self, values: FloatArray, slopes: FloatArray) -> list[Plane]:
         """The groups' planes, from each block's value at zero and the slope of each copy."""
@@ -154,7 +161,9 @@ class RecoursePrograms:
         tree = tree_of(problem)
         for block, height in zip(problem.blocks[blocks], stages.ties.heights[blocks], strict=True):
             own = block.variables
-            vectors = (e[own] for e in (problem.costs, problem.lower, problem.upper, problem.integer))
+            vectors = (
+                e[own] for e in (problem.costs, problem.lower, problem.upper, problem.integer)
+            )
             branch = Branch(
                 *(block.matrix, block.row_lower, block.row_upper, height, *vectors),
                 *(own >= stages.first_copy, *nodes_of(tree, block)),
@@ -169,5 +178,3 @@ class RecoursePrograms:
 def _shared(new: Any, old: Any) -> Any:
     are_arrays = isinstance(new, np.ndarray) and isinstance(old, np.ndarray)
     return old if are_arrays and np.array_equal(new, old) else new
-
-

@@ -65,7 +65,11 @@ class Scenarios:
         planes, copies = self._by_planes, self._by_copies
         work = _FIXED_ROUND * self.candidates.solves / self.stages.count
         work += self._programs.rounds if self.descent else 0.0
-        return work + _NODE * (planes.nodes if planes else 0) + _FREE_ROUND * (copies.rounds if copies else 0)
+        return (
+            work
+            + _NODE * (planes.nodes if planes else 0)
+            + _FREE_ROUND * (copies.rounds if copies else 0)
+        )
 
     def report(self) -> None:
         """Brings the run's figures up to date."""

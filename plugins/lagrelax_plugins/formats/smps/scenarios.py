@@ -25,26 +25,32 @@ def in_blocks(
     base = _with_values(
         {"cost": problem.costs, "lower": problem.lower, "upper": problem.upper}, fixed
     )
-    nodes, vectors = [each for level in levels for each in level], []
+    nodes, constants = [each for level in levels for each in level], []
+    all_costs, lower, upper = (np.empty(layout.size) for _ in range(3))
     for node in nodes:
         own, columns = _with_values(base, node.values), layout.columns[node.stage]
         # The probabilities need not sum to exactly 1, but the first stage is paid for in full.
         costs = np.append(own["cost"], 0.0) * (1.0 if node is root else node.probability)
         costs[list(node.extra_costs)] += list(node.extra_costs.values())
-        vectors.append((costs[columns], own["lower"][columns], own["upper"][columns], costs[-1]))
-    all_costs, lower, upper, constants = zip(*vectors, strict=True)
+        at = slice(start := layout.starts[node], start + columns.size)
+        all_costs[at], lower[at], upper[at] = (
+            e[columns] for e in (costs, own["lower"], own["upper"])
+        )
+        constants.append(costs[-1])
+    # The problem then needs no copies of them.
+    all_costs.flags.writeable = lower.flags.writeable = upper.flags.writeable = False
     first = layout.rows[0]
     matrix, row_lower, row_upper = first.changed(fixed)
     empty = Matrix(matrix.shape[0], np.zeros(layout.size - layout.columns[0].size + 1, int), [])
     count, depth = len(levels[-1]), "two" if len(levels) == 2 else len(levels)
     scenarios = f"{count:,} scenario{'s' * (count > 1)}"
     return Problem(
-        np.concatenate(all_costs),
+        all_costs,
         matrix.take_columns(layout.columns[0]).beside(empty),
         row_lower,
         row_upper,
-        lower=np.concatenate(lower),
-        upper=np.concatenate(upper),
+        lower=lower,
+        upper=upper,
         integer=np.concatenate([problem.integer[layout.columns[each.stage]] for each in nodes]),
         sense=problem.sense,
         constant=problem.constant + math.fsum(constants),
@@ -73,9 +79,9 @@ class _Layout:
     def __init__(self, core: Core, stages: Stages, levels: list[list[Node]]) -> None:
         self.columns = [np.flatnonzero(stages.of_columns == each) for each in range(len(levels))]
         self.rows = [_Rows(core, stages.of_rows == each) for each in range(len(levels))]
-        self._stages, self._starts, self.size = stages, dict[Node, int](), 0
+        self._stages, self.starts, self.size = stages, dict[Node, int](), 0
         for node in itertools.chain(*levels):
-            self._starts[node], self.size = self.size, self.size + self.columns[node.stage].size
+            self.starts[node], self.size = self.size, self.size + self.columns[node.stage].size
         self._ranks, names = np.zeros(stages.of_columns.size, np.int64), core.problem.variable_names
         for each in self.columns:
             self._ranks[each] = np.arange(each.size)
@@ -93,7 +99,7 @@ class _Layout:
             tops = np.cumsum([0, *(each.shape[0] for each in matrices)])
             pairs = zip(nodes, matrices, strict=True)
             columns = np.concatenate([self._variables(e)[own.entry_columns()] for e, own in pairs])
-            owned = (self._starts[e] + np.arange(self.columns[e.stage].size) for e in nodes)
+            owned = (self.starts[e] + np.arange(self.columns[e.stage].size) for e in nodes)
             variables = np.concatenate([np.arange(self.columns[0].size), *owned])
             matrix = Matrix.from_entries(
                 (tops[-1], variables.size),
@@ -134,7 +140,7 @@ class _Layout:
         """For each of the core's columns up to the node's stage."""
         starts, above = np.zeros(len(self.columns), np.int64), node
         while above.parent is not None:
-            starts[above.stage], above = self._starts[above], above.parent
+            starts[above.stage], above = self.starts[above], above.parent
         return np.asarray(starts[self._stages.of_columns] + self._ranks)
 
 
