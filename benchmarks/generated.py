@@ -35,29 +35,6 @@ def projects(blocks: int = 50, items: int = 25, shared: int = 5) -> Problem:
     )
 
 
-def depots(scenarios: int, sites: int = 5, clients: int = 20) -> Problem:
-    """Sites open before it is known which clients will come, and each has room for a third."""
-    random = np.random.default_rng(0)
-    sizes, gains = random.integers(1, 25, (2, sites, clients))
-    room = np.c_[
-        -np.eye(sites) * (sizes.sum() // sites // 3), np.kron(np.eye(sites), np.ones(clients))
-    ]
-    room[:, sites:] *= sizes.ravel()
-    matrix = Matrix.of(
-        np.r_[room, np.c_[np.zeros((clients, sites)), np.tile(np.eye(clients), sites)]]
-    )
-    blocks = [
-        Block(
-            np.r_[:sites, sites + number * sizes.size + np.arange(sizes.size)],
-            matrix=matrix,
-            row_upper=np.r_[np.zeros(sites), random.integers(0, 2, clients)],
-        )
-        for number in range(scenarios)
-    ]
-    costs = np.r_[random.integers(20, 40, sites), np.tile(-gains.ravel() / scenarios, scenarios)]
-    return Problem(costs, np.zeros((0, costs.size)), upper=1, integer=True, blocks=blocks)
-
-
 def power_system(zones: int, hours: int) -> Problem:
     """An LP that builds wind, gas, storage and a ring of lines, in a shuffled order.
 

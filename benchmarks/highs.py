@@ -8,7 +8,7 @@ from lagrelax import FloatArray, Problem, flatten
 
 
 def solve(
-    problem: Problem, time_limit: float, *, integer: bool
+    problem: Problem, time_limit: float, *, integer: bool, **options: str | float
 ) -> tuple[float, bool, FloatArray, FloatArray]:
     import highspy
 
@@ -25,6 +25,8 @@ def solve(
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("time_limit", time_limit)
     highs.setOptionValue("mip_rel_gap", 0.0)
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
     highs.passModel(lp)
     started = time.perf_counter()
     highs.run()

@@ -201,3 +201,50 @@ def savings(stem: Path, branches: Sequence[int], assets: int = 10, seed: int = 0
             program.outcomes([dict(zip(keys, -each, strict=True)) for each in returns])
         before = held
     return program.write(stem)
+
+
+def farm(stem: Path, scenarios: int, crops: int = 60, seed: int = 0) -> Path:
+    """Land is sown before the yields are known. The harvest is fed, sold, or made up by buying."""
+    random, program = np.random.default_rng(seed), Program()
+    usual, prices = random.uniform(2, 20, crops), random.uniform(30, 60, crops)
+    program.period()
+    sown = [program.column(f"sow{i}", 25 * usual[i]) for i in range(crops)]
+    program.row("land", dict.fromkeys(sown, 1), "L", 50 * crops)
+    program.period()
+    fed = [program.column(f"feed{i}") for i in range(crops)]
+    for i, price in enumerate(prices):
+        sold = [program.column(f"sell{i}_{k}", -price * 0.7**k, 150 + 50 * k) for k in range(4)]
+        terms = {sown[i]: usual[i], fed[i]: -1, program.column(f"buy{i}", 1.5 * price): 1}
+        program.row(f"crop{i}", terms | dict.fromkeys(sold, -1), "G")
+    for k in range(12):
+        contents = dict(zip(fed, random.random(crops).round(2), strict=True))
+        program.row(f"nutrient{k}", contents, "G", 40 * crops)
+    yields = usual * random.lognormal(0, 0.3, (scenarios, crops))
+    keys = [(each, f"crop{i}") for i, each in enumerate(sown)]
+    program.outcomes([dict(zip(keys, each.round(2), strict=True)) for each in yields])
+    return program.write(stem)
+
+
+def trucks(stem: Path, branches: Sequence[int], towns: int = 7, seed: int = 0) -> Path:
+    """In each period a truck carries a load that is on offer, runs empty, or waits."""
+    random, program = np.random.default_rng(seed), Program()
+    pairs = [(i, j) for i in range(towns) for j in range(towns)]
+    places, usual = random.random((towns, 2)), random.exponential(4, len(pairs))
+    arrived: list[list[str]] = [[] for _ in range(towns)]
+    for t, count in enumerate([1, *branches]):
+        program.period()
+        leaving, coming = ([list[str]() for _ in range(towns)] for _ in range(2))
+        for (i, j), loads in zip(pairs, usual, strict=True):
+            way = 100 * float(np.linalg.norm(places[i] - places[j]))
+            moves = [program.column(f"empty{t}_{i}_{j}", way), f"full{t}_{i}_{j}"]
+            program.row(f"loads{t}_{i}_{j}", {program.column(moves[1], -2 * way): 1}, "L", loads)
+            leaving[i] += moves
+            coming[j] += moves
+        for i in range(towns):
+            terms = dict.fromkeys(leaving[i], 1) | dict.fromkeys(arrived[i], -1)
+            program.row(f"town{t}_{i}", terms, "E", 3 * towns * (t == 0))
+        keys, arrived = [("RHS", f"loads{t}_{i}_{j}") for i, j in pairs], coming
+        if t:
+            offers = random.poisson(usual, (count, len(pairs)))
+            program.outcomes([dict(zip(keys, each, strict=True)) for each in offers])
+    return program.write(stem)

@@ -83,7 +83,9 @@ def fitted(
             break
         x = x.copy() if x is given else x
         x[at[is_dust]] = 0.0
-        systems = iter([e for e in _systems(problem) if id(e.rows) in unfit or dust[e.variables].any()])
+        systems = iter(
+            [e for e in _systems(problem) if id(e.rows) in unfit or dust[e.variables].any()]
+        )
     return None
 
 

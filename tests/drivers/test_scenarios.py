@@ -200,9 +200,9 @@ def capacities(scenarios, plants, towns):
     return Problem(costs, np.zeros((0, costs.size)), upper=1000, blocks=blocks)
 
 
-def test_a_large_continuous_program_is_raced_as_an_lp():
+def test_a_large_continuous_program_is_solved_by_planes():
     result = lagrelax.solve(problem := capacities(30, 10, 15))
-    assert result.details["chosen"].startswith("penalty and simplex")
+    assert result.details["chosen"].startswith("planes")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum(lagrelax.flatten(problem)))
     assert lagrelax.check(problem, result).ok
@@ -214,3 +214,15 @@ def test_an_early_stop_reports_no_point_outside_the_blocks(size, iterations):
     problem = capacities(*size)
     result = lagrelax.solve(problem, max_iterations=iterations, solver_share=0)
     assert lagrelax.check(problem, result).ok
+
+
+def test_a_branching_rule_sees_the_first_stage():
+    whole, seen = two_stage(2, 6, width=5).problem(), set()
+
+    def rule(fractional):
+        seen.update(fractional)
+        return max(fractional, default=None)
+
+    assert_solves(in_scenarios(whole, 9), whole, branching=rule)
+    assert seen
+    assert seen <= set(list(whole.variable_names)[:5])

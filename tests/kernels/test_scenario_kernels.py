@@ -29,21 +29,23 @@ def test_each_plane_lies_below_the_lp_at_every_whole_point(escape):
 
         def solve(self, run):
             programs = RecoursePrograms(run, Stages(run))
-            found.extend([run.problem, *map(programs.planes_at, [*corners, np.full(3, 0.3)])])
+            found.extend([run.problem, *map(programs.at, [*corners, np.full(3, 0.3)])])
 
     lagrelax.solve(two_stage(3, 5, escape=escape).problem(), Probe())
-    problem, *planes = found
+    problem, *rounds = found
     for number, block in enumerate(problem.blocks[:2]):
         own = block.variables
-        for corner, tight in zip(corners, planes, strict=False):
+        for corner, tight in zip(corners, rounds, strict=False):
             lower, upper = problem.lower[own], problem.upper[own]
             lower[:3] = upper[:3] = corner
             cost = alone(block, problem.costs[own], lower, upper, False)
-            assert tight.is_empty[number] or tight.values[number] == pytest.approx(cost)
-            assert tight.is_empty[number] == (cost == np.inf)
-            for each in planes if cost < np.inf else ():
-                level = each.values[number] + each.slopes[3 * number :][:3] @ (corner - each.x)
-                assert level <= (0 if each.is_empty[number] else cost) + 1e-9
+            assert tight.values[number] == pytest.approx(cost)
+            planes = [each for round in rounds for each in round.planes if each.group == number]
+            assert all(each.level + each.slopes @ corner <= cost + 1e-9 for each in planes)
+    for corner, round in zip(corners, rounds, strict=False):
+        empty = [each for other in rounds for each in other.planes if each.group < 0]
+        is_cut_off = any(each.level + each.slopes @ corner > 1e-9 for each in empty)
+        assert is_cut_off == (round.bound == np.inf)
 
 
 @pytest.mark.parametrize("seed", range(6))

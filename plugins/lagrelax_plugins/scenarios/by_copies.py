@@ -137,8 +137,13 @@ class ByCopies(Bounder):
 
     def _try_candidates(self, box: Box, evaluation: Evaluation, step: Step) -> None:
         stages, run = self._stages, self.run
-        if run.incumbent is not None and self.rounds < self._next_trial:
-            return
+        if run.incumbent is not None:
+            # Another search seldom has the best point in every scenario.
+            first = stages.rounded(run.incumbent.x[stages.variables], stages.box)
+            if first not in self._candidates:
+                self._candidates.advance(first, found=self._points.add)
+            if self.rounds < self._next_trial:
+                return
         before, self._trials = run.upper_bound, self._trials + 1
         sources = [self._near_the_mean(step), self._of_scenarios(evaluation, step)]
         # Continuous values that suit one scenario seldom suit the others.

@@ -103,7 +103,11 @@ class HighsSearch:
         return min(self._objective.bound(scaled) + self._constant, self._cutoff)
 
     def offer(self, x: FloatArray) -> None:
-        self._worker.offer(x / self._units)
+        self._worker.send(x / self._units)
+
+    def change(self, **options: object) -> None:
+        """Only for options that steer the search, and that HiGHS reads anew as it goes."""
+        self._worker.send(options)
 
     def resume(self) -> None:
         """Let it work beside the caller."""

@@ -37,7 +37,11 @@ class Session:
 
     def __init__(self, core: Any, job: Job, tell: Callable[[str, Any], object]) -> None:
         self._core, self._job, self._tell, self._bound = core, job, tell, -math.inf
-        self.offered = deque[Any](maxlen=1)
+        self._offered, self._changes = deque[Any](maxlen=1), deque[dict[str, object]]()
+
+    def take(self, message: Any) -> None:
+        """A solution, or a dict of options that are to hold from now on."""
+        (self._changes if isinstance(message, dict) else self._offered).append(message)
 
     def work(self, run: Callable[[Any], object], must_end: Callable[[], bool] = bool) -> None:
         """`must_end` is asked whenever HiGHS can be interrupted, and may block to pause it."""
@@ -95,6 +99,8 @@ class Session:
         def on_poll(news: Any, reply: Any) -> None:
             self._raise_bound(news.mip_dual_bound)
             reply.user_interrupt = must_end()
+            for option, value in self._changes.popleft().items() if self._changes else ():
+                highs.setOptionValue(option, value)
 
         handlers = {
             int(kinds.kCallbackMipInterrupt): on_poll,
@@ -121,8 +127,8 @@ class Session:
 
     def _on_request(self, news: Any, reply: Any) -> None:
         reply.user_has_solution = False
-        if self.offered:
-            reply.setSolution(self.offered.pop())
+        if self._offered:
+            reply.setSolution(self._offered.pop())
 
 
 def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
@@ -135,7 +141,7 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     def take_offers() -> None:
         try:
             while True:
-                session.offered.append(pickle.load(requests))
+                session.take(pickle.load(requests))
         finally:
             # The input ends when the parent does, however it ends.
             os._exit(1)

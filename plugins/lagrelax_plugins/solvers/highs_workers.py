@@ -53,7 +53,7 @@ class Worker(ABC):
             self.is_resting.set()
 
     @abstractmethod
-    def offer(self, x: FloatArray) -> None: ...
+    def send(self, message: FloatArray | dict[str, object]) -> None: ...
 
     @abstractmethod
     def resume(self) -> None:
@@ -80,8 +80,8 @@ class InThread(Worker):
         self._owner = threading.current_thread()
         self._thread = threading.Thread(target=self._work, name="lagrelax solver")
 
-    def offer(self, x: FloatArray) -> None:
-        self._session.offered.append(x)
+    def send(self, message: FloatArray | dict[str, object]) -> None:
+        self._session.take(message)
 
     def resume(self, seconds: float = math.inf) -> None:
         if self.status is None:
@@ -152,8 +152,8 @@ class InChild(Worker):
         for thread in self._threads:
             thread.start()
 
-    def offer(self, x: FloatArray) -> None:
-        self._mail.put(x)
+    def send(self, message: FloatArray | dict[str, object]) -> None:
+        self._mail.put(message)
 
     def resume(self) -> None:
         if self.status is None:

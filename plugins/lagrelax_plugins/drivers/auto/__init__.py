@@ -12,6 +12,7 @@ from lagrelax_plugins.drivers.auto.other_views import AsGiven, OtherSplit, Simpl
 from lagrelax_plugins.drivers.auto.whole_diagram import WholeDiagram
 from lagrelax_plugins.drivers.auto.whole_solver import WholeSolver
 from lagrelax_plugins.master.warm_program import solve_from_start
+from lagrelax_plugins.scenarios.stages import is_two_stage
 from lagrelax_plugins.search.completion import Completion
 from lagrelax_plugins.search.policy import Policy
 from lagrelax_plugins.search.problem_kinds import tree_can_separate
@@ -61,6 +62,7 @@ class Auto(Driver, Policy):
             schedule.add(AsGiven(self))
             schedule.add(WholeSolver(self))
             schedule.add(WholeDiagram(self))
-            for _ in range(self.other_splits):
+            # The searches of scenarios are never dropped, so no other split would follow them.
+            for _ in range(0 if is_two_stage(run.problem) else self.other_splits):
                 last = schedule.add(OtherSplit(self), after=last)
             schedule.complete()

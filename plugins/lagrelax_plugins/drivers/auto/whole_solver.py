@@ -55,10 +55,13 @@ _EARLY_SECONDS, _EARLY_SHARE, _LAST_SECONDS = 0.3, 0.95, 0.15
 _WITHOUT_ROWS = 0.4
 # With rows that it lacks, it starts anew after so many turns, and each time after more.
 _FIRST_RESTART, _PATIENCE_GROWTH = 10, 2.0
+# It aims for this share of the run's gap, which the two measure a little differently.
+_OWN_GAP = 0.95
 # If it ends with such a gap, costs in a finer unit can close that.
 _WITHIN_TOLERANCES = 1e-4
 
-# Where a good solution has let the prices fix most variables, the run's own heuristics do better.
+# The run's own heuristics do better where their solution has nearly closed the gap, or has let the
+# prices fix most variables.
 _HEURISTICS = [
     f"mip_heuristic_run_{name}"
     for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
@@ -138,9 +141,10 @@ class WholeSolver(Stage):
             cutoff=math.inf if known is None else run.cutoff,
             entries_for_child=_SMALL,
             as_given=as_given,
-            mip_rel_gap=0.5 * run.closing_gap * (run.problem.constant == 0),
+            mip_rel_gap=_OWN_GAP * run.closing_gap * (run.problem.constant == 0),
             **options,
         )
+        is_seeking = not is_cut
         most_turns = math.inf if search.is_believed else self._patience
         if not search.is_believed:
             run.note("HiGHS gives no bound, as the numbers are beyond the MIP solver's tolerances.")
@@ -149,6 +153,9 @@ class WholeSolver(Stage):
                 is_new = run.incumbent is not known and run.upper_bound < self._own_best
                 if is_new and self._may_share(run) and (known := run.incumbent) is not None:
                     search.offer(known.x[reduction.kept])
+                if is_seeking and run.gap < _NEARLY_CLOSED and run.upper_bound < self._own_best:
+                    is_seeking = False
+                    search.change(**dict.fromkeys(_HEURISTICS, False))
                 self._advance(run, search)
                 for x in search.solutions()[:3]:
                     self._take(run, reduction.expand(x))
