@@ -21,7 +21,7 @@ class RandomTree:
         self.integer = integer & (np.arange(self.stages.size) % 6 < 2)
         shape = self.row_stages.size, self.stages.size
         age = self.row_stages[:, None] - self.stages
-        odds = np.where(age < 0, 0.0, 0.7 / (1 + age) ** 1.5)
+        odds = np.where(age < 0, 0.0, 0.7 / (1 + np.abs(age)) ** 1.5)
         self.matrix = random.integers(-5, 6, shape) * (random.random(shape) < odds) * 1.0
         self.costs = random.uniform(-3, 6, shape[1])
         self.lower = -1.0 * random.integers(3, size=shape[1])

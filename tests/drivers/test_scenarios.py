@@ -225,4 +225,4 @@ def test_a_branching_rule_sees_the_first_stage():
 
     assert_solves(in_scenarios(whole, 9), whole, branching=rule)
     assert seen
-    assert seen <= set(list(whole.variable_names)[:5])
+    assert seen <= set(range(5))

@@ -71,7 +71,7 @@ def test_parts_keep_their_state_and_pass_on_their_errors(threads):
 
 
 def test_a_slow_worker_does_not_stall_the_other():
-    with Client(threads_per_worker=1, processes=False, **LOCAL) as client:
+    with Client(threads_per_worker=1, processes=False, protocol="tcp", **LOCAL) as client:
         hosts = with_counters(cluster_hosts.ClusterHosts(Crew(), client, [*client.nthreads()]))
         ask = partial(hosts.ask, "count", 1, stopped=bool, waits=False, interrupts=False)
         assert [ask(), ask()] == [[(0, 1)], [(0, 2)]]
@@ -112,7 +112,7 @@ def test_a_lost_worker_loses_no_result(client, program, iteration):
 
 
 def test_the_work_goes_on_at_home_when_the_cluster_ends(program):
-    client = Client(threads_per_worker=1, processes=False, **LOCAL)
+    client = Client(threads_per_worker=1, processes=False, protocol="tcp", **LOCAL)
 
     def end(progress):
         if progress.iteration == 3:

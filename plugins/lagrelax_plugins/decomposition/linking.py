@@ -56,6 +56,8 @@ def scenario_labels(problem: Problem) -> IndexArray | None:
         if fewer.any() and (other := _cut(matrix, fewer)) and other.badness <= cut.badness:
             is_long, cut = fewer, other
     is_binary = problem.integer & (problem.upper - problem.lower <= 1)
+    # One that only switches another variable, as a site does, gives better blocks by its own rows.
+    is_binary[matrix.entry_columns()[np.bincount(matrix.rows)[matrix.rows] <= 2]] = False
     most = _MOST_BINARY_COPIES if is_binary[cut.links[:, 1]].all() else _MOST_COPIES
     if cut.copies > most or not cut.links.size:
         return None
