@@ -1,4 +1,4 @@
-"""Writes generated stochastic programs as SMPS files. Each function returns the path of the .sto file."""
+"""Writes generated stochastic programs as SMPS files. Each function returns its .sto file."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

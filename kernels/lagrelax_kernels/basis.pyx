@@ -53,7 +53,8 @@ cdef class Basis:
         """A column that is singular or finds no room gives way to a row's own. True if none did."""
         cdef Py_ssize_t row, variable, at, last_count
         cdef bint is_whole
-        if self.eta_starts[self.count] + self.height > self.room and 2 * self.updates < MOST_UPDATES:
+        cdef bint is_full = self.eta_starts[self.count] + self.height > self.room
+        if is_full and 2 * self.updates < MOST_UPDATES:
             self.widen()
         self.count = self.updates = 0
         for variable in range(self.width):

@@ -7,6 +7,7 @@ prove it, so the node's own plane can be proved from the rows of the whole subtr
 
 import numpy as np
 
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.stdlib cimport calloc, free, realloc
@@ -16,8 +17,11 @@ from lagrelax_kernels.columns cimport Columns
 from lagrelax_kernels.dual_simplex cimport OPTIMAL, DualSimplex, Ending
 from lagrelax_kernels.recourse cimport Effort, RecourseLp
 
-# In one visit: the passes in which all children have a point, and all passes.
-cdef Py_ssize_t MOST_PASSES = 2, MOST_TRIES = 100
+# In one visit: the passes in which all children have a point, further ones while there is no
+# bound, and all passes.
+cdef Py_ssize_t MOST_PASSES = 2, MORE_PASSES = 6, MOST_TRIES = 100
+# In scaled units, how far out an unbounded LP first asks its children, and the growth by pass.
+cdef double NEAR = 100, FURTHER = 5
 # A cut leaves once it has been slack in so many solves.
 cdef Py_ssize_t IDLE_SOLVES = 20
 # A cut must pass the LP's point by this share of its terms.
@@ -84,18 +88,23 @@ cdef class ForkLp(RecourseLp):
 
     cdef void visit(self, double *x, Effort effort) noexcept nogil:
         cdef Py_ssize_t _try, passes = 0, pivots
-        cdef double allowed = effort.slack * self.weight
-        if not self.fix(x) and isfinite(self.cost) and self.cost - self.value <= allowed:
+        cdef double allowed = min(effort.slack * self.weight, DBL_MAX)
+        if not self.fix(x) and isfinite(self.value) and self.cost - self.value <= allowed:
             return
         self.cost = INFINITY
         cdef Ending ending = self.solved(effort)
         for _try in range(MOST_TRIES):
-            if ending != OPTIMAL or passes == MOST_PASSES or effort.is_over:
+            if ending != OPTIMAL or effort.is_over:
+                break
+            # While its cuts leave the LP unbounded, it has no plane to give.
+            if passes >= MOST_PASSES + MORE_PASSES * (self.bound == -INFINITY):
                 break
             if passes and not self.groups_without_cuts:
                 if self.cost - self.cost_unit * self.bound <= allowed:
                     break
             self.cost = self.write_point(x)
+            if self.bound == -INFINITY:
+                self.draw_back(x, NEAR * FURTHER ** passes)
             self.drop_idle_cuts()
             passes += self.visit_children(x, effort)
             pivots = self.pivots
@@ -107,6 +116,21 @@ cdef class ForkLp(RecourseLp):
         if ending == OPTIMAL and self.groups_without_cuts:
             self.bound = -INFINITY
         self.conclude(ending)
+
+    cdef void draw_back(self, double *x, double reach) noexcept nogil:
+        """An unbounded LP ends at stand-ins for its bounds, too far out for the children's LPs."""
+        cdef Py_ssize_t at
+        cdef double farthest = 0, held
+        for at in range(self.own_width):
+            farthest = max(farthest, fabs(self.x[at] - self.within_bounds(at, 0)))
+        for at in range(self.own_width if farthest > reach else 0):
+            held = self.within_bounds(at, 0)
+            if fabs(self.x[at] - held) > reach and not isfinite(self.upper[at] - self.lower[at]):
+                held += (self.x[at] - held) * reach / farthest
+                x[self.variables[at]], self.cost = held * self.units[at], INFINITY
+
+    cdef double within_bounds(self, Py_ssize_t column, double value) noexcept nogil:
+        return min(max(value, self.lower[column]), self.upper[column])
 
     cdef bint visit_children(self, double *x, Effort effort) noexcept nogil:
         """Adds their costs and their cuts. False if one has no point, which then goes first."""
@@ -120,15 +144,15 @@ cdef class ForkLp(RecourseLp):
             if effort.is_over or (<RecourseLp>child).is_empty:
                 self.first_child, self.cost = at, INFINITY
                 if not effort.is_over:
-                    self.add_cut(-1, at, at + 1, x, effort)
+                    self.add_cut(-1, at, at + 1, effort)
                 return False
         for group in range(self.group_count):
             at = group * count // self.group_count
-            self.add_cut(group, at, (group + 1) * count // self.group_count, x, effort)
+            self.add_cut(group, at, (group + 1) * count // self.group_count, effort)
         return True
 
     cdef void add_cut(
-        self, Py_ssize_t group, Py_ssize_t first, Py_ssize_t end, const double *x, Effort effort
+        self, Py_ssize_t group, Py_ssize_t first, Py_ssize_t end, Effort effort
     ) noexcept nogil:
         """The sum of these children's planes, if it is violated. It is lost if memory runs out."""
         cdef Py_ssize_t at, entry, count, column, row = self.height, width = self.own_width
@@ -137,13 +161,14 @@ cdef class ForkLp(RecourseLp):
         cdef double *sizes = &self.alphas[0]
         cdef double *source
         cdef void *child
-        cdef double value, terms, largest = 0
+        cdef double value, term, terms, largest = 0
         cdef int power
         if numbers == NULL:
             return
         memset(sizes, 0, 8 * width)
         for at in range(first, end):
-            child, count = <void *>self.children[at], self.link_starts[at + 1] - self.link_starts[at]
+            child = <void *>self.children[at]
+            count = self.link_starts[at + 1] - self.link_starts[at]
             source = &(<RecourseLp>child).ray[0] if group < 0 else &(<RecourseLp>child).plane[0]
             numbers[0] += source[0]
             if not isfinite(source[0]):
@@ -158,8 +183,8 @@ cdef class ForkLp(RecourseLp):
         value, terms = numbers[0], fabs(numbers[0])
         for at in range(width):
             numbers[1 + at] *= fabs(numbers[1 + at]) > NOISE * sizes[at]
-            value += numbers[1 + at] * x[self.variables[at]]
-            terms += fabs(numbers[1 + at] * x[self.variables[at]])
+            term = numbers[1 + at] * self.within_bounds(at, self.x[at]) * self.units[at]
+            value, terms = value + term, terms + fabs(term)
             largest = max(largest, fabs(numbers[1 + at] * self.units[at]))
         cdef bint is_first = group >= 0 and self.costs[width + group] == 0
         cdef bint is_new = group < 0 or is_first
@@ -223,7 +248,8 @@ cdef class ForkLp(RecourseLp):
             reach = fabs(cut.numbers[0])
             for at in range(width):
                 if cut.numbers[1 + at] != 0:
-                    columns[end], values[end] = at, -cut.numbers[1 + at] * self.units[at] * cut.scale
+                    columns[end] = at
+                    values[end] = -cut.numbers[1 + at] * self.units[at] * cut.scale
                     reach += fabs(values[end]) / cut.scale * max(
                         self.near_upper[at], -self.near_lower[at]
                     )

@@ -237,7 +237,8 @@ cdef class RecourseLp(DualSimplex):
             if self.has_switches and ending == OPTIMAL:
                 if self.switched_starts[at] < self.switched_starts[at + 1]:
                     value += self.lift(at, self.lower[column], &slope)
-            level, size = level - slope * self.lower[column], size + fabs(slope * self.lower[column])
+            level -= slope * self.lower[column]
+            size += fabs(slope * self.lower[column])
             written[1 + at] = slope * unit / self.units[column]
         written[0] = unit * (level + value - ROUNDING * (size + fabs(value)))
         self.value = INFINITY if self.is_empty else unit * value

@@ -72,3 +72,9 @@ def test_any_duals_prove_at_most_the_optimum_and_wrong_ones_are_refused():
     result = lagrelax.solve(problem, Guess())
     assert -math.inf < result.bound == max(bounds) < lagrelax.solve(problem).objective
     assert lagrelax.check(problem, result).ok
+
+
+@pytest.mark.parametrize("seed", [4, 26, 66, 72, 83])
+def test_a_node_whose_first_cuts_leave_it_unbounded_gets_a_plane(seed):
+    result = lagrelax.solve(RandomTree(seed).problem(), "dual-decomposition")
+    assert (result.proof, result.details["lagrangian_rounds"]) == ("LP", 0)

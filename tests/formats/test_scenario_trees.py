@@ -263,3 +263,12 @@ def test_what_would_change_when_an_outcome_is_known_is_refused(tmp_path, last, o
     (tmp_path / "t.sto").write_text(f"STOCH t\n{outcomes}ENDATA\n")
     with pytest.raises(InputError, match=message):
         lagrelax.read(tmp_path / "t.sto", sample=2)
+
+
+def test_a_sample_that_no_memory_holds_is_refused(write):
+    path = Stock(2).files(write, "BLOCKS")
+    places = [f"{kind}{t} cost" for kind in ("make", "keep") for t in (1, 2)]
+    lines = [f" {place} {at} 0.0005\n" for place in places for at in range(2000)]
+    write("stock.sto", f"STOCH stock\nINDEP DISCRETE\n{''.join(lines)}ENDATA\n")
+    with pytest.raises(InputError, match="draw fewer"):
+        lagrelax.read(path, sample=10**13)

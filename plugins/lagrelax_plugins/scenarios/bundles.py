@@ -75,7 +75,7 @@ class _Built:
 
 
 class Bundle:
-    """`groups` holds the group of each block, and `originals` the first stage's place of each copy."""
+    """`groups` holds the group of each block, and `originals` the original of each copy."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Solves the LP of a scenario program by planes, in short steps from the best first stage so far."""
+"""Solves the LP of a scenario program by planes, in short steps from the best first stage."""
 
 import math
 import time
@@ -58,7 +58,7 @@ class Descent:
             yield from sample._steps(
                 None, lambda low, high: high - low <= _SAMPLE_GAP * abs(low), is_sample=True
             )
-            start = sample._best and sample._best.x
+            start = sample._best.x if sample._best else None
             self.master.add(sample._empty, stages.spans)
         submitted_at = 0
         for number, _ in enumerate(self._steps(start, is_enough, is_sample=False), start=1):
@@ -171,7 +171,7 @@ class Descent:
     def _middle(self) -> FloatArray:
         """Planes from there say the most about 0/1 variables."""
         box = self._stages.box
-        return np.clip(0.5 * self._stages.spans + np.clip(0.0, *box), *box)
+        return np.asarray(np.clip(0.5 * self._stages.spans + np.clip(0.0, *box), *box))
 
     def _next(self, best: FloatArray, start: FloatArray | None, share: float) -> FloatArray:
         """A step that promises this share of the gap. `best` is the master's optimum."""

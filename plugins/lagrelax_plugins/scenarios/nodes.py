@@ -59,7 +59,7 @@ class Builder:
     def build(self, branch: Branch, first: int) -> tuple[RecourseLp, IndexArray]:
         """The LP at the top, and the row of each dual. The variables stand from `first` on."""
         if not self._gives_duals:
-            sides = {"row_lower": branch.row_lower, "row_upper": branch.row_upper}
+            sides: dict[str, Any] = {"row_lower": branch.row_lower, "row_upper": branch.row_upper}
             block = Block(np.arange(branch.costs.size), matrix=branch.matrix, **sides)
             lower, upper = narrowed(block, branch.lower, branch.upper, branch.integer)
             branch = branch._replace(lower=lower, upper=np.maximum(lower, upper))
@@ -114,7 +114,9 @@ class Builder:
         if not self._gives_duals:
             is_binary = is_fixed & branch.integer[columns] & (bounds[0] >= 0) & (bounds[1] <= 1)
             if (kinds := (1 * is_fixed + is_binary).tobytes()) not in known.switches:
-                known.switches[kinds] = _switches(shape, *entries[:2], is_fixed, is_binary)
+                known.switches[kinds] = _switches(
+                    shape, entries[0], entries[1], is_fixed, is_binary
+                )
             program.set_switches(*known.switches[kinds])
         return program
 

@@ -161,13 +161,10 @@ class RecoursePrograms:
         tree = tree_of(problem)
         for block, height in zip(problem.blocks[blocks], stages.ties.heights[blocks], strict=True):
             own = block.variables
-            vectors = (
-                e[own] for e in (problem.costs, problem.lower, problem.upper, problem.integer)
-            )
-            branch = Branch(
-                *(block.matrix, block.row_lower, block.row_upper, height, *vectors),
-                *(own >= stages.first_copy, *nodes_of(tree, block)),
-            )
+            rows = block.matrix, block.row_lower, block.row_upper, height
+            vectors = problem.costs[own], problem.lower[own], problem.upper[own]
+            kinds = problem.integer[own], own >= stages.first_copy
+            branch = Branch(*rows, *vectors, *kinds, *nodes_of(tree, block))
             branches.append(Branch(*map(_shared, branch, branches[-1])) if branches else branch)
         copies = slice(*stages.starts[[blocks.start, blocks.stop]])
         return Bundle(

@@ -73,11 +73,10 @@ class Scenarios:
 
     def report(self) -> None:
         """Brings the run's figures up to date."""
-        bounders = filter(None, (self._by_planes, self._by_copies))
         self._run.details.update(
             lp_rounds=self._programs.rounds if self.descent else 0,
             lagrangian_rounds=self._by_copies.rounds if self._by_copies else 0,
-            nodes=sum(each.nodes for each in bounders),
+            nodes=sum(each.nodes for each in (self._by_planes, self._by_copies) if each),
             candidates=len(self.candidates),
         )
 

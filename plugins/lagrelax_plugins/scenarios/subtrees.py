@@ -16,7 +16,7 @@ def tree_of(problem: Problem) -> ScenarioTree | None:
 
 def nodes_of(
     tree: ScenarioTree | None, block: Block
-) -> tuple[IndexArray, IndexArray] | tuple[None, None]:
+) -> tuple[IndexArray | None, IndexArray | None]:
     """The node of each variable and each node's parent, counted within the block.
 
     The copies and the nodes that have no ancestor in the block are taken together, as node 0. If a

@@ -66,7 +66,7 @@ class Bounded(NamedTuple):
     """How far `x` may be from whole where the relaxation's optimum is."""
     witness: Evaluation | None = None
     sequel: Cleft | Literal["again", "nothing"] | None = None
-    """What is to follow, if not the branching rules: a split, the same node later on, or nothing."""
+    """What is to follow, if not the branching rules: a split, the same node later, or nothing."""
 
 
 Bounding: TypeAlias = Turns[float, None, Bounded]

@@ -197,7 +197,7 @@ class WholeSolver(Stage):
         passed, self._asked_at = now - (self._asked_at or now), now
         worked = 0.0 if self._is_paused else passed
         self._turns += worked / self._policy.turn_seconds
-        # The scenarios can use every core, so the further ones go to whichever has the better bound.
+        # The scenarios can use every core, so the others go to the search with the better bound.
         if is_two_stage(run.problem) and run.shared(Scenarios).is_busy:
             cores = self._cores if self._bound >= self._others_bound else 1
             self._credit += min(1.0, cores * self._share) * passed - worked

@@ -11,7 +11,12 @@ from lagrelax_plugins.formats.smps.randomness import read_factors
 from lagrelax_plugins.formats.smps.records import compare_titles
 from lagrelax_plugins.formats.smps.sampling import sampled
 from lagrelax_plugins.formats.smps.scenarios import in_blocks
-from lagrelax_plugins.formats.smps.size import require_room, scenario_count, shown
+from lagrelax_plugins.formats.smps.size import (
+    require_room,
+    require_room_to_draw,
+    scenario_count,
+    shown,
+)
 from lagrelax_plugins.formats.smps.tree import grow
 
 
@@ -49,6 +54,7 @@ class Smps(Format):
                     "decisions learn the future; leave out -o sample",
                     line=tree.line,
                 )
+            require_room_to_draw(stochastic_file, self.sample)
             factors = sampled(factors, self.sample, self.sample_seed)
             remark = (
                 f"The bound and the solution are for a sample of {scenario_count(factors):,} "

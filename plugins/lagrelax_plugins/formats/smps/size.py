@@ -14,7 +14,7 @@ from lagrelax_plugins.formats.smps.periods import Stages
 
 _MOST_NUMBERS = 50_000_000
 # Measured at the peak of reading, and rounded up.
-_BYTES_PER_SCENARIO, _BYTES_PER_ROW = 3000, 17
+_BYTES_PER_SCENARIO, _BYTES_PER_ROW, _BYTES_PER_DRAW = 3000, 17, 1000
 _BYTES_PER_EARLY_COLUMN, _BYTES_PER_LATE_COLUMN = 18, 125
 _BYTES_PER_ENTRY, _BYTES_PER_RANDOM_ENTRY, _BYTES_PER_COPIED_ENTRY = 16, 80, 40
 
@@ -52,6 +52,10 @@ def require_room(
     # Only with two stages do the blocks share their matrices.
     size += _BYTES_PER_COPIED_ENTRY * int(np.take(nodes, of_entries).sum()) * (last > 1)
     require_memory(source, size, f"the {shown(count)} scenarios", "draw a sample with -o sample=N")
+
+
+def require_room_to_draw(source: Source, count: int) -> None:
+    require_memory(source, count * _BYTES_PER_DRAW, f"{shown(count)} draws", "draw fewer")
 
 
 def scenario_count(factors: Sequence[Factor]) -> int:
