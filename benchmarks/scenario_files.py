@@ -248,3 +248,42 @@ def trucks(stem: Path, branches: Sequence[int], towns: int = 7, seed: int = 0) -
             offers = random.poisson(usual, (count, len(pairs)))
             program.outcomes([dict(zip(keys, each, strict=True)) for each in offers])
     return program.write(stem)
+
+
+def grid(stem: Path, scenarios: int, buses: int = 30, seed: int = 0) -> Path:
+    """Plants and lines are built first. Loads, wind and the price of fuel are random."""
+    random, program = np.random.default_rng(seed), Program()
+    lines = [(i, (i + step) % buses) for i in range(buses) for step in (1, random.integers(2, 9))]
+    program.period()
+    gas = [program.column(f"gas{i}", random.uniform(15, 25)) for i in range(buses)]
+    wind = [program.column(f"wind{i}", random.uniform(10, 20)) for i in range(buses)]
+    wires = [program.column(f"wire{e}", random.uniform(1, 3)) for e in range(len(lines))]
+    program.row("sites", dict.fromkeys(wind, 1), "L", 100 * buses)
+    program.period()
+    balances = [
+        {program.column(f"burn{i}", 40): 1.0, program.column(f"dark{i}", 900): 1, wind[i]: 0.4}
+        for i in range(buses)
+    ]
+    for e, (i, j) in enumerate(lines):
+        out, back = program.column(f"out{e}"), program.column(f"back{e}")
+        program.row(f"line{e}", {out: 1, back: 1, wires[e]: -1}, "L", 5)
+        balances[i] |= {out: -1, back: 0.97}
+        balances[j] |= {out: 0.97, back: -1}
+    for i, terms in enumerate(balances):
+        program.row(f"plant{i}", {f"burn{i}": 1, gas[i]: -1}, "L")
+        program.row(f"load{i}", terms, "G")
+    usual, outcomes = random.uniform(30, 130, buses), []
+    for fuel, breeze in zip(
+        random.uniform(25, 70, scenarios), random.random(scenarios), strict=True
+    ):
+        loads, yields = (
+            usual * random.uniform(0.7, 1.3, buses),
+            breeze * random.uniform(0.5, 1, buses),
+        )
+        outcomes.append(
+            {("RHS", f"load{i}"): loads[i] for i in range(buses)}
+            | {(wind[i], f"load{i}"): yields[i] for i in range(buses)}
+            | {(f"burn{i}", "COST"): fuel for i in range(buses)}
+        )
+    program.outcomes(outcomes)
+    return program.write(stem)

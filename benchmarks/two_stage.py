@@ -26,21 +26,24 @@ from benchmarks import scenario_files as files
 
 _PUBLIC = "sgpf5y-4", "pltexpa-3-16", "pltexpa-5-6", "pltexpa-6-6", "fxm-4-16", "stormg2-1000"
 _HELD_OUT = {
-    "farm": partial(files.farm, scenarios=2000),
+    "grid": partial(files.grid, scenarios=1500),
     "trucks": partial(files.trucks, branches=[12, 12, 12]),
 }
 _TUNED = {
+    "farm": partial(files.farm, scenarios=2000),
     "rivers": partial(files.rivers, branches=[10] * 4),
     "factory": partial(files.factory, branches=[10] * 3),
     "savings": partial(files.savings, branches=[10] * 4),
 }
 _PARALLEL = {
-    "network": partial(files.network, scenarios=1500),
+    "network": partial(files.network, scenarios=1200),
     "servers": partial(files.servers, scenarios=500, clients=50, seed=2),
 }
 _METHODS = "simplex", "ipx", "hipo", "hipdlp"
 # HiGHS gets this multiple of our time.
 _PATIENCE = 5
+# The growth is measured on runs to this gap, and on their last rounds.
+_ROUGH, _LAST_ROUNDS = 0.01, 7
 
 
 class _Figures(NamedTuple):
@@ -99,9 +102,9 @@ def _in_parallel(path: Path) -> None:
 
 
 def _growth(write: Callable[[Path, int], Path], folder: Path) -> None:
-    small = _apart(_measured, write(folder / "small", 1000), max_iterations=30)
-    large = _apart(_measured, path := write(folder / "large", 10_000), max_iterations=30)
-    spread = _apart(_measured, path, workers=2, max_iterations=30)
+    small = _apart(_measured, write(folder / "small", 1000), gap=_ROUGH)
+    large = _apart(_measured, path := write(folder / "large", 10_000), gap=_ROUGH)
+    spread = _apart(_measured, path, workers=2, gap=_ROUGH)
     print(
         f"{write.__name__}, from 1,000 to 10,000 scenarios: a round "
         f"{large.round_seconds / small.round_seconds:.1f}-fold, memory "
@@ -134,7 +137,7 @@ def _measured(path: Path, *, workers: int = 0, is_checked: bool = False, **how: 
         if workers:
             how["scheduler"] = _client(stack, workers, sizes)
         began, worked = time.perf_counter(), time.process_time()
-        result = lagrelax.solve(problem, gap=1e-4, time_limit=600, **how)
+        result = lagrelax.solve(problem, time_limit=600, **{"gap": 1e-4} | how)
         seconds, worked = time.perf_counter() - began, time.process_time() - worked
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     ends = {each.iteration: each.seconds for each in result.history}.items()
@@ -142,7 +145,7 @@ def _measured(path: Path, *, workers: int = 0, is_checked: bool = False, **how: 
     verdict = f"{result.status} at {result.objective:.9g}"
     if is_checked:
         verdict += ", checked" if lagrelax.check(problem, result).ok else ", CHECK FAILED"
-    medians = (statistics.median(each or [0]) for each in (rounds[len(rounds) // 2 :], sizes))
+    medians = (statistics.median(each or [0]) for each in (rounds[-_LAST_ROUNDS:], sizes))
     return _Figures(seconds, worked, megabytes, *medians, verdict)
 
 

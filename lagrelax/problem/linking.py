@@ -95,6 +95,7 @@ class _FirstStage:
         self._is_inside = np.bincount(matrix.rows, minlength=matrix.shape[0]) == 0
         # Scenarios often differ only in their sides, and then go on sharing one matrix.
         self._extensions: dict[object, tuple[Matrix, IndexArray, IndexArray]] = {}
+        self._additions: dict[bytes, tuple[Matrix, IndexArray, IndexArray]] = {}
 
     def is_all_inside(self) -> bool:
         return bool(self._is_inside.all()) and not any(
@@ -121,10 +122,13 @@ class _FirstStage:
     def _extension(self, block: Block, places: IndexArray) -> tuple[Matrix, IndexArray, IndexArray]:
         """The matrix, and the rows and variables that it gains."""
         known, own = block.variables[places], block.matrix
-        rows = np.flatnonzero(np.isin(self._row_parts, self._parts[known]))
-        more = np.setdiff1d(np.flatnonzero(np.isin(self._parts, self._parts[known])), known)
-        self._is_inside[rows] = self.is_copied[more] = True
-        added = self._problem.matrix.take_columns(np.append(known, more)).take_rows(rows)
+        if (key := known.tobytes()) not in self._additions:
+            rows = np.flatnonzero(np.isin(self._row_parts, self._parts[known]))
+            more = np.setdiff1d(np.flatnonzero(np.isin(self._parts, self._parts[known])), known)
+            self._is_inside[rows] = self.is_copied[more] = True
+            added = self._problem.matrix.take_columns(np.append(known, more)).take_rows(rows)
+            self._additions[key] = added, rows, more
+        added, rows, more = self._additions[key]
         columns = np.append(places, own.shape[1] + np.arange(more.size))[added.entry_columns()]
         matrix = Matrix.from_entries(
             (own.shape[0] + rows.size, own.shape[1] + more.size),

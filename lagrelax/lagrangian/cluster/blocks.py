@@ -244,16 +244,20 @@ class ClusterBlocks:
 
     def _hold(self, packed: dict[int, bytes], shares: list[list[int]]) -> list[Any]:
         """As a task's argument the data stays with the scheduler, which can replace a worker."""
-        return [
-            self._client.submit(
-                pickle.loads,
-                pickle.dumps(RemoteShare(self._release, {at: packed[at] for at in share})),
-                key=f"blocks-{uuid4().hex}",
-                workers=self._workers[number : number + 1] or None,
-                allow_other_workers=bool(self._workers),
-            )
-            for number, share in enumerate(shares)
-        ]
+        import dask
+
+        # Dask would advise the user against this, who has no choice.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            return [
+                self._client.submit(
+                    pickle.loads,
+                    pickle.dumps(RemoteShare(self._release, {at: packed[at] for at in share})),
+                    key=f"blocks-{uuid4().hex}",
+                    workers=self._workers[number : number + 1] or None,
+                    allow_other_workers=bool(self._workers),
+                )
+                for number, share in enumerate(shares)
+            ]
 
     def _call(self, call: Callable[[], Any]) -> Any:
         return self._watchdog.result(in_background(call), self._stopped)

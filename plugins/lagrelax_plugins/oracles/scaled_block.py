@@ -56,8 +56,11 @@ class ScaledBlock:
 
     @cached_property
     def matrices(self) -> tuple[Columns, Columns]:
-        """By columns and by rows."""
-        scaled = self.scales.applied_to(self._block.matrix)
+        return self.matrices_of(self._block.matrix)
+
+    def matrices_of(self, matrix: Matrix) -> tuple[Columns, Columns]:
+        """In these scales, by columns and by rows."""
+        scaled = self.scales.applied_to(matrix)
         return _spelled_out(scaled), _spelled_out(scaled.transpose())
 
     def tightened(self, block: Block, lower: FloatArray, upper: FloatArray) -> FloatArray:

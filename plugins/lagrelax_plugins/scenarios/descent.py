@@ -17,9 +17,11 @@ from lagrelax_plugins.scenarios.stages import Stages
 _LEAST_TO_SAMPLE, _SAMPLE_GAP = 4, 2e-3
 # A step aims to close this share of the gap. The share grows after a step that gave at least the
 # last figure of what it promised, and shrinks again after one that gave nothing.
-_DARING, _GROWTH, _KEPT_PROMISE = 0.3, 1.5, 0.6
+_DARING, _GROWTH, _KEPT_PROMISE = 0.15, 1.5, 0.6
 # The first steps go straight towards the master's optimum, as many programs need no more.
 _STRAIGHT_ROUNDS = 8
+# Later, a jump there spoils the bases, so it waits for so many rounds without a gain.
+_PATIENT_ROUNDS = 3
 # The share of the gap that the subtrees may leave open.
 _LEFT_BELOW = 0.3
 # It ends after so many rounds that close less than this share of the gap. With new planes it waits
@@ -148,7 +150,9 @@ class Descent:
                 gap <= _CLOSED * abs(self.bound) or is_enough(self.bound, self.value)
             ):
                 return
-            share = daring if is_cut else 1.0
+            # If nothing has cut off the master's optimum, that may be the answer.
+            is_patient = programs.rounds > _STRAIGHT_ROUNDS and idle < _PATIENT_ROUNDS
+            share = daring if is_cut or is_patient else 1.0
             x, promised = (
                 self._next(proposal.x, start, share),
                 share * gap if gap < math.inf else 0.0,

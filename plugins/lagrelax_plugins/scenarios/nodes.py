@@ -12,6 +12,8 @@ from lagrelax_plugins.oracles.scaled_block import ScaledBlock, narrowed
 
 # A node's children form at most so many groups, each with cuts of its own.
 _MOST_GROUPS = 8
+# Entries within so many powers of two of each other can have the same scales.
+_ALIKE_BITS = 4
 
 
 class Branch(NamedTuple):
@@ -41,12 +43,18 @@ class _Node(NamedTuple):
 
 
 class _Shape:
-    """What the nodes with one matrix share."""
+    """What the nodes share whose entries stand in the same places, and are of like sizes."""
 
-    def __init__(self, scaled: ScaledBlock, width: int) -> None:
-        self.matrices, self.scales = scaled.matrices, (scaled.scales[0], scaled.scales[1][:width])
+    def __init__(self, scaled: ScaledBlock, values: FloatArray) -> None:
+        self.scaled, self._values = scaled, values
+        self.matrices = {values.tobytes(): scaled.matrices}
         self.latest: RecourseLp | None = None
         self.switches: dict[bytes, tuple[IndexArray, ...]] = {}
+
+    def suits(self, values: FloatArray) -> bool:
+        if values.tobytes() in self.matrices:
+            return True
+        return bool((np.abs(np.log2(np.abs(values / self._values))) <= _ALIKE_BITS).all())
 
 
 class Builder:
@@ -94,15 +102,18 @@ class Builder:
         if not rows.size:
             sides = np.array([-np.inf]), np.array([np.inf])
         shape = sides[0].size, columns.size + groups
-        key = shape, groups, branch.integer[columns].tobytes(), *(e.tobytes() for e in entries)
-        if (known := self._shapes.get(key)) is None:
+        key = shape, groups, *(e.tobytes() for e in (branch.integer[columns], *entries[:2]))
+        if (known := self._shapes.get(key)) is None or not known.suits(entries[2]):
             matrix, none = Matrix.from_entries(shape, *entries), np.zeros(groups)
             block = Block(range(shape[1]), matrix=matrix, row_lower=sides[0], row_upper=sides[1])
             integer = np.append(branch.integer[columns], none != 0)
             ends = np.append(bounds[0], none), np.append(bounds[1], none)
             scaled = ScaledBlock(block, integer, np.append(costs, none), ends)
-            known = self._shapes[key] = _Shape(scaled, columns.size)
-        data = known.matrices, known.scales, sides, costs, bounds, first + columns
+            known = self._shapes[key] = _Shape(scaled, entries[2])
+        if (values := entries[2].tobytes()) not in known.matrices:
+            known.matrices[values] = known.scaled.matrices_of(Matrix.from_entries(shape, *entries))
+        scales = known.scaled.scales.rows, known.scaled.scales.columns[: columns.size]
+        data = known.matrices[values], scales, sides, costs, bounds, first + columns
         duals, fixed = rows.size if self._gives_duals else None, np.flatnonzero(is_fixed)
         if below:
             links = np.searchsorted(columns, np.concatenate([each.fixed for each in below]))
@@ -114,9 +125,7 @@ class Builder:
         if not self._gives_duals:
             is_binary = is_fixed & branch.integer[columns] & (bounds[0] >= 0) & (bounds[1] <= 1)
             if (kinds := (1 * is_fixed + is_binary).tobytes()) not in known.switches:
-                known.switches[kinds] = _switches(
-                    shape, entries[0], entries[1], is_fixed, is_binary
-                )
+                known.switches[kinds] = _switches(shape, entries, is_fixed, is_binary)
             program.set_switches(*known.switches[kinds])
         return program
 
@@ -160,13 +169,12 @@ def _members(labels: IndexArray, count: int) -> list[IndexArray]:
 
 def _switches(
     shape: tuple[int, int],
-    rows: IndexArray,
-    columns: IndexArray,
+    entries: tuple[Any, ...],
     is_copy: BoolArray,
     is_binary: BoolArray,
 ) -> tuple[IndexArray, IndexArray, IndexArray]:
     """The 0/1 copy that stands alone in each row, and the variables of each copy's rows."""
-    height, width = shape
+    (height, width), (rows, columns, _) = shape, entries
     numbers, of_copies = np.cumsum(is_copy) - 1, is_copy[columns]
     switch_of_row = np.full(height, -1, np.int32)
     switch_of_row[rows[of_copies]] = np.where(is_binary, numbers, -1)[columns[of_copies]]

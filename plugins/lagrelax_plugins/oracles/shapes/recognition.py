@@ -57,12 +57,16 @@ def layout_of(problem: Problem, block: Block) -> Layout | None:
 def _examined(problem: Problem, block: Block) -> Layout | None:
     if problem.ties is not None and block.matrix.rows.size > _HUGE and block.oracle is None:
         return None
-    bounds, misses = _misses.get(block.matrix, (None, 0))
+    kin = block.matrix
+    if problem.ties is not None and problem.blocks[0].matrix.shape == kin.shape:
+        # Scenarios whose entries are random still have one structure.
+        kin = problem.blocks[0].matrix
+    bounds, misses = _misses.get(kin, (None, 0))
     misses *= bounds is problem.lower
     if misses >= _ENOUGH_MISSES and block.oracle is None:
         return None
     layout = layout_with(System.of(problem, block))
-    _misses[block.matrix] = problem.lower, misses + 1 if layout is None else -len(problem.blocks)
+    _misses[kin] = problem.lower, misses + 1 if layout is None else -len(problem.blocks)
     return layout
 
 
