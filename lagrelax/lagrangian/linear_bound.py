@@ -39,18 +39,24 @@ def linear_bound(problem: Problem, duals: FloatArray) -> LinearBound:
         if rows is problem and (ties := problem.ties) is not None:
             prices, sizes = slopes[len(ties.names) :], terms[len(ties.names) :]
             own[own.size - prices.size :] = np.where(np.abs(prices) > _NOISE * sizes, prices, 0.0)
-        variables = rows.variables if isinstance(rows, Block) else slice(None)
-        slopes[variables] -= rows.matrix.transpose_dot(own)
-        terms[variables] += rows.matrix.column_terms(own)
+        if isinstance(rows, Block):
+            variables, matrix = rows.variables, rows.matrix
+            longest = max(longest, int(matrix.lengths.max(initial=0)))
+        else:
+            variables = np.flatnonzero(rows.matrix.starts[1:] > rows.matrix.starts[:-1])
+            matrix = rows.matrix.take_columns(variables)
+        slopes[variables] -= matrix.transpose_dot(own)
+        terms[variables] += matrix.column_terms(own)
         sums.append(float((own * sides).sum()))
         size += float(np.abs(own) @ np.abs(sides))
-        longest = max(longest, int(rows.matrix.lengths.max(initial=0)) * (rows is not problem))
     units, tolerances = problem.units.variables, set[str]()
-    dearest, error = float((np.abs(problem.costs) * units).max(initial=0.0)) or math.inf, 0.0
-    for first in range(0, slopes.size, _AT_ONCE):
-        at = slice(first, first + _AT_ONCE)
+    pieces = [slice(first, first + _AT_ONCE) for first in range(0, slopes.size, _AT_ONCE)]
+    costs = (float(np.abs(problem.costs[at] * units[at]).max()) for at in pieces)
+    dearest, error = max(costs, default=0.0) or math.inf, 0.0
+    for at in pieces:
         own, lower, upper = slopes[at], problem.lower[at], problem.upper[at]
-        errors = EPSILON * ((longest + problem.matrix.lengths[at]) / 2 + 2) * terms[at]
+        lengths = longest + np.diff(problem.matrix.starts[at.start : at.stop + 1])
+        errors = EPSILON * (lengths / 2 + 2) * terms[at]
         is_doubted = (np.isinf(upper) & (own < errors)) | (np.isinf(lower) & (own > -errors))
         is_doubted &= terms[at] > 0
         is_tiny = np.abs(own) <= SHARE_OF_TERMS * terms[at]

@@ -72,7 +72,11 @@ def fitted(
             broken = _broken(problem, system, x, implicit)[0]
             if broken.any():
                 unfit.add(id(system.rows))
-                dust[system.variables] |= system.rows.matrix.column_terms(broken.astype(float)) > 0
+                matrix, own = system.rows.matrix, system.variables
+                columns = np.searchsorted(
+                    matrix.starts[1:], np.flatnonzero(broken[matrix.rows]), "right"
+                )
+                dust[columns if isinstance(own, slice) else own[columns]] = True
         if not unfit:
             return x if x is given or _costs_the_same(problem, given, x) else None
         at, largest = np.flatnonzero(dust & (x != 0)), max(x.max(initial=0.0), -x.min(initial=0.0))
@@ -163,7 +167,7 @@ def point_fault(block: Block, x: FloatArray, units: FloatArray) -> str | None:
 
 
 def _costs_the_same(problem: Problem, x: FloatArray, other: FloatArray) -> bool:
-    used, moved = np.flatnonzero(x), np.flatnonzero(x != other)
+    used, moved = (x != 0) & (problem.costs != 0), np.flatnonzero(x != other)
     size = float(np.abs(problem.costs[used] * x[used]).sum())
     change = float(np.abs(problem.costs[moved] * (x[moved] - other[moved])).sum())
     return change <= TOLERANCE * size or change <= TOLERANCE * cost_unit(problem)
@@ -212,7 +216,8 @@ def _broken(
     # integer variables needs only what entries such as 0.3333333 leave.
     continuous = np.full(size.size, 0.5)
     if is_continuous.any():
-        is_mixed = rows.matrix.row_terms(is_continuous.astype(float)) > 0
+        is_mixed = np.zeros(size.size, bool)
+        is_mixed[rows.matrix.rows[is_continuous[rows.matrix.entry_columns()]]] = True
         continuous[is_mixed] = matrix.row_terms(own * is_continuous[used])[is_mixed]
     size = np.maximum(size, np.minimum(continuous, system.units))
     lengths = np.bincount(matrix.rows, minlength=size.size)

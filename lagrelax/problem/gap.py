@@ -28,7 +28,8 @@ _FAR_FROM_FEASIBLE = 0.05
 
 def cost_unit(problem: Problem) -> float:
     """The least that one unit of a variable costs: the scale on which an optimum is called zero."""
-    magnitudes = np.abs(problem.costs) * problem.units.least
+    magnitudes = np.abs(problem.costs)
+    magnitudes *= problem.units.least
     smallest = float(magnitudes.min(where=magnitudes > 0, initial=math.inf))
     return smallest if math.isfinite(smallest) else 0.0
 

@@ -90,7 +90,7 @@ class _FirstStage:
         is_private = ~self.is_copied
         is_private[problem.box_variables] = False
         is_first = np.full(matrix.shape[0], not any(each.implicit for each in problem.blocks))
-        is_first[matrix.rows[np.repeat(is_private, matrix.lengths)]] = False
+        is_first[matrix.rows[is_private[matrix.entry_columns()]]] = False
         self._row_parts, self._parts = components(matrix, is_first)
         self._is_inside = np.bincount(matrix.rows, minlength=matrix.shape[0]) == 0
         # Scenarios often differ only in their sides, and then go on sharing one matrix.

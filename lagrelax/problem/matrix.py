@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 _MAX_DIMENSION = 2**30
 _MAX_ENTRIES = 2**31 - 1
 
+# With so many columns for each entry, a search is cheaper than a pass over the columns.
+_FEW_ENTRIES = 8
+
 # Repeated entries such as 0.1, 0.2 and −0.3 leave this share of their magnitudes.
 _CANCELLED = 4 * float(np.finfo(np.float64).eps)
 
@@ -125,6 +128,9 @@ class Matrix(Immutable):
 
     def entry_columns(self) -> IndexArray:
         """The column of each entry."""
+        if _FEW_ENTRIES * self.rows.size < self.shape[1]:
+            entries = np.arange(self.rows.size)
+            return (np.searchsorted(self.starts, entries, "right") - 1).astype(np.int32)
         return np.repeat(np.arange(self.shape[1], dtype=np.int32), self.lengths)
 
     def entry_values(self) -> FloatArray:
@@ -171,10 +177,11 @@ class Matrix(Immutable):
         return _sums(np.arange(columns.size).repeat(self.lengths[columns]), terms, columns.size)
 
     def _entries_of(self, columns: IndexArray) -> tuple[IndexArray, IndexArray]:
-        lengths = self.lengths[columns]
+        firsts = self.starts[:-1][columns]
+        lengths = self.starts[1:][columns] - firsts
         starts = np.zeros(lengths.size + 1, np.int64)
         lengths.cumsum(out=starts[1:])
-        return starts, (self.starts[columns] - starts[:-1]).repeat(lengths) + np.arange(starts[-1])
+        return starts, (firsts - starts[:-1]).repeat(lengths) + np.arange(starts[-1])
 
     def take_rows(self, rows: IndexArray) -> "Matrix":
         """The given distinct rows, in that order."""

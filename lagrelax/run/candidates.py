@@ -16,7 +16,7 @@ from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.signs import usual_signs
-from lagrelax.support.arrays import FloatArray, as_floats, as_vector, frozen
+from lagrelax.support.arrays import FloatArray, as_floats, as_vector, frozen, is_settled
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point
 
@@ -43,7 +43,8 @@ def judged(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point 
         x, others = problem.variable_names.split(candidate)
         x = problem.ties.filled(x) if problem.ties else x
     else:
-        x = as_floats("a solution", candidate.x if isinstance(candidate, Point) else candidate)
+        given = candidate.x if isinstance(candidate, Point) else candidate
+        x = given if is_settled(given) else as_floats("a solution", given)
         if problem.ties and x.shape == (len(problem.ties.names),):
             x = problem.ties.filled(x)
         x = as_vector("a solution", frozen(x), problem.costs.size)

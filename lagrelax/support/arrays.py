@@ -40,7 +40,7 @@ def as_floats(what: str, data: ArrayLike) -> FloatArray:
         raise InputError(f"{what} must hold real numbers: {error}") from None
 
 
-def _is_settled(data: object) -> TypeGuard[FloatArray]:
+def is_settled(data: object) -> TypeGuard[FloatArray]:
     """Whether these numbers can be kept without a copy, since nobody can write to them."""
     if type(data) is not np.ndarray:
         return False
@@ -49,7 +49,7 @@ def _is_settled(data: object) -> TypeGuard[FloatArray]:
 
 def as_vector(what: str, data: ArrayLike, length: int, *, finite: bool = True) -> FloatArray:
     """`data` as a read-only vector of `length` entries; a scalar is repeated."""
-    vector = data if _is_settled(data) else as_floats(what, data)
+    vector = data if is_settled(data) else as_floats(what, data)
     if vector.ndim == 0:
         vector = np.full(length, vector)
     if vector.shape != (length,):

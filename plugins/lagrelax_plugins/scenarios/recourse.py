@@ -142,6 +142,8 @@ class RecoursePrograms:
             if own is None:
                 return None
             x[np.concatenate([each.variables for each in problem.blocks[blocks]])] = own
+        # The run then needs no copy of it.
+        x.flags.writeable = False
         return x
 
     def mixed(

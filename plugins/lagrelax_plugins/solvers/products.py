@@ -1,5 +1,7 @@
 """The products with the relaxed rows, on compiled kernels."""
 
+from functools import cached_property
+
 from lagrelax import FloatArray, Matrix, hookimpl
 from lagrelax_kernels.columns import Columns
 from lagrelax_kernels.pricing import SlicedColumns
@@ -13,8 +15,11 @@ def columns_of(matrix: Matrix) -> Columns:
 class KernelPricer:
     def __init__(self, matrix: Matrix, threads: int) -> None:
         self._columns = columns_of(matrix)
-        self._sliced = SlicedColumns(self._columns)
         self._threads = threads
+
+    @cached_property
+    def _sliced(self) -> SlicedColumns:
+        return SlicedColumns(self._columns)
 
     def reduced_costs(self, costs: FloatArray, multipliers: FloatArray) -> FloatArray:
         return self._sliced.reduced_costs(costs, multipliers, self._threads)

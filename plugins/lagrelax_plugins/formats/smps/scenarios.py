@@ -44,6 +44,10 @@ def in_blocks(
     empty = Matrix(matrix.shape[0], np.zeros(layout.size - layout.columns[0].size + 1, int), [])
     count, depth = len(levels[-1]), "two" if len(levels) == 2 else len(levels)
     scenarios = f"{count:,} scenario{'s' * (count > 1)}"
+    blocks = list(map(layout.block, _branches(nodes[1:])))
+    # The names keep the nodes alive, and their values would outweigh the problem's.
+    for node in nodes:
+        node.values.clear()
     return Problem(
         all_costs,
         matrix.take_columns(layout.columns[0]).beside(empty),
@@ -54,7 +58,7 @@ def in_blocks(
         integer=np.concatenate([problem.integer[layout.columns[each.stage]] for each in nodes]),
         sense=problem.sense,
         constant=problem.constant + math.fsum(constants),
-        blocks=list(map(layout.block, _branches(nodes[1:]))),
+        blocks=blocks,
         variable_names=partial(layout.variable_names, nodes),
         row_names=first.names,
         name=problem.name,
