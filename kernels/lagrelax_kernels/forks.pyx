@@ -88,7 +88,8 @@ cdef class ForkLp(RecourseLp):
 
     cdef void visit(self, double *x, Effort effort) noexcept nogil:
         cdef Py_ssize_t _try, passes = 0, pivots
-        cdef double allowed = min(effort.slack * self.weight, DBL_MAX)
+        cdef double allowed = min(effort.slack * self.weight, DBL_MAX), reach = NEAR
+        cdef bint is_drawn_back
         if not self.fix(x) and isfinite(self.value) and self.cost - self.value <= allowed:
             return
         self.cost = INFINITY
@@ -103,21 +104,22 @@ cdef class ForkLp(RecourseLp):
                 if self.cost - self.cost_unit * self.bound <= allowed:
                     break
             self.cost = self.write_point(x)
-            if self.bound == -INFINITY:
-                self.draw_back(x, NEAR * FURTHER ** passes)
+            is_drawn_back = self.bound == -INFINITY and self.draw_back(x, reach)
             self.drop_idle_cuts()
             passes += self.visit_children(x, effort)
             pivots = self.pivots
             if not self.rebuild(effort):
                 return
             ending = self.solved(effort)
-            if self.pivots == pivots and not passes:
+            if is_drawn_back and (passes or self.pivots == pivots):
+                reach *= FURTHER
+            elif self.pivots == pivots and not passes:
                 break
         if ending == OPTIMAL and self.groups_without_cuts:
             self.bound = -INFINITY
         self.conclude(ending)
 
-    cdef void draw_back(self, double *x, double reach) noexcept nogil:
+    cdef bint draw_back(self, double *x, double reach) noexcept nogil:
         """An unbounded LP ends at stand-ins for its bounds, too far out for the children's LPs."""
         cdef Py_ssize_t at
         cdef double farthest = 0, held
@@ -128,6 +130,7 @@ cdef class ForkLp(RecourseLp):
             if fabs(self.x[at] - held) > reach and not isfinite(self.upper[at] - self.lower[at]):
                 held += (self.x[at] - held) * reach / farthest
                 x[self.variables[at]], self.cost = held * self.units[at], INFINITY
+        return self.cost == INFINITY
 
     cdef double within_bounds(self, Py_ssize_t column, double value) noexcept nogil:
         return min(max(value, self.lower[column]), self.upper[column])

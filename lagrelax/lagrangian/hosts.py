@@ -37,7 +37,8 @@ class Hosts:
         """What that method of each part returns for these arguments and a function `stopped`.
 
         :param waits: If false, a worker that is far slower than the others is not waited for. Its
-            answers may come with those of a later call.
+            answers may come with those of a later call. Threads are always waited for, as they
+            share out the parts among themselves.
         :param interrupts: Whether such a worker drops its work for this call, or misses the call.
         """
         numbers = range(len(self._recipes))

@@ -109,10 +109,13 @@ class Caller:
         from concurrent.futures import wait
 
         is_over = threading.Event()
-        futures = {
-            at: pool.submit(self._subproblems[at].solve, request._replace(abandoned=is_over.is_set))
-            for at, request in round.requests.items()
-        }
+        futures = {}
+        for at, request in round.requests.items():
+            subproblem, limit = self._subproblems[at], request.time_limit
+            if subproblem.block.oracle is None:
+                limit = min(limit, self.crew.longest_call)
+            own = request._replace(abandoned=is_over.is_set, time_limit=limit)
+            futures[at] = pool.submit(subproblem.solve, own)
         try:
             while wait(futures.values(), POLL_SECONDS).not_done:
                 if round.must_give_up():

@@ -16,7 +16,7 @@ from lagrelax.problem.oracle import Column
 from lagrelax.problem.point import Evaluation, Point, Share
 from lagrelax.problem.problem import Problem
 from lagrelax.problem.signs import usual_signs
-from lagrelax.support.arrays import FloatArray, as_floats, as_vector, frozen, is_settled
+from lagrelax.support.arrays import FloatArray, as_floats, as_vector
 
 Candidate: TypeAlias = ArrayLike | Mapping[str, float] | Point
 
@@ -44,10 +44,10 @@ def judged(lagrangian: Lagrangian, candidate: Candidate, below: float) -> Point 
         x = problem.ties.filled(x) if problem.ties else x
     else:
         given = candidate.x if isinstance(candidate, Point) else candidate
-        x = given if is_settled(given) else as_floats("a solution", given)
+        x = given if isinstance(given, np.ndarray) else as_floats("a solution", given)
         if problem.ties and x.shape == (len(problem.ties.names),):
             x = problem.ties.filled(x)
-        x = as_vector("a solution", frozen(x), problem.costs.size)
+        x = as_vector("a solution", x, problem.costs.size)
     x = _rounded(problem, x, slice(None))
     if isinstance(candidate, Point):
         shares = _confirmed_shares(lagrangian, candidate.shares, x)

@@ -1,6 +1,6 @@
 """Array types, and the conversion of users' data into validated, read-only arrays."""
 
-from typing import Any, TypeAlias, TypeGuard, TypeVar
+from typing import Any, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -40,16 +40,9 @@ def as_floats(what: str, data: ArrayLike) -> FloatArray:
         raise InputError(f"{what} must hold real numbers: {error}") from None
 
 
-def is_settled(data: object) -> TypeGuard[FloatArray]:
-    """Whether these numbers can be kept without a copy, since nobody can write to them."""
-    if type(data) is not np.ndarray:
-        return False
-    return data.dtype == np.float64 and data.flags.owndata and not data.flags.writeable
-
-
 def as_vector(what: str, data: ArrayLike, length: int, *, finite: bool = True) -> FloatArray:
     """`data` as a read-only vector of `length` entries; a scalar is repeated."""
-    vector = data if is_settled(data) else as_floats(what, data)
+    vector = as_floats(what, data)
     if vector.ndim == 0:
         vector = np.full(length, vector)
     if vector.shape != (length,):

@@ -1,12 +1,14 @@
 """Scenario trees of any depth, against HiGHS on the written-out program."""
 
 import math
+import signal
 
 import numpy as np
 import pytest
 
 import lagrelax
 from lagrelax import PluginError
+from lagrelax_plugins.scenarios.recourse import RecoursePrograms
 from reference import draws
 from scenario_trees import RandomTree
 
@@ -78,3 +80,30 @@ def test_any_duals_prove_at_most_the_optimum_and_wrong_ones_are_refused():
 def test_a_node_whose_first_cuts_leave_it_unbounded_gets_a_plane(seed):
     result = lagrelax.solve(RandomTree(seed).problem(), "dual-decomposition")
     assert (result.proof, result.details["lagrangian_rounds"]) == ("LP", 0)
+
+
+@pytest.mark.parametrize("last", [1, 2, 5])
+def test_a_signal_loses_no_solution_that_a_round_has_found(last, monkeypatch):
+    costs, ask = [], RecoursePrograms.ask
+
+    def watched(programs, *arguments, **named):
+        planes, round = ask(programs, *arguments, **named)
+        costs.append(round.cost)
+        if len(costs) == last:
+            signal.raise_signal(signal.SIGINT)
+        return planes, round
+
+    monkeypatch.setattr(RecoursePrograms, "ask", watched)
+    problem = RandomTree(2, branches=[6, 4, 3], escape=True).problem()
+    result = lagrelax.solve(problem, "dual-decomposition")
+    assert (result.status, result.objective) == ("interrupted", pytest.approx(min(costs)))
+
+
+def test_the_lps_first_stage_gives_an_integer_tree_a_solution_before_any_lagrangian_round():
+    problem = RandomTree(2, branches=[3, 3], integer=True, escape=True).problem()
+    problem = problem.replace(integer=problem.integer & (problem.structure.nodes > 0))
+    result = lagrelax.solve(
+        problem, "dual-decomposition", callback=lambda each: each.objective is not None
+    )
+    assert result.incumbent is not None
+    assert result.details["lagrangian_rounds"] == 0

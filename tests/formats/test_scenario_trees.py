@@ -272,3 +272,11 @@ def test_a_sample_that_no_memory_holds_is_refused(write):
     write("stock.sto", f"STOCH stock\nINDEP DISCRETE\n{''.join(lines)}ENDATA\n")
     with pytest.raises(InputError, match="draw fewer"):
         lagrelax.read(path, sample=10**13)
+
+
+def test_a_first_decision_may_not_have_the_name_of_a_later_one():
+    def build(need):
+        return Problem([1, 2], [[1, 1]], row_lower=need, variable_names=["y@1", "y"])
+
+    with pytest.raises(InputError, match="both be called y@1"):
+        scenario_program(build, {1: 0.5, 2: 0.5}, "y@1")

@@ -123,3 +123,27 @@ def test_the_work_goes_on_at_home_when_the_cluster_ends(program):
             program.problem(), "dual-decomposition", scheduler=client, callback=end
         )
     assert result.objective == pytest.approx(program.best(), rel=1e-4)
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_a_frozen_worker_is_done_without(client, program, monkeypatch, is_stopped):
+    client.wait_for_workers(2)
+    monkeypatch.setattr(cluster_hosts, "_SILENT_SECONDS", 300.0 if is_stopped else 1.0)
+    victim, costs, ask = min(client.run(os.getpid).values()), [], recourse.RecoursePrograms.ask
+
+    def watched(programs, *arguments, **named):
+        if programs.rounds == 3:
+            os.kill(victim, signal.SIGSTOP)
+        planes, round = ask(programs, *arguments, **named)
+        costs.extend([round.cost] if round else [])
+        if programs.rounds == 6 and is_stopped:
+            signal.raise_signal(signal.SIGINT)
+        return planes, round
+
+    monkeypatch.setattr(recourse.RecoursePrograms, "ask", watched)
+    try:
+        result = lagrelax.solve(program.problem(), "dual-decomposition", scheduler=client)
+    finally:
+        os.kill(victim, signal.SIGCONT)
+    assert result.objective <= min(costs) + 1e-4 * abs(min(costs))
+    assert is_stopped or result.objective == pytest.approx(program.best(), rel=1e-4)

@@ -23,6 +23,8 @@ from lagrelax.support.blas import single_threaded_blas
 _PATIENCE, _LEAST_WAIT_SECONDS = 3.0, 0.1
 # A share that has lost so many workers in a row is taken to kill them.
 _MOST_LOSSES = 3
+# A worker that owes an answer is asked this often if it lives, and may take so long to say so.
+_PING_SECONDS, _SILENT_SECONDS = 1.0, 10.0
 
 
 @dataclass(eq=False)
@@ -36,6 +38,8 @@ class _Share:
     losses: int = 0
     question: bytes = b""
     answer: "Future[bytes] | None" = None
+    ping: "Future[object] | None" = None
+    heard_at: float = 0.0
 
 
 class ClusterHosts(Hosts):
@@ -90,15 +94,24 @@ class ClusterHosts(Hosts):
             late, now = sum(each.answer is not None for each in asked), time.perf_counter()
             if ends is None and answers and not waits and 2 * late <= len(asked):
                 ends = began + _PATIENCE * (now - began) + _LEAST_WAIT_SECONDS
+            for each in [e for e in self._shares if e.answer is not None and self._is_gone(e)]:
+                self._replace(each, stopped)
             if answers and (not late or (ends is not None and now > ends)):
                 break
             if stopped():
                 raise Abandoned
             self._watchdog.check()
-            for each in pending.values() if self._watchdog.alive is not None else ():
-                if each.answer is not None and each.worker not in (self._watchdog.alive or ()):
-                    self._replace(each, stopped)
         return answers
+
+    def _is_gone(self, share: _Share) -> bool:
+        """Dask itself waits minutes for a worker that has frozen."""
+        if share.ping is not None and share.ping.done():
+            share.ping, share.heard_at = None, time.perf_counter()
+        silence, alive = time.perf_counter() - share.heard_at, self._watchdog.alive
+        if share.ping is None and silence > _PING_SECONDS:
+            ask = partial(self._client.run, int, workers=[share.worker])
+            share.ping, share.heard_at, silence = in_background(ask), time.perf_counter(), 0.0
+        return silence > _SILENT_SECONDS or (alive is not None and share.worker not in alive)
 
     def _take(self, share: _Share) -> dict[int, Any]:
         assert share.answer is not None
@@ -107,7 +120,7 @@ class ClusterHosts(Hosts):
         except ClusterLost:
             self._replace(share, bool)
             return {}
-        share.answer, share.losses = None, 0
+        share.answer, share.losses, share.heard_at = None, 0, time.perf_counter()
         if isinstance(answers, Exception):
             raise answers
         return answers
@@ -115,7 +128,8 @@ class ClusterHosts(Hosts):
     def _replace(self, share: _Share, stopped: Callable[[], bool]) -> None:
         """Its parts are made anew on the worker that has the fewest, and asked again."""
         self._lost.add(share.worker)
-        share.answer, share.losses = None, share.losses + 1
+        in_background(partial(self._client.run, _drop, share.key, workers=[share.worker]))
+        share.answer, share.ping, share.losses = None, None, share.losses + 1
         if share.losses == _MOST_LOSSES:
             # What kills a worker may kill this process too, with all that it has found.
             raise Abandoned("A search ended because workers died again and again.")

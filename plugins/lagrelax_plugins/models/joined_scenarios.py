@@ -75,10 +75,13 @@ class JoinedScenarios:
 
     def problem(self, depth: int) -> Problem:
         size, count = len(self._places), len(self._parts)
-        costs, integer, nodes = np.zeros(size), np.zeros(size, bool), np.zeros(size, np.int32)
+        costs, integer, nodes = np.zeros(size), np.zeros(size, bool), np.full(size, -1, np.int32)
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
         for variables, weighted, own_nodes, own in self._parts:
             costs[variables] += weighted
+            if (clash := (nodes[variables] >= 0) & (nodes[variables] != own_nodes)).any():
+                name = list(self._places)[variables[clash][0]]
+                raise InputError(f"two variables would both be called {name}; rename one")
             nodes[variables] = own_nodes
             integer[variables] |= own.integer
             lower[variables] = np.maximum(lower[variables], own.lower)

@@ -12,6 +12,8 @@ from lagrelax_plugins.scenarios.nodes import Branch, Builder
 
 # In one round, the planes of at most so many empty blocks of a bundle are passed on.
 _MOST_EMPTY = 3
+# To find a lost point again: the most visits, and the gap that is enough.
+_MOST_VISITS, _SOLVED = 20, 1e-7
 
 Source: TypeAlias = tuple[int, int]
 """The round of a plane, and its group, or −1 − its block if that was empty."""
@@ -124,9 +126,22 @@ class Bundle:
         planes = [each for each in planes if np.isfinite(each.level)]
         return Report(visit.number, self._blocks, values, cost, float(built.weights.sum()), planes)
 
-    def point(self, number: int, stopped: object) -> tuple[slice, FloatArray | None]:
-        """The blocks' variables in that round, unless this bundle was made after it."""
-        return self._blocks, self._points.get(number)
+    def point(self, number: int, stopped: object) -> tuple[int, FloatArray | None]:
+        """Its first block, and the variables in that round, unless it was made after that."""
+        return self._blocks.start, self._points.get(number)
+
+    def point_at(self, x: FloatArray, stopped: Callable[[], bool]) -> FloatArray | None:
+        """The best variables that it finds for this first stage. A subtree needs several visits."""
+        best, least = None, np.inf
+        for _ in range(_MOST_VISITS):
+            report = self.visit(Visit(0, x, 0.0, False, None, {0}), stopped)
+            if report is None:
+                break
+            if report.cost < least:
+                best, least = self._points[0], report.cost
+            if report.cost - report.values.sum() <= _SOLVED * abs(report.cost):
+                break
+        return best
 
     def mixed(
         self, weights: Mapping[Source, float], stopped: object

@@ -14,6 +14,8 @@ _PIECES, _LEAST_PIECE = 5, 4
 _ROUNDING, _SOLVED = 1e-14, 1e-9
 # A solution this near the best one, as a share of the gap, is worth an LP to improve it.
 _PROMISING = 1.0
+# A MIP solver mostly has a point of a subtree after this time, long before it has a proof.
+_SECONDS_FOR_A_POINT = 0.3
 
 
 @dataclass
@@ -75,11 +77,11 @@ class Candidates:
             for piece in np.array_split(order, count):
                 if self._total(first, trial) < run.cutoff:
                     self._solve(fixed, trial, piece, 0.0)
+            if run.incumbent is None:
+                self._fill_in(first, fixed, trial)
         else:
-            self._solve(
-                fixed, trial, order[: max(_LEAST_PIECE, order.size // _PIECES)], run.time_left
-            )
-        if not np.isnan(trial.x).any():
+            self._solve(fixed, trial, order[: max(_LEAST_PIECE, order.size // _PIECES)], None)
+        if trial.x is not None and not np.isnan(trial.x).any():
             self._submit(trial.x)
             found(trial.x)
         if (total := self._total(first, trial)) >= run.cutoff or not trial.is_open.any():
@@ -92,21 +94,36 @@ class Candidates:
             bound = self.advance(first)
         return bound
 
-    def _solve(self, fixed: Lagrangian, trial: _Trial, blocks: IndexArray, seconds: float) -> None:
+    def _fill_in(self, first: FloatArray, fixed: Lagrangian, trial: _Trial) -> None:
+        """A large block has no point at once. For a first solution, it gets a little time."""
+        for at, block in enumerate(self._run.problem.blocks):
+            if trial.x is not None and np.isnan(trial.x[block.variables]).any():
+                if self._total(first, trial) < math.inf:
+                    self._solve(fixed, trial, np.array([at]), _SECONDS_FOR_A_POINT)
+                if trial.x is None or np.isnan(trial.x[block.variables]).any():
+                    return
+
+    def _solve(
+        self, fixed: Lagrangian, trial: _Trial, blocks: IndexArray, seconds: float | None
+    ) -> None:
+        """With `seconds`, a block that is not solved by then stays open."""
         run, problem = self._run, self._run.problem
+        limit = min(math.inf if seconds is None else seconds, run.time_left)
         answers = fixed.answers_of(
-            blocks.tolist(), problem.costs, time_limit=seconds, stopped=run.stopped
+            blocks.tolist(), problem.costs, time_limit=limit, stopped=run.stopped
         )
         self.solves += blocks.size
+        if trial.x is None:
+            # Another search has ended the trial during a pause.
+            return
         for block, answer in zip(blocks, answers, strict=True):
             assert answer.bound is not None
-            assert trial.x is not None
             if answer.bound > trial.bounds[block]:
                 if answer.bound == math.inf or trial.bounds[block] > -math.inf:
                     self._surprises[block] += answer.bound - trial.bounds[block]
                 trial.bounds[block] = answer.bound
             self._stages.tolerances |= {"solver"} if answer.uses_tolerances else set()
-            own, is_open = problem.blocks[block].variables, not seconds
+            own, is_open = problem.blocks[block].variables, seconds is not None
             if answer.points:
                 x, costs = np.asarray(answer.points[0]), problem.costs[own]
                 trial.x[own], terms = x, float(np.abs(costs) @ np.abs(x))

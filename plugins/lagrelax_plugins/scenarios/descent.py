@@ -27,12 +27,13 @@ _LEFT_BELOW = 0.3
 # It ends after so many rounds that close less than this share of the gap. With new planes it waits
 # one more round for each variable.
 _IDLE_ROUNDS, _LEAST_GAIN = 10, 1e-3
-# A gap this small is rounding.
-_CLOSED = 1e-12
+# A gap this small is rounding, and the second may be all that the master's tolerances allow.
+_CLOSED, _NEARLY_CLOSED = 1e-12, 1e-8
 # On the way, the bound is lowered by this share, so that its duals can take over at the end.
 _HELD_BACK = 1e-7
-# Testing a solution costs a few rounds, so on the way the rounds must have grown by this factor.
-_SUBMITTING = 5
+# Testing a solution costs a few rounds. So on the way, it waits until the rounds have grown by this
+# factor, or until the last test has become this share of the time.
+_SUBMITTING, _SUBMITTING_SHARE = 5, 0.03
 # After a stop, workers have so many seconds to hand over, and so many for each variable.
 _LAST_SECONDS, _SECONDS_PER_VARIABLE = 0.5, 1e-6
 
@@ -51,6 +52,10 @@ class Descent:
         self.prices: FloatArray | None = None
         """Of the copies, once it has concluded. They give the blocks at least its bound."""
 
+    @property
+    def first_stage(self) -> FloatArray | None:
+        return self._best.x if self._best else None
+
     def turns(self, is_enough: Callable[[float, float], bool]) -> Iterator[None]:
         """Until the bound and the best cost are near enough, or gain no more."""
         run, stages, programs, start = self._run, self._stages, self._programs, None
@@ -60,28 +65,32 @@ class Descent:
             yield from sample._steps(
                 None, lambda low, high: high - low <= _SAMPLE_GAP * abs(low), is_sample=True
             )
-            start = sample._best.x if sample._best else None
+            start = sample.first_stage
             self.master.add(sample._empty, stages.spans)
-        submitted_at = 0
-        for number, _ in enumerate(self._steps(start, is_enough, is_sample=False), start=1):
+        rounds_due, time_due = 0, 0.0
+        for _ in self._steps(start, is_enough, is_sample=False):
             self._is_proved = False
             held_back = _HELD_BACK * abs(self.bound) if abs(self.bound) < math.inf else 0.0
             run.prove(self.bound - held_back * programs.gives_duals, "search", stages.tolerances)
-            if self._unsubmitted is not None and number >= _SUBMITTING * submitted_at:
-                self._submit(run.stopped)
-                submitted_at = number
+            is_due = programs.rounds >= rounds_due or time.perf_counter() > time_due
+            if is_due and self._unsubmitted is not None and not programs.is_waiting:
+                began = time.perf_counter()
+                self._submit(run.stopped, is_last=False)
+                rounds_due = _SUBMITTING * programs.rounds
+                time_due = began + (time.perf_counter() - began) / _SUBMITTING_SHARE
             yield
 
     def conclude(self) -> None:
         """The run gets the best solution, and the bound with the duals that prove it."""
-        run, ends = self._run, _LAST_SECONDS + _SECONDS_PER_VARIABLE * self._run.problem.costs.size
-        began, is_proved, self._is_proved = time.perf_counter(), self._is_proved, True
-
-        def is_late() -> bool:
-            return time.perf_counter() > began + ends and not run.time_left
-
+        run, is_proved, self._is_proved = self._run, self._is_proved, True
         with run.until_abandoned():
-            found = None if is_proved or not math.isfinite(self.bound) else self._duals(is_late)
+            # Until the run must stop, it waits for every worker.
+            self._submit(run.stopped, is_last=True)
+        with run.until_abandoned():
+            self._submit(self._lateness(), is_last=True)
+        with run.until_abandoned():
+            is_wanted = not is_proved and math.isfinite(self.bound)
+            found = self._duals(self._lateness()) if is_wanted else None
             if found is not None and self._programs.gives_duals:
                 proved = run.prove_by_duals(found[1])
                 is_proved = proved >= self.bound - 1e-3 * _HELD_BACK * abs(self.bound)
@@ -90,8 +99,12 @@ class Descent:
             self.prices = found[0] if found is not None else self.prices
         if not is_proved:
             run.prove(self.bound, "search", self._stages.tolerances)
-        with run.until_abandoned():
-            self._submit(is_late)
+
+    def _lateness(self) -> Callable[[], bool]:
+        """Tells when work that begins now must end. Even a run that has stopped gives it time."""
+        run = self._run
+        ends = time.perf_counter() + _LAST_SECONDS + _SECONDS_PER_VARIABLE * run.problem.costs.size
+        return lambda: time.perf_counter() > ends and not run.time_left
 
     def _duals(self, stopped: Callable[[], bool]) -> tuple[FloatArray, FloatArray] | None:
         """The prices of the copies, and the duals of all rows."""
@@ -101,15 +114,18 @@ class Descent:
         slopes, duals = mixed
         return self._stages.balanced(-slopes), np.concatenate([mixture[0], 0 * slopes, *duals])
 
-    def _submit(self, stopped: Callable[[], bool]) -> None:
-        programs, round, self._unsubmitted = self._programs, self._unsubmitted, None
-        if round is None or round.cost >= self._run.upper_bound:
+    def _submit(self, stopped: Callable[[], bool], *, is_last: bool) -> None:
+        run, round = self._run, self._unsubmitted
+        if round is None or round.cost >= run.upper_bound:
             return
-        if (x := programs.point(round, stopped)) is None:
-            # It was lost with a worker.
-            x = programs.point(programs.at(round.x), stopped)
-        if x is not None and self._run.submit(x):
-            self._run.details["found_by"] = "fixing the first stage"
+        x = self._programs.point(round, stopped, must_have=is_last)
+        if x is None:
+            # A worker that is lost or slow has a part of it, so the steps must find another.
+            self.value = run.upper_bound
+        else:
+            self._unsubmitted = None
+            if run.submit(x):
+                run.details["found_by"] = "fixing the first stage"
 
     def _steps(
         self,
@@ -144,7 +160,8 @@ class Descent:
             )
             idle = 0 if has_gained else idle + (round is not None)
             gap = self.value - self.bound
-            if proposal.x is None or idle > _IDLE_ROUNDS + is_cut * stages.costs.size:
+            may_gain = is_cut and not gap <= _NEARLY_CLOSED * abs(self.bound) < math.inf
+            if proposal.x is None or idle > _IDLE_ROUNDS + may_gain * stages.costs.size:
                 return
             if gap < math.inf and (
                 gap <= _CLOSED * abs(self.bound) or is_enough(self.bound, self.value)

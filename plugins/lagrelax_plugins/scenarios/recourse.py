@@ -66,11 +66,17 @@ class RecoursePrograms:
             count, 2 * -(-entries // (2 * _LEAST_BUNDLE)) if entries > _LEAST_BUNDLE else 1
         )
         starts = np.searchsorted(self.groups, np.arange(bundles + 1) * count // bundles).tolist()
-        for blocks in map(slice, starts, starts[1:]):
+        self._bundles = [*map(slice, starts, starts[1:])]
+        for blocks in self._bundles:
             hosts.add(partial(self._bundle, blocks))
         self._open: Round | None = None
         self.kept_point = -1
         """The round whose point the bundles are to keep, besides the latest."""
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a slow worker keeps a round open."""
+        return self._open is not None
 
     def at(self, x: FloatArray, sources: Set[Source] | None = None) -> Round:
         """The answers of all blocks."""
@@ -133,29 +139,34 @@ class RecoursePrograms:
         table = np.bincount(keys, slopes, count * width).astype(np.float64).reshape(count, width)
         return [*map(Plane, range(count), levels.tolist(), table)]
 
-    def point(self, round: Round, stopped: Callable[[], bool]) -> FloatArray | None:
-        """All variables in that round, which must be the latest or the kept one. None if lost."""
-        problem = self._run.problem
+    def point(
+        self, round: Round, stopped: Callable[[], bool], *, must_have: bool = False
+    ) -> FloatArray | None:
+        """All variables in that round, which must be the latest or the kept one.
+
+        What a slow or a lost worker holds is worked out again here, if it is one that the caller
+        `must_have`. Otherwise the answer is then None.
+        """
+        problem, self._open = self._run.problem, None
+        waits = must_have and not self._run.stopped()
+        parts = dict(self._hosts.ask("point", round.number, stopped=stopped, waits=waits))
         x = np.zeros(problem.costs.size)
         x[self._stages.variables] = round.x
-        for blocks, own in self._ask_all("point", round.number, stopped):
+        for blocks in self._bundles:
+            if (own := parts.pop(blocks.start, None)) is None and must_have:
+                own = self._bundle(blocks).point_at(round.x, stopped)
             if own is None:
                 return None
             x[np.concatenate([each.variables for each in problem.blocks[blocks]])] = own
-        # The run then needs no copy of it.
-        x.flags.writeable = False
         return x
 
     def mixed(
         self, weights: Mapping[Source, float], stopped: Callable[[], bool]
     ) -> tuple[FloatArray, Sequence[FloatArray]] | None:
         """The copies' slopes and the blocks' duals in a sum of planes. None if a proof is lost."""
-        slopes, duals, counts = zip(*self._ask_all("mixed", weights, stopped), strict=True)
+        self._open, answers = None, self._hosts.ask("mixed", weights, stopped=stopped)
+        slopes, duals, counts = zip(*answers, strict=True)
         return (np.concatenate(slopes), duals) if sum(counts) == len(weights) else None
-
-    def _ask_all(self, method: str, argument: object, stopped: Callable[[], bool]) -> list[Any]:
-        self._open = None
-        return self._hosts.ask(method, argument, stopped=stopped)
 
     def _bundle(self, blocks: slice) -> Bundle:
         """Neighbours share the arrays that are equal, so that a message holds each only once."""

@@ -16,7 +16,7 @@ from lagrelax_plugins.scenarios.descent import Descent
 from lagrelax_plugins.scenarios.first_stage import FirstStage
 from lagrelax_plugins.scenarios.recourse import RecoursePrograms, has_small_lps
 from lagrelax_plugins.scenarios.stages import Stages
-from lagrelax_plugins.search.schedule import Schedule, Stage
+from lagrelax_plugins.search.schedule import Schedule, Stage, paused
 from lagrelax_plugins.search.tree import Tree
 
 # Work is counted in rounds of LPs. These are a round of integer programs with the first stage
@@ -29,6 +29,7 @@ _SHRINKING = 0.6
 _TIGHT = 0.2
 # The LP of an integer program is solved to this gap.
 _ROOT_GAP = 1e-4
+_WHOLE = 1e-6
 
 
 class Scenarios:
@@ -46,6 +47,11 @@ class Scenarios:
     def is_busy(self) -> bool:
         """Whether any of its searches has begun and not ended."""
         return self._searches > 0
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the planes lack the answer of a slow worker."""
+        return self._programs.is_waiting
 
     @contextmanager
     def _searching(self) -> Iterator[None]:
@@ -114,6 +120,7 @@ class Scenarios:
         view = FirstStage(run, stages, np.append(self.first_prices(), 0.0))
         self._by_copies = own = ByCopies(view, stages, self.candidates, self._share)
         with self._searching():
+            yield from self._first_candidate()
             yield from Tree(view, lambda _: own).turns()
         if run.bound == -math.inf:
             run.note("The scenarios gave no finite bound, so the program may be unbounded.")
@@ -134,6 +141,18 @@ class Scenarios:
                 return own.prices
         return stages.balanced(0 * stages.ties.shares)
 
+    def _first_candidate(self) -> Iterator[None]:
+        """A Lagrangian round takes long, and the LP's first stage may give a solution before it."""
+        stages, first = self.stages, self.descent.first_stage if self.descent else None
+        if first is None:
+            return
+        # The LP pays only a part of a set-up cost, and rounding that away often leaves no point.
+        dearer = np.where(stages.costs < 0, np.floor(first + _WHOLE), np.ceil(first - _WHOLE))
+        for each in (np.where(stages.integer, dearer, first), first):
+            if self._run.incumbent is None and (x := stages.mended(each, stages.box)) is not None:
+                self.candidates.advance(x)
+                yield
+
     @cached_property
     def _programs(self) -> RecoursePrograms:
         return RecoursePrograms(self._run, self.stages)
@@ -152,6 +171,7 @@ class OnPlanes(Stage):
     exact = needs_prices = True
 
     schedule: Schedule
+    turn_seconds: float | None = None
 
     def search(self, run: Run) -> Iterator[None]:
         review, gap, scenarios = _FIRST_REVIEW, math.inf, run.shared(Scenarios)
@@ -160,20 +180,26 @@ class OnPlanes(Stage):
                 yield None
                 if scenarios.work >= review:
                     if not run.upper_bound - run.bound < _SHRINKING * gap:
-                        self.schedule.add(OnCopies())
+                        self.schedule.add(OnCopies(self.turn_seconds))
                         review = math.inf
                     else:
                         review, gap = 2 * scenarios.work, run.upper_bound - run.bound
             if review < math.inf:
-                self.schedule.add(OnCopies())
+                self.schedule.add(OnCopies(self.turn_seconds))
 
 
+@dataclass(frozen=True)
 class OnCopies(Stage):
-    """The tree on the Lagrangian bounds."""
+    """The tree on the Lagrangian bounds. With `turn_seconds`, it pauses within a round."""
 
     name = "branching on copies"
     worth = OnPlanes.worth
     exact = needs_prices = True
 
+    turn_seconds: float | None
+
     def search(self, run: Run) -> Iterator[None]:
-        yield from run.shared(Scenarios).copy_turns()
+        turns = run.shared(Scenarios).copy_turns()
+        if self.turn_seconds is None or not run.problem.is_explicit:
+            return turns
+        return paused(run, turns, self.turn_seconds)

@@ -116,7 +116,7 @@ class Schedule:
             search.search(run) if isinstance(search, Stage) else run.search(search)
         )
         if search.needs_prices and _has_slow_blocks(run):
-            turns = run.in_turns(partial(_drain, run, turns), self._policy.turn_seconds)
+            turns = paused(run, turns, self._policy.turn_seconds)
         self._waiting.append(seat := Seat(search, turns, after))
         return seat
 
@@ -301,6 +301,11 @@ def _is_quick(seat: Seat) -> bool:
 def _has_slow_blocks(run: Run) -> bool:
     """A round of their solvers can take longer than many turns, so searches pause within it."""
     return use_solvers(run.lagrangian) and run.problem.is_explicit and run.problem.ties is None
+
+
+def paused(run: Run, turns: Iterator[object], seconds: float) -> Iterator[None]:
+    """The same search in turns of this length, which may end between two blocks."""
+    return run.in_turns(partial(_drain, run, turns), seconds)
 
 
 def _drain(run: Run, turns: Iterator[object]) -> None:

@@ -30,10 +30,11 @@ _ASCENT_SHARE = 0.6
 
 def add_decomposition(schedule: Schedule, policy: Policy) -> Seat | None:
     """Add the relaxation, the heuristics and the tree. Returns the seat that ends last."""
-    root = schedule.add(Relaxation(policy))
+    has_scenarios = is_two_stage(schedule.problem)
+    root = schedule.add((_ScenarioRelaxation if has_scenarios else Relaxation)(policy))
     schedule.add_heuristics(root)
-    if is_two_stage(schedule.problem):
-        return schedule.add(OnPlanes(schedule), after=root)
+    if has_scenarios:
+        return schedule.add(OnPlanes(schedule, policy.turn_seconds), after=root)
     # No other search takes rows.
     return schedule.add(Search(policy, not schedule.run.cuts.is_asked), after=root)
 
@@ -79,6 +80,12 @@ class Relaxation(Stage):
             yield from run.in_turns(lambda: relax(run), self.policy.turn_seconds)
         finally:
             end_relaxation(run)
+
+
+class _ScenarioRelaxation(Relaxation):
+    """It proves nothing while workers start or a sample is solved, and no other split would do."""
+
+    is_on_trial = False
 
 
 def _plan(run: Run) -> tuple[str, Callable[[Run], object]]:

@@ -42,7 +42,7 @@ _OVERDUE = 2.0
 _POLLING_SECONDS = 0.001
 # The planes of a scenario program are alone for about the time that the race would need. They stay
 # so while each doubling of their time leaves at most the last share of their gap.
-_HEAD_START_SECONDS, _SECONDS_PER_ENTRY, _REVIEW, _SHRINKING = 0.5, 5e-6, 2.0, 0.6
+_HEAD_START_SECONDS, _SECONDS_PER_ENTRY, _REVIEW, _SHRINKING = 0.2, 5e-6, 2.0, 0.6
 # A gap that no other method would improve on.
 _ROUNDING = 1e-9
 
@@ -93,7 +93,8 @@ class _Planes(Stage):
         with closing(turns := scenarios.root_turns()):
             for _ in turns:
                 assert scenarios.descent is not None
-                if self._is_alone and (spent := time.perf_counter() - began) > review:
+                is_judged = self._is_alone and not scenarios.is_waiting
+                if is_judged and (spent := time.perf_counter() - began) > review:
                     before, gap = gap, scenarios.descent.value - scenarios.descent.bound
                     review = _REVIEW * spent
                     if gap >= _SHRINKING * before:

@@ -37,8 +37,6 @@ def in_blocks(
             e[columns] for e in (costs, own["lower"], own["upper"])
         )
         constants.append(costs[-1])
-    # The problem then needs no copies of them.
-    all_costs.flags.writeable = lower.flags.writeable = upper.flags.writeable = False
     first = layout.rows[0]
     matrix, row_lower, row_upper = first.changed(fixed)
     empty = Matrix(matrix.shape[0], np.zeros(layout.size - layout.columns[0].size + 1, int), [])
