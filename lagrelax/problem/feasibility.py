@@ -73,9 +73,7 @@ def fitted(
             if broken.any():
                 unfit.add(id(system.rows))
                 matrix, own = system.rows.matrix, system.variables
-                columns = np.searchsorted(
-                    matrix.starts[1:], np.flatnonzero(broken[matrix.rows]), "right"
-                )
+                columns = matrix.entry_columns()[broken[matrix.rows]]
                 dust[columns if isinstance(own, slice) else own[columns]] = True
         if not unfit:
             return x if x is given or _costs_the_same(problem, given, x) else None

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from lagrelax import Domain, FloatArray
+from lagrelax_plugins.master.columns import WHOLE
 from lagrelax_plugins.scenarios.candidates import Candidates
 from lagrelax_plugins.scenarios.plane_master import PlaneMaster, Proposal
 from lagrelax_plugins.scenarios.recourse import RecoursePrograms, Round
@@ -16,7 +17,6 @@ from lagrelax_plugins.scenarios.stages import Stages
 from lagrelax_plugins.search.bounders import TURN_WORK, Bounded, Bounder, Bounding
 from lagrelax_plugins.search.view import View
 
-_WHOLE = 1e-6
 _MOST_ROUNDS = 200
 # In numbers, for the rounds that are remembered.
 _MOST_REMEMBERED = 5_000_000
@@ -79,7 +79,7 @@ class ByPlanes(Bounder):
             found = found._replace(bound=max(found.bound, proposal.bound), value=proposal.bound)
             if (x := proposal.x) is None or found.bound >= run.cutoff:
                 break
-            if (np.abs(x - np.rint(x)) * stages.integer).max() <= _WHOLE:
+            if (np.abs(x - np.rint(x)) * stages.integer).max() <= WHOLE:
                 round = self._round_at(x := stages.rounded(x, box))
                 is_cut = master.add(round.planes, x, proposal._replace(x=x))
                 if is_cut and not self._is_close(round.bound, found.bound):

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from lagrelax import FloatArray, Run
+from lagrelax_plugins.master.columns import WHOLE
 from lagrelax_plugins.scenarios.by_copies import ByCopies
 from lagrelax_plugins.scenarios.by_planes import ByPlanes
 from lagrelax_plugins.scenarios.candidates import Candidates
@@ -29,7 +30,6 @@ _SHRINKING = 0.6
 _TIGHT = 0.2
 # The LP of an integer program is solved to this gap.
 _ROOT_GAP = 1e-4
-_WHOLE = 1e-6
 
 
 class Scenarios:
@@ -147,7 +147,7 @@ class Scenarios:
         if first is None:
             return
         # The LP pays only a part of a set-up cost, and rounding that away often leaves no point.
-        dearer = np.where(stages.costs < 0, np.floor(first + _WHOLE), np.ceil(first - _WHOLE))
+        dearer = np.where(stages.costs < 0, np.floor(first + WHOLE), np.ceil(first - WHOLE))
         for each in (np.where(stages.integer, dearer, first), first):
             if self._run.incumbent is None and (x := stages.mended(each, stages.box)) is not None:
                 self.candidates.advance(x)
